@@ -1,0 +1,1 @@
+"""Sequencing read correction, and the tools to judge it."""
