@@ -1,0 +1,91 @@
+"""Machine instructions that numba has no name for, as portable LLVM operations.
+
+Each takes any integer as 64 bits and returns an int64, which keeps numba from mixing signed and
+unsigned values into floats. They work in kernels only.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_WORD = ir.IntType(64)
+_INT = ir.IntType(32)
+
+
+def _word_operation(emit: Callable[..., Any], *operands: Any) -> Any:
+    if not all(isinstance(operand, types.Integer) for operand in operands):
+        return None
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        typed = zip(values, signature.args, strict=True)
+        return emit(builder, *(context.cast(builder, *pair, types.int64) for pair in typed))
+
+    return types.int64(*operands), codegen
+
+
+def _call(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *words: Any) -> Any:
+        kind = ir.FunctionType(_WORD, [_WORD] * len(words))
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), words)
+
+    return emit
+
+
+def element_address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    """For other intrinsics: the address of a flat index into a contiguous array."""
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
+
+
+@intrinsic
+def popcount(typing_context: Any, word: Any) -> Any:
+    return _word_operation(lambda builder, value: builder.ctpop(value), word)
+
+
+@intrinsic
+def trailing_zeros(typing_context: Any, word: Any) -> Any:
+    """64 for a word of 0."""
+    return _word_operation(lambda builder, value: builder.cttz(value, cgutils.false_bit), word)
+
+
+@intrinsic
+def leading_zeros(typing_context: Any, word: Any) -> Any:
+    """64 for a word of 0."""
+    return _word_operation(lambda builder, value: builder.ctlz(value, cgutils.false_bit), word)
+
+
+@intrinsic
+def reverse_bits(typing_context: Any, word: Any) -> Any:
+    return _word_operation(_call("llvm.bitreverse.i64"), word)
+
+
+@intrinsic
+def shift_right(typing_context: Any, word: Any, bits: Any) -> Any:
+    """Shift zeros in from the left, by `bits` modulo 64."""
+    return _word_operation(
+        lambda builder, value, by: builder.lshr(value, builder.and_(by, _WORD(63))), word, bits
+    )
+
+
+@intrinsic
+def funnel_right(typing_context: Any, high: Any, low: Any, bits: Any) -> Any:
+    """The low word of the 128 bits high:low, shifted right by `bits` modulo 64."""
+    return _word_operation(_call("llvm.fshr.i64"), high, low, bits)
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start loading an element into the cache. An index out of bounds is harmless."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = element_address(context, builder, signature.args[0], *values)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, keep, data = _INT(0), _INT(3), _INT(1)
+        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), read, keep, data])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), codegen
