@@ -1,0 +1,90 @@
+"""Find outside programs, run them, and measure their time and memory."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+Command = Sequence[object]  # each word is passed through str(); no shell is involved
+
+FIONA_PY: tuple[str, ...] = (str(Path(sys.executable).with_name("fiona-py")),)
+SEQAN_FOLDER = "/usr/lib/seqan/bin"  # Debian keeps most of seqan-apps off PATH
+SECONDS_BETWEEN_SAMPLES = 0.1
+
+
+class CommandError(RuntimeError):
+    """A program is missing, or ended with an error."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float  # wall time, start-up included
+    cpu_seconds: float  # user and system, children included
+    peak_bytes: int  # sampled PSS of the whole process tree: shared pages count once
+
+
+def find_program(name: str) -> str | None:
+    return shutil.which(name) or shutil.which(name, path=SEQAN_FOLDER)
+
+
+def require_program(name: str) -> str:
+    path = find_program(name)
+    if path is None:
+        raise CommandError(f"{name} is not installed; evaluation/README.md lists the packages")
+    return path
+
+
+def run(command: Command, *, stdout: Path | None = None, cwd: Path | None = None) -> Cost:
+    """Run a command to its end. What it prints is dropped, unless `stdout` names a file."""
+    words = [str(word) for word in command]
+    words[0] = require_program(words[0])
+    samples = [0]
+    finished = threading.Event()
+    with open(stdout or os.devnull, "wb") as output, tempfile.TemporaryFile() as messages:
+        start = time.perf_counter()
+        process = subprocess.Popen(words, stdout=output, stderr=messages, cwd=cwd)
+        sampler = threading.Thread(target=_sample_memory, args=(process.pid, samples, finished))
+        sampler.start()
+        try:
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - start
+            process.returncode = os.waitstatus_to_exitcode(status)
+        finally:
+            finished.set()
+            sampler.join()
+        if process.returncode:
+            messages.seek(0)
+            last_words = messages.read()[-600:].decode(errors="replace").strip()
+            raise CommandError(
+                f"{shlex.join(words)} exited with {process.returncode}: {last_words}"
+            )
+    return Cost(seconds, usage.ru_utime + usage.ru_stime, max(samples))
+
+
+def fastest_of(
+    repeats: int, command: Command, *, stdout: Path | None = None, cwd: Path | None = None
+) -> Cost:
+    """The quickest of several runs, since other load only ever adds time."""
+    costs = [run(command, stdout=stdout, cwd=cwd) for _ in range(repeats)]
+    return min(costs, key=lambda cost: cost.seconds)
+
+
+def _sample_memory(pid: int, samples: list[int], finished: threading.Event) -> None:
+    while not finished.wait(SECONDS_BETWEEN_SAMPLES):
+        total = 0
+        with suppress(psutil.Error):
+            root = psutil.Process(pid)
+            for process in (root, *root.children(recursive=True)):
+                with suppress(psutil.Error):
+                    total += process.memory_full_info().pss
+        samples.append(total)
