@@ -1,0 +1,78 @@
+"""What a run of the corrector found and did."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """Counts of changed bases, named for what was done to the read."""
+
+    substituted: int = 0
+    inserted: int = 0
+    deleted: int = 0
+
+    @property
+    def total(self) -> int:
+        return self.substituted + self.inserted + self.deleted
+
+    def __add__(self, other: "Corrections") -> "Corrections":
+        return Corrections(
+            self.substituted + other.substituted,
+            self.inserted + other.inserted,
+            self.deleted + other.deleted,
+        )
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The values that the run worked with. Rates are errors a base, as found in the reads."""
+
+    genome_length: int
+    genome_length_given: bool
+    depth: float  # bases over genome length
+    error_rate: float
+    error_rate_given: bool
+    substitution_rate: float
+    insertion_rate: float
+    deletion_rate: float
+    k_min: int
+    k_max: int
+    seed_depth: float  # how often a correct seed of k_min bases typically occurs
+    cutoff: int  # a seed of k_min bases that occurs less often is weak
+
+
+@dataclass(frozen=True)
+class RoundResult:
+    suspects: int  # reads that were put to the vote
+    changed_reads: int
+    corrections: Corrections
+
+
+@dataclass(frozen=True)
+class FileResult:
+    """One input file. An interleaved file is one; two files of mates are two."""
+
+    input: str
+    output: str
+    quality_encoding: str | None
+    reads: int
+    bases_in: int
+    bases_out: int
+    changed_reads: int
+    corrections: Corrections
+
+
+@dataclass(frozen=True)
+class CorrectionResult:
+    files: tuple[FileResult, ...]
+    estimates: Estimates | None  # None where the reads hold no seed at all
+    rounds: tuple[RoundResult, ...]
+    # (occurrences, distinct seeds of k_min bases that occur so often), ascending, from a sample.
+    spectrum: tuple[tuple[int, int], ...]
+    # (first position of a bin, from 1; corrections in it), with bins of equal width.
+    by_position: tuple[tuple[int, Corrections], ...]
+    # (length of the homopolymer as read; corrections in it). The last length stands for longer too.
+    by_homopolymer: tuple[tuple[int, Corrections], ...]
+    warnings: tuple[str, ...]  # already logged by the engine
+    seconds: float
+    peak_memory_bytes: int
