@@ -1,0 +1,110 @@
+"""The CPUs and memory that this process may use, and the memory that it did use."""
+
+import math
+import os
+import resource
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+PROC = Path("/proc")
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+
+
+def usable_cpus() -> int:
+    """The least of the CPU affinity and any cgroup quota."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    counts = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
+    for folder in _cgroup_folders("cpu"):
+        quota_and_period = _numbers(folder / "cpu.max") or (
+            _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
+        )
+        if len(quota_and_period) == 2:
+            counts.append(math.ceil(quota_and_period[0] / quota_and_period[1]))
+    return min(counts)
+
+
+def memory_limit() -> int:
+    """Bytes: the least of the machine's memory and any cgroup limit."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for folder in _cgroup_folders("memory"):
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+            limits += _numbers(folder / name)
+    return min(limits)
+
+
+def memory_in_use() -> int:
+    """Bytes held now by this process and its descendants, with shared pages counted once."""
+    if total := sum(_proportional_size(pid) for pid in _process_tree(os.getpid())):
+        return total
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+class PeakMemory:
+    """Samples `memory_in_use` on a thread for the length of a `with` block."""
+
+    def __init__(self) -> None:
+        self._peak = 0
+        self._finished = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._finished.set()
+        self._thread.join()
+
+    @property
+    def bytes(self) -> int:
+        if not self._finished.is_set() or not self._peak:
+            self._sample()
+        return self._peak
+
+    def _sample(self) -> None:
+        self._peak = max(memory_in_use(), self._peak)
+
+    def _watch(self) -> None:
+        # A sample walks the page tables, so it is taken less often as they grow.
+        while not self._finished.wait(max(0.25, self._peak / 2**31)):
+            self._sample()
+
+
+def _cgroup_folders(controller: str) -> Iterator[Path]:
+    """This process's cgroup and those above it, in version 2 or version 1."""
+    for line in _read(PROC / "self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            relative = Path(group.lstrip("/"))
+            for folder in (relative, *relative.parents):
+                yield CGROUP_ROOT / controllers / folder
+
+
+def _numbers(path: Path) -> list[int]:
+    """The numbers in a cgroup file, without the `max` or -1 that stands for no limit."""
+    return [int(word) for word in _read(path).split() if word.isdigit()]
+
+
+def _process_tree(pid: int) -> Iterator[int]:
+    yield pid
+    with suppress(OSError):
+        for task in os.listdir(PROC / f"{pid}/task"):
+            for child in _read(PROC / f"{pid}/task/{task}/children").split():
+                yield from _process_tree(int(child))
+
+
+def _proportional_size(pid: int) -> int:
+    lines = _read(PROC / f"{pid}/smaps_rollup").splitlines()
+    return sum(int(line.split()[1]) * 1024 for line in lines if line.startswith("Pss:"))
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""

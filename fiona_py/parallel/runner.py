@@ -1,0 +1,37 @@
+"""Runs the same tasks in this process, in forked workers or on Dask."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from fiona_py.errors import OptionError
+from fiona_py.parallel.processes import ProcessRunner
+from fiona_py.parallel.resources import usable_cpus
+from fiona_py.parallel.tasks import Runner
+
+__all__ = ["Runner", "open_runner"]
+
+
+@contextmanager
+def open_runner(
+    workers: int | None = None, cluster: Any = None, *, work_folder: Path | None = None
+) -> Iterator[Runner]:
+    """`cluster` is None, "local", a scheduler's address or a Dask client, which stays open.
+
+    Every Dask worker is checked to see `work_folder`.
+    """
+    if workers is None:
+        workers = usable_cpus()
+    if workers < 1:
+        raise OptionError(f"the number of workers must be at least 1, not {workers}")
+    if cluster is not None:
+        from fiona_py.parallel.cluster import open_cluster_runner
+
+        with open_cluster_runner(cluster, workers, work_folder) as runner:
+            yield runner
+    elif workers == 1:
+        yield Runner()
+    else:
+        with closing(ProcessRunner(workers)) as processes:
+            yield processes

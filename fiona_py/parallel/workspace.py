@@ -1,0 +1,137 @@
+"""A work folder of named arrays, through which tasks share data without sending it."""
+
+import errno
+import math
+import mmap
+import os
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import DTypeLike, NDArray
+
+from fiona_py.errors import FionaError
+from fiona_py.parallel.signals import signals_held
+
+# Without it, Linux refuses a private mapping that is larger than the machine's memory.
+_MAP_NORESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if sys.platform == "linux" else 0)
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """Only a path, so it is cheap to pass to a task. Arrays are .npy files."""
+
+    path: Path
+
+    def save(self, name: str, array: NDArray[Any]) -> None:
+        """The array appears whole or not at all, so a task that saves it can run twice."""
+        with self._new_file(name, array.shape, array.dtype) as file:
+            file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+
+    def create(self, name: str, shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+        """A shared array of zeros. Its disk space is taken now, and not at a later write.
+
+        Only processes on one machine may write to it side by side.
+        """
+        shape = tuple(int(length) for length in np.atleast_1d(shape))
+        with self._new_file(name, shape, np.dtype(dtype)) as file:
+            file.flush()
+            _reserve(file, file.tell() + math.prod(shape) * np.dtype(dtype).itemsize)
+        return self.load(name, shared=True)
+
+    def load(self, name: str, *, shared: bool = False) -> NDArray[Any]:
+        """Map an array into memory until its last view goes. Only `shared` writes reach the file.
+
+        It is writable either way, since numba would compile again for a read-only array.
+        """
+        with open(self._file(name), "r+b" if shared else "rb") as file:
+            npy.read_magic(file)
+            shape, _, dtype = npy.read_array_header_1_0(file)
+            flags = mmap.MAP_SHARED if shared else mmap.MAP_PRIVATE | _MAP_NORESERVE
+            return np.ndarray(shape, dtype, mmap.mmap(file.fileno(), 0, flags), file.tell())
+
+    def read(self, name: str, start: int = 0, stop: int | None = None) -> NDArray[Any]:
+        """A copy of rows `start` to `stop`. Unlike a mapping it keeps no file open."""
+        with open(self._file(name), "rb") as file:
+            npy.read_magic(file)
+            (rows, *row_shape), _, dtype = npy.read_array_header_1_0(file)
+            wanted = range(rows)[start:stop]
+            row_items = math.prod(row_shape)
+            skipped = wanted.start * row_items * dtype.itemsize
+            items = np.fromfile(file, dtype, len(wanted) * row_items, offset=skipped)
+            return items.reshape(len(wanted), *row_shape)
+
+    def exists(self, name: str) -> bool:
+        return self._file(name).exists()
+
+    def remove(self, name: str) -> None:
+        self._file(name).unlink(missing_ok=True)
+
+    def free_bytes(self) -> int:
+        return shutil.disk_usage(self.path).free
+
+    def _file(self, name: str) -> Path:
+        return self.path / f"{name}.npy"
+
+    @contextmanager
+    def _new_file(self, name: str, shape: tuple[int, ...], dtype: np.dtype) -> Iterator[BinaryIO]:
+        partial = self.path / f".{secrets.token_hex(8)}.partial"
+        header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+        try:
+            with open(partial, "wb") as file:
+                npy.write_array_header_1_0(file, header)
+                yield file
+            partial.replace(self._file(name))
+        except OSError as error:
+            raise _unwritable(self.path, error) from error
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def open_workspace(
+    tmp_dir: str | os.PathLike[str] | None = None, *, name: str | None = None
+) -> Iterator[Workspace]:
+    """A private folder in `tmp_dir`, or in the system's, that is removed at the end.
+
+    A folder with a `name` may exist already, and stays after a failure so that a run can resume.
+    """
+    parent = Path(tempfile.gettempdir() if tmp_dir is None else tmp_dir).absolute()
+    path = parent / (name or f"fiona-py-{secrets.token_hex(6)}")
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        path.mkdir(mode=0o700, exist_ok=name is not None)
+    except OSError as error:
+        raise _unwritable(parent, error) from error
+    keep = name is not None
+    try:
+        yield Workspace(path)
+        keep = False
+    finally:
+        if not keep:
+            with signals_held():
+                shutil.rmtree(path, ignore_errors=True)
+
+
+def _reserve(file: BinaryIO, size: int) -> None:
+    file.truncate(size)
+    if hasattr(os, "posix_fallocate"):
+        try:
+            os.posix_fallocate(file.fileno(), 0, size)
+        except OSError as error:
+            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
+                raise
+
+
+def _unwritable(folder: Path, error: OSError) -> FionaError:
+    return FionaError(
+        f"{folder}: cannot write work files: {error.strerror}. Choose another place with --tmp-dir"
+    )

@@ -1,0 +1,69 @@
+"""The C library's vectorised search and copy, for kernels that handle text."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
+
+_WORD = ir.IntType(64)
+_INT = ir.IntType(32)
+
+
+def _is_byte_array(kind: Any) -> bool:
+    return isinstance(kind, types.Array) and kind.dtype == types.uint8 and kind.layout == "C"
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+def _check_range(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: Any) -> None:
+    """Make NUMBA_BOUNDSCHECK cover these operations too."""
+    if context.enable_boundscheck:
+        size = context.make_array(kind)(context, builder, array).nitems
+        starts_outside = builder.icmp_unsigned(">", start, size)
+        ends_outside = builder.icmp_unsigned(">", count, builder.sub(size, start))
+        with cgutils.if_unlikely(builder, builder.or_(starts_outside, ends_outside)):
+            context.call_conv.return_user_exc(builder, IndexError, ("range is out of bounds",))
+
+
+@intrinsic
+def find_byte(typing_context: Any, text: Any, byte: Any, start: Any, stop: Any) -> Any:
+    """The index of the first `byte` in text[start:stop], or `stop`."""
+    if not _is_byte_array(text):
+        return None
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array, wanted, first, last = values
+        count = builder.sub(last, first)
+        _check_range(context, builder, text, array, first, count)
+        begin = _address(context, builder, text, array, first)
+        kind = ir.FunctionType(begin.type, [begin.type, _INT, _WORD])
+        memchr = cgutils.get_or_insert_function(builder.module, kind, "memchr")
+        found = builder.call(memchr, [begin, wanted, count])
+        offset = builder.sub(builder.ptrtoint(found, _WORD), builder.ptrtoint(begin, _WORD))
+        return builder.select(cgutils.is_null(builder, found), last, builder.add(first, offset))
+
+    return types.int64(text, types.int32, types.int64, types.int64), codegen
+
+
+@intrinsic
+def copy_bytes(
+    typing_context: Any, target: Any, target_at: Any, source: Any, source_at: Any, count: Any
+) -> Any:
+    """Copy between ranges that do not overlap, and return the index after the copy."""
+    if not (_is_byte_array(target) and _is_byte_array(source)):
+        return None
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        addresses = []
+        for kind, array, index in ((target, *values[:2]), (source, *values[2:4])):
+            _check_range(context, builder, kind, array, index, values[4])
+            addresses.append(_address(context, builder, kind, array, index))
+        cgutils.raw_memcpy(builder, *addresses, values[4], 1)  # type: ignore[call-arg]
+        return builder.add(values[1], values[4])
+
+    return types.int64(target, types.int64, source, types.int64, types.int64), codegen

@@ -1,0 +1,118 @@
+"""The codecs: known by content on input, and by extension on output."""
+
+import bz2
+import io
+import lzma
+import os
+import struct
+import sys
+from enum import StrEnum
+from typing import Any
+
+from isal import igzip, isal_zlib
+
+from fiona_py.seqio.paths import FilePath
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+
+class Codec(StrEnum):
+    NONE = "none"
+    GZIP = "gzip"
+    BGZF = "bgzf"
+    BZIP2 = "bzip2"
+    XZ = "xz"
+    ZSTD = "zstd"
+
+
+EXTENSIONS = {
+    ".gz": Codec.GZIP,
+    ".gzip": Codec.GZIP,
+    ".bgz": Codec.BGZF,
+    ".bgzf": Codec.BGZF,
+    ".bz2": Codec.BZIP2,
+    ".xz": Codec.XZ,
+    ".zst": Codec.ZSTD,
+    ".zstd": Codec.ZSTD,
+}
+DECODING_ERRORS: tuple[type[Exception], ...] = (
+    OSError,
+    isal_zlib.error,
+    lzma.LZMAError,
+    zstd.ZstdError,
+)
+
+# A BGZF block is a gzip member whose header ends with the block's size, less one.
+BGZF_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
+BGZF_END = BGZF_HEADER + bytes.fromhex("1b0003000000000000000000")
+BGZF_TEXT_BYTES = 0xFF00
+_GZIP_LEVEL = 1
+
+
+def codec_of_name(path: FilePath) -> Codec:
+    return EXTENSIONS.get(os.path.splitext(path)[1].lower(), Codec.NONE)
+
+
+def codec_of_content(head: bytes) -> Codec:
+    """`head` is the first 16 bytes or more."""
+    if head.startswith(b"\x1f\x8b"):
+        return Codec.BGZF if head[3:4] == b"\x04" and head[12:14] == b"BC" else Codec.GZIP
+    if head.startswith(b"BZh"):
+        return Codec.BZIP2
+    if head.startswith(b"\xfd7zXZ\x00"):
+        return Codec.XZ
+    skippable_frame = head[1:4] == b"\x2a\x4d\x18" and head[0] >> 4 == 5  # pzstd starts with one
+    if head.startswith(b"\x28\xb5\x2f\xfd") or skippable_frame:
+        return Codec.ZSTD
+    return Codec.NONE
+
+
+def compress(data: bytes, codec: Codec | str) -> bytes:
+    """One self-contained member, at a fast level. Members joined in order are a valid file."""
+    match Codec(codec):
+        case Codec.NONE:
+            return data
+        case Codec.GZIP:
+            return igzip.compress(data, _GZIP_LEVEL, mtime=0)
+        case Codec.BGZF:
+            view = memoryview(data)
+            offsets = range(0, len(view), BGZF_TEXT_BYTES)
+            return b"".join(_bgzf_block(view[at : at + BGZF_TEXT_BYTES]) for at in offsets)
+        case Codec.BZIP2:
+            return bz2.compress(data)
+        case Codec.XZ:
+            return lzma.compress(data, preset=1)
+        case Codec.ZSTD:
+            options = zstd.CompressionParameter
+            return zstd.compress(
+                data, options={options.compression_level: 1, options.checksum_flag: 1}
+            )
+
+
+def file_ending(codec: Codec, is_empty: bool) -> bytes:
+    """What must follow the last member for other tools to take the file as complete."""
+    if codec is Codec.BGZF:
+        return BGZF_END
+    return compress(b"", codec) if is_empty else b""
+
+
+def open_decompressed(source: Any, codec: Codec) -> io.BufferedIOBase:
+    """Read through all the members of the binary stream `source`."""
+    openers: dict[Codec, Any] = {
+        Codec.GZIP: igzip.open,
+        Codec.BGZF: igzip.open,
+        Codec.BZIP2: bz2.open,
+        Codec.XZ: lzma.open,
+        Codec.ZSTD: zstd.open,
+    }
+    return openers[codec](source, "rb")
+
+
+def _bgzf_block(text: memoryview) -> bytes:
+    deflated = isal_zlib.compress(text, _GZIP_LEVEL, wbits=-15)
+    trailer = struct.pack("<II", isal_zlib.crc32(text), len(text))
+    block_size = len(BGZF_HEADER) + 2 + len(deflated) + len(trailer)
+    return BGZF_HEADER + struct.pack("<H", block_size - 1) + deflated + trailer
