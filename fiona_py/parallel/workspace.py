@@ -8,7 +8,7 @@ import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +35,14 @@ class Workspace:
         """The array appears whole or not at all, so a task that saves it can run twice."""
         with self._new_file(name, array.shape, array.dtype) as file:
             file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+
+    @contextmanager
+    def writing(
+        self, name: str, length: int, dtype: DTypeLike
+    ) -> Iterator[Callable[[NDArray[Any]], object]]:
+        """Save a flat array piece by piece, through the function that this yields."""
+        with self._new_file(name, (int(length),), np.dtype(dtype)) as file:
+            yield lambda piece: file.write(piece.data)
 
     def create(self, name: str, shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """A shared array of zeros. Its disk space is taken now, and not at a later write.
@@ -68,6 +76,15 @@ class Workspace:
             skipped = wanted.start * row_items * dtype.itemsize
             items = np.fromfile(file, dtype, len(wanted) * row_items, offset=skipped)
             return items.reshape(len(wanted), *row_shape)
+
+    def read_into(self, name: str, start: int, rows: NDArray[Any]) -> None:
+        """Fill `rows`, which has the saved array's type and row shape, from row `start` on."""
+        with open(self._file(name), "rb") as file:
+            npy.read_magic(file)
+            header_bytes = int.from_bytes(file.read(2), "little")
+            file.seek(header_bytes + int(start) * rows.strides[0], os.SEEK_CUR)
+            if file.readinto(rows.data) != rows.nbytes:
+                raise FionaError(f"{self._file(name)}: this work file is cut off")
 
     def exists(self, name: str) -> bool:
         return self._file(name).exists()
