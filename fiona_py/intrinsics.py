@@ -77,6 +77,17 @@ def funnel_right(typing_context: Any, high: Any, low: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def wrapping_multiply(typing_context: Any, word: Any, factor: Any) -> Any:
+    """Modulo 2^64. numba lets LLVM assume that signed `+`, `-` and `*` never overflow."""
+    return _word_operation(lambda builder, a, b: builder.mul(a, b), word, factor)
+
+
+@intrinsic
+def without_lowest_bit(typing_context: Any, word: Any) -> Any:
+    return _word_operation(lambda builder, a: builder.and_(a, builder.sub(a, _WORD(1))), word)
+
+
+@intrinsic
 def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     """Start loading an element into the cache. An index out of bounds is harmless."""
 
