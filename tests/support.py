@@ -2,11 +2,15 @@
 
 import os
 import random
+import resource
 import shutil
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
 
 PROJECT = Path(__file__).resolve().parent.parent
@@ -36,6 +40,34 @@ def refusal(*arguments, expect=1, **options):
     errors = [line for line in stderr.splitlines() if line.startswith(("fiona-py: err", "Error:"))]
     assert len(errors) == 1, stderr
     return errors[0]
+
+
+def wait_until(condition, seconds=120):
+    """Poll for a true value. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+    return value
+
+
+def has_ended(process):
+    """For a psutil process, which stays a zombie if nobody reaps it."""
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@contextmanager
+def file_size_limit(size):
+    """Stands in for a full disk, here and in processes started within the block."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 def require_tool(name):

@@ -22,7 +22,7 @@ import numpy as np
 
 from fiona_py.errors import FionaError
 from fiona_py.parallel.signals import signals_held
-from fiona_py.parallel.tasks import Arguments, ConcurrentRunner
+from fiona_py.parallel.tasks import Arguments, ConcurrentRunner, attempt
 
 PARENT_CHECK_SECONDS = 0.25
 SOCKET_BUFFER_BYTES = 4 << 20
@@ -140,25 +140,13 @@ def _serve(channel: socket.socket, parent: int) -> NoReturn:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
         while True:
-            _send(channel, _attempt(*_receive(channel)))
+            _send(channel, attempt(*_receive(channel)))
     except (EOFError, ConnectionError):
         pass
     except BaseException:
         traceback.print_exc()
     finally:
         os._exit(1)
-
-
-def _attempt(function: Callable[..., Any], arguments: Arguments) -> tuple[Any, Exception | None]:
-    try:
-        return function(*arguments), None
-    except Exception as error:
-        if not isinstance(error, FionaError):
-            error.add_note(f"In a worker:\n{traceback.format_exc()}")
-        try:
-            return None, pickle.loads(pickle.dumps(error))
-        except Exception:
-            return None, RuntimeError(traceback.format_exception(error))
 
 
 def _exit_with_parent(parent: int) -> None:

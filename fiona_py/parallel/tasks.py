@@ -1,8 +1,12 @@
 """What every runner offers: an ordered, lazy map."""
 
+import pickle
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
+
+from fiona_py.errors import FionaError
 
 Result = TypeVar("Result")
 Arguments = tuple[Any, ...]
@@ -73,3 +77,16 @@ class ConcurrentRunner(Runner):
 
     def _abandon(self, futures: list[Any]) -> None:
         raise NotImplementedError
+
+
+def attempt(function: Callable[..., Any], arguments: Arguments) -> tuple[Any, Exception | None]:
+    """A task's result, or its error in a form that can be sent to another process."""
+    try:
+        return function(*arguments), None
+    except Exception as error:
+        if not isinstance(error, FionaError):
+            error.add_note(f"In a worker:\n{traceback.format_exc()}")
+        try:
+            return None, pickle.loads(pickle.dumps(error))
+        except Exception:
+            return None, RuntimeError("".join(traceback.format_exception(error)))

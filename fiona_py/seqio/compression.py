@@ -1,15 +1,16 @@
 """The codecs: known by content on input, and by extension on output."""
 
 import bz2
-import io
 import lzma
 import os
 import struct
 import sys
+from collections.abc import Iterator
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
-from isal import igzip, isal_zlib
+from isal import igzip, igzip_lib, isal_zlib
 
 from fiona_py.seqio.paths import FilePath
 
@@ -38,7 +39,7 @@ EXTENSIONS = {
     ".zst": Codec.ZSTD,
     ".zstd": Codec.ZSTD,
 }
-DECODING_ERRORS: tuple[type[Exception], ...] = (
+DECODING_ERRORS: tuple[Any, ...] = (
     OSError,
     isal_zlib.error,
     lzma.LZMAError,
@@ -50,6 +51,16 @@ BGZF_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
 BGZF_END = BGZF_HEADER + bytes.fromhex("1b0003000000000000000000")
 BGZF_TEXT_BYTES = 0xFF00
 _GZIP_LEVEL = 1
+_FEED_BYTES = 1 << 17
+_DECOMPRESSORS: dict[Codec, Any] = {
+    Codec.GZIP: partial(igzip_lib.IgzipDecompressor, igzip_lib.DECOMP_GZIP),
+    Codec.BGZF: partial(igzip_lib.IgzipDecompressor, igzip_lib.DECOMP_GZIP),
+    Codec.BZIP2: bz2.BZ2Decompressor,
+    Codec.XZ: partial(lzma.LZMADecompressor, lzma.FORMAT_XZ),
+    Codec.ZSTD: partial(  # with room for the window of zstd --long=31
+        zstd.ZstdDecompressor, options={zstd.DecompressionParameter.window_log_max: 31}
+    ),
+}
 
 
 def codec_of_name(path: FilePath) -> Codec:
@@ -99,16 +110,33 @@ def file_ending(codec: Codec, is_empty: bool) -> bytes:
     return compress(b"", codec) if is_empty else b""
 
 
-def open_decompressed(source: Any, codec: Codec) -> io.BufferedIOBase:
-    """Read through all the members of the binary stream `source`."""
-    openers: dict[Codec, Any] = {
-        Codec.GZIP: igzip.open,
-        Codec.BGZF: igzip.open,
-        Codec.BZIP2: bz2.open,
-        Codec.XZ: lzma.open,
-        Codec.ZSTD: zstd.open,
-    }
-    return openers[codec](source, "rb")
+def decompress(pieces: Iterator[bytes], codec: Codec, piece_bytes: int) -> Iterator[bytes]:
+    """The text of all members. Raises EOFError or one of DECODING_ERRORS after the good part.
+
+    The standard bz2 and lzma files take a damaged later member for the end, and lose its reads.
+    """
+    unused = memoryview(b"")
+    while True:
+        # isal must see a member's header in one piece. Zeros may pad members.
+        while len(unused) < _FEED_BYTES and (more := next(pieces, b"")):
+            unused = memoryview(b"".join([unused, more]))
+        if not unused:
+            return
+        if unused[0] == 0:
+            unused = memoryview(bytes(unused).lstrip(b"\0"))
+            continue
+        member = _DECOMPRESSORS[codec]()
+        while not member.eof:
+            feed = unused[:0]
+            if member.needs_input:
+                unused = unused or memoryview(next(pieces, b""))
+                feed, unused = unused[:_FEED_BYTES], unused[_FEED_BYTES:]
+            is_starved = member.needs_input and not feed
+            if text := member.decompress(feed, piece_bytes):
+                yield text
+            elif is_starved and not member.eof:
+                raise EOFError
+        unused = memoryview(member.unused_data + unused)
 
 
 def _bgzf_block(text: memoryview) -> bytes:

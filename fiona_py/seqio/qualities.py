@@ -56,7 +56,7 @@ def guess_encoding(qualities: Bytes, longest_read: int) -> QualityEncoding:
         return QualityEncoding.SOLEXA
     # Converted scores can fill an encoding's whole range. Phred+33 that high piles up at the top.
     if highest == ord("~") and lowest in (59, 64, 65):
-        counts = np.bincount(qualities)[lowest:]
-        if counts[5:].all() and 2 * counts[-1] < len(qualities):
+        counts = np.bincount(qualities)[64 + 10 :]  # Solexa scores have gaps below Q10
+        if counts.all() and 2 * counts[-1] < len(qualities):
             return QualityEncoding.SOLEXA if lowest < 64 else QualityEncoding.PHRED64
     return QualityEncoding.PHRED33

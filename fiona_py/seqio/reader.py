@@ -47,7 +47,10 @@ class Reader:
         batch_bases: int,
     ) -> None:
         self.name = name
-        self.format = _detect_format(name, stream)  # fastq, fasta, sam, bam or sff
+        try:
+            self.format = _detect_format(name, stream)  # fastq, fasta, sam, bam or sff
+        except StreamError as error:
+            raise record_error(name, 0, b"", error.cause) from None
         self.has_qualities = self.format != "fasta"
         self.quality_encoding = QualityEncoding.PHRED33
         self._decoder = _decode(self.format, stream, min(max(batch_bases, 1), LARGEST_BATCH_BASES))

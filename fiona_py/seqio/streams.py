@@ -17,13 +17,14 @@ from fiona_py.seqio.compression import (
     DECODING_ERRORS,
     Codec,
     codec_of_content,
-    open_decompressed,
+    decompress,
 )
 from fiona_py.seqio.paths import FilePath, input_name, is_standard_stream
 
 PIECE_BYTES = 1 << 19
 PIECES_AHEAD = 8
 HEAD_BYTES = 4096
+BGZF_BLOCK_BYTES = 1 << 16
 MAX_COMPRESSION_LAYERS = 3
 BINARY_SIGNATURES = (b"BAM\x01", b".sff", b"CRAM")
 
@@ -102,45 +103,49 @@ def _file_pieces(file: io.FileIO, name: str) -> Pieces:
 
 def _peek(pieces: Pieces) -> tuple[bytes, Pieces]:
     """The start of a stream, however a pipe has cut it up, and the whole stream again."""
-    first = b""
-    for piece in pieces:
-        first += piece
-        if len(first) >= HEAD_BYTES:
-            break
+    first, failure = b"", None
+    try:
+        while len(first) < HEAD_BYTES and (piece := next(pieces, None)) is not None:
+            first += piece
+    except StreamError as error:
+        failure = error  # kept for its place in the stream
 
     def whole() -> Pieces:
         with closing(pieces):
-            yield first
+            if first:
+                yield first
+            if failure:
+                raise failure
             yield from pieces
 
     return first[:HEAD_BYTES], whole()
 
 
 def _decompressed(pieces: Pieces, codec: Codec, name: str) -> Pieces:
-    if codec is Codec.BGZF:
-        pieces = _checked_for_bgzf_end(pieces)
+    tail = b""
+
+    def keeping_tail(piece: bytes) -> bytes:
+        nonlocal tail
+        tail = (tail + piece[-BGZF_BLOCK_BYTES:])[-BGZF_BLOCK_BYTES:]
+        return piece
+
     try:
-        with _PieceStream(pieces) as source, open_decompressed(source, codec) as stream:
-            yield from iter(partial(stream.read1, PIECE_BYTES), b"")
+        with closing(pieces):
+            yield from decompress(map(keeping_tail, pieces), codec, PIECE_BYTES)
+        if codec is Codec.BGZF and _lacks_bgzf_end(tail):
+            raise EOFError
     except EOFError as error:
         raise StreamError(name, f"the {codec} stream is cut off before its end") from error
     except DECODING_ERRORS as error:
         raise StreamError(name, f"the {codec} stream is damaged ({error})") from error
 
 
-def _checked_for_bgzf_end(pieces: Pieces) -> Pieces:
-    """A writer that dies leaves whole blocks, and only the missing end marker shows it."""
-    largest_block = 1 << 16
-    tail = b""
-    with closing(pieces):
-        for piece in pieces:
-            tail = (tail + piece[-largest_block:])[-largest_block:]
-            yield piece
+def _lacks_bgzf_end(tail: bytes) -> bool:
+    """A writer that dies leaves whole blocks, and only the missing empty one shows it."""
     last_block = tail[max(tail.rfind(BGZF_HEADER), 0) :]
     stated_size = int.from_bytes(last_block[len(BGZF_HEADER) :][:2], "little") + 1
     holds_text = last_block[-4:] != BGZF_END[-4:]
-    if last_block.startswith(BGZF_HEADER) and stated_size == len(last_block) and holds_text:
-        raise EOFError
+    return last_block.startswith(BGZF_HEADER) and stated_size == len(last_block) and holds_text
 
 
 def _read_ahead(pieces: Pieces) -> Pieces:
