@@ -1,0 +1,1 @@
+"""Accuracy, harm and speed of the corrector beside its peers."""
