@@ -1,0 +1,67 @@
+"""Maps a batch of reads in memory. A read's hits do not depend on the rest of its batch."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fiona_py.arrays import Int32s, Int64s
+from fiona_py.errors import InputError
+from fiona_py.mapper.alignments import align_islands
+from fiona_py.mapper.genome import Genome
+from fiona_py.mapper.islands import MOST_READS
+from fiona_py.mapper.options import MapOptions
+from fiona_py.mapper.pairing import pair_up
+from fiona_py.mapper.qgram_index import LONGEST_READ
+from fiona_py.mapper.search import Capacity, Search, Source
+from fiona_py.mapper.selection import select, select_rows
+from fiona_py.mapper.sensitivity import ErrorProfile
+from fiona_py.seqio.batch import ReadBatch
+from fiona_py.seqio.hits import Hits
+
+
+class Places(NamedTuple):
+    """Matches without alignments, ordered by read and best first."""
+
+    read: Int32s
+    end: Int64s  # in the genome's text, just past the read's last base
+    errors: Int32s
+
+
+@dataclass(frozen=True)
+class Mapper:
+    """The genome must have been made with the options' `match_n`."""
+
+    genome: Genome
+    options: MapOptions = field(default_factory=MapOptions)
+    profile: ErrorProfile = field(default_factory=ErrorProfile)
+    capacity: Capacity = field(default_factory=Capacity)
+
+    def map(self, batch: ReadBatch, paired: bool = False, source: Source | None = None) -> Hits:
+        """Each call scans the genome, so batches should be large. Mates are interleaved."""
+        search = self._search(batch, paired, source)
+        islands, shrink = search.islands(), self.options.shrink
+        hits = align_islands(islands, self.genome, search.reads, batch.starts, shrink)
+        del search, islands
+        if paired:
+            return pair_up(hits, self.genome, self.options, self.capacity.matches)
+        return select(hits, self.options)
+
+    def locate(self, batch: ReadBatch, source: Source | None = None) -> Places:
+        """The matches of `map` for single reads, without the cost of aligning them."""
+        islands = self._search(batch, False, source).islands()
+        reads, errors = islands["read"], islands["errors"]
+        rows, _ = select_rows(reads, errors, np.arange(len(islands)), self.options)
+        return Places(reads[rows], islands["first_best"][rows], errors[rows])
+
+    def _search(self, batch: ReadBatch, paired: bool, source: Source | None) -> Search:
+        if len(batch) >= MOST_READS:
+            raise ValueError(f"a batch must have fewer than {MOST_READS:,} reads")
+        if np.diff(batch.starts).max(initial=0) >= LONGEST_READ:
+            raise InputError(f"a read must have fewer than {LONGEST_READ:,} bases")
+        search = Search(self.genome, batch, self.options, self.profile, paired, self.capacity)
+        if source is None:
+            search.filter()
+        else:
+            source(search)
+        return search

@@ -1,0 +1,124 @@
+"""Fits a run into its memory budget. The plan changes the speed, and never the output.
+
+The sizes below are rounded up from measurements with evaluation/mapper_memory.py.
+"""
+
+import math
+from dataclasses import dataclass
+
+from fiona_py.errors import FionaError
+from fiona_py.mapper.islands import MOST_READS
+from fiona_py.mapper.options import MapOptions
+from fiona_py.mapper.qgram_index import BYTES_AN_ENTRY
+from fiona_py.mapper.search import Capacity
+from fiona_py.report.console import format_bytes
+
+_MEGABYTE = 1 << 20
+_PROGRAM_BYTES = 170 * _MEGABYTE  # Python, numba and the reader
+_FORKED_WORKER_BYTES = 30 * _MEGABYTE
+_DASK_WORKER_BYTES = 170 * _MEGABYTE
+_LEAST_TASK_BYTES = 32 * _MEGABYTE
+_BYTES_A_GENOME_BASE = 1.9  # its letter, and three bits on each strand
+_BYTES_A_CONTIG = 400
+_BYTES_A_READ, _BYTES_A_READ_BASE, _BYTES_A_SWIFT_COUNTER = 200, 2.5, 8
+_BYTES_A_MATCH = 320  # held twice over between merges, and copied by each
+_DISK_BYTES_A_BASE = 6  # the reads and about one record each
+_LEAST_BATCH_BASES = 2_000_000
+_GENOME_BASES_A_BATCH_BASE = 8  # from here on, the scan costs less than the rest
+_MOST_INDEX_ENTRIES = 1 << 30
+
+
+@dataclass(frozen=True)
+class Plan:
+    workers: int
+    batch_bases: int  # what a task should take, if its memory allows
+    task_bytes: int  # half for reads and their index, half for matches
+    shared_bytes: int
+    worker_bytes: int
+    genome_bytes: int
+
+    @property
+    def capacity(self) -> Capacity:
+        entries = min(self.task_bytes // 4 // BYTES_AN_ENTRY, _MOST_INDEX_ENTRIES)
+        return Capacity(matches=self.task_bytes // 2 // _BYTES_A_MATCH, index_entries=entries)
+
+    def fits(self, reads: int, bases: int, options: MapOptions) -> bool:
+        """Whether one search can take so many reads, leaving room for a larger stride."""
+        if options.filter == "swift":
+            seeds, counters = bases, bases
+        else:
+            seeds, counters = reads + options.errors_allowed(bases), 0
+        own = _BYTES_A_READ * reads + _BYTES_A_READ_BASE * bases + _BYTES_A_SWIFT_COUNTER * counters
+        entries = max(seeds, min(8 * seeds, self.capacity.index_entries or 0))
+        return (
+            own + BYTES_AN_ENTRY * entries <= self.task_bytes // 2
+            and reads < MOST_READS
+            and seeds <= _MOST_INDEX_ENTRIES
+        )
+
+    def disk_bytes(self, batch_bases: int) -> int:
+        return self.genome_bytes + (2 * self.workers + 2) * batch_bases * _DISK_BYTES_A_BASE
+
+    def describe(self, options: MapOptions) -> str:
+        typical = self.batch_bases
+        while typical > 1 and not self.fits(typical // 100, typical, options):
+            typical = typical * 9 // 10
+        memory = self.shared_bytes + self.workers * (self.worker_bytes + self.task_bytes)
+        return (
+            f"plan: {self.workers} worker{'s' * (self.workers > 1)}, one pass over the reference"
+            f" for every {typical / 1e6:.1f} Mb of reads, at most {format_bytes(memory)} of memory,"
+            f" about {format_bytes(self.disk_bytes(typical))} of disk"
+        )
+
+
+def most_genome_bases(budget: int, on_dask: bool, reserved: int) -> int:
+    return max(0, int((budget - _least_bytes(0, 0, on_dask, reserved)) / _BYTES_A_GENOME_BASE))
+
+
+def refusal(budget: int, bases: int, contigs: int, on_dask: bool, reserved: int) -> FionaError:
+    needed = math.ceil(_least_bytes(bases, contigs, on_dask, reserved) / _MEGABYTE)
+    return FionaError(
+        f"{format_bytes(budget)} of memory is too little to map to a reference of {bases:,} bases:"
+        f" --memory {needed}M would do, with one worker"
+    )
+
+
+def make_plan(
+    budget: int,
+    workers: int,
+    bases: int,
+    contigs: int,
+    on_dask: bool,
+    reserved: int = 0,
+    read_bases: int | None = None,
+) -> Plan:
+    """Takes fewer `workers` if they do not fit. `read_bases` is a guess at the input's size."""
+    if budget < _least_bytes(bases, contigs, on_dask, reserved):
+        raise refusal(budget, bases, contigs, on_dask, reserved)
+    shared, each = _shared_bytes(bases, contigs, on_dask, reserved), _worker_bytes(on_dask)
+    workers = min(workers, (budget - shared) // (each + _LEAST_TASK_BYTES))
+    batch_bases = bases // _GENOME_BASES_A_BATCH_BASE
+    if read_bases is not None:
+        batch_bases = min(batch_bases, read_bases // (2 * workers))
+    return Plan(
+        workers=workers,
+        batch_bases=max(batch_bases, _LEAST_BATCH_BASES),
+        task_bytes=(budget - shared) // workers - each,
+        shared_bytes=shared,
+        worker_bytes=each,
+        genome_bytes=int(bases * _BYTES_A_GENOME_BASE),
+    )
+
+
+def _worker_bytes(on_dask: bool) -> int:
+    return _DASK_WORKER_BYTES if on_dask else _FORKED_WORKER_BYTES
+
+
+def _shared_bytes(bases: int, contigs: int, on_dask: bool, reserved: int) -> int:
+    genome = math.ceil(bases * _BYTES_A_GENOME_BASE) + contigs * _BYTES_A_CONTIG
+    return _PROGRAM_BYTES + on_dask * _FORKED_WORKER_BYTES * 2 + genome + reserved
+
+
+def _least_bytes(bases: int, contigs: int, on_dask: bool, reserved: int) -> int:
+    shared = _shared_bytes(bases, contigs, on_dask, reserved)
+    return shared + _worker_bytes(on_dask) + _LEAST_TASK_BYTES
