@@ -34,9 +34,10 @@ class ScaledNumber(click.ParamType):
         if re.fullmatch(r"\d{1,3}(,\d{3})+", text):
             text = text.replace(",", "")
         if match := self._pattern.fullmatch(text):
-            number = int(Decimal(match[1]) * self._step ** _PREFIX_POWERS[match[2]])
-            if 0 < number < 2**62:
-                return number
+            number = Decimal(match[1]) * self._step ** _PREFIX_POWERS[match[2]]
+            lacks_its_unit = not match[2] and number != int(number)
+            if 1 <= number < 2**62 and not lacks_its_unit:
+                return int(number)
         self.fail(f"{value!r} is not a positive size such as {self._examples}.", param, ctx)
 
 
