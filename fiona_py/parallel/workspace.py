@@ -95,6 +95,9 @@ class Workspace:
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.path).free
 
+    def used_bytes(self) -> int:
+        return sum(entry.stat().st_size for entry in os.scandir(self.path))
+
     def _file(self, name: str) -> Path:
         return self.path / f"{name}.npy"
 

@@ -136,7 +136,8 @@ def _plot(
         "description": description,
         "plot_type": kind,
         "pconfig": {"title": f"fiona-py: {title}", **axes},
-        "data": data,
+        # One sample with an empty list would cost MultiQC the plots of all.
+        "data": {sample: values for sample, values in data.items() if values},
     }
 
 

@@ -107,6 +107,8 @@ def test_multiqc_line_plots_get_pairs(tmp_path, result):
     if result is RESULT:
         assert sections["fiona_py_positions"]["data"] == {"s": [[1, 260], [51, 1040]]}
         assert list(sections["fiona_py_stats"]["data"]) == ["s", "s (2)"]
+    else:
+        assert sections["fiona_py_positions"]["data"] == {}
 
 
 @pytest.mark.parametrize(
