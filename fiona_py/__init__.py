@@ -1,1 +1,45 @@
-"""Sequencing read correction, and the tools to judge it."""
+"""Sequencing read correction, and the tools to judge it.
+
+The names in `__all__` are the public API. Everything else may change in any release.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fiona_py.errors import FionaError, InputError, OptionError
+from fiona_py.version import __version__
+
+if TYPE_CHECKING:
+    from fiona_py.correct.files import correct_file
+    from fiona_py.correct.options import CorrectionOptions
+    from fiona_py.correct.sequences import correct_sequences
+    from fiona_py.report.correction_result import CorrectionResult
+
+__all__ = [
+    "CorrectionOptions",
+    "CorrectionResult",
+    "FionaError",
+    "InputError",
+    "OptionError",
+    "__version__",
+    "correct_file",
+    "correct_sequences",
+]
+
+# Imported on first use, since numba takes longer to load than `--help` may.
+_MODULES = {
+    "CorrectionOptions": "correct.options",
+    "CorrectionResult": "report.correction_result",
+    "correct_file": "correct.files",
+    "correct_sequences": "correct.sequences",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

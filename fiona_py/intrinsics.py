@@ -10,7 +10,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic as _intrinsic
+
+# Callers do not pass an intrinsic's first parameter, which mypy cannot know.
+intrinsic: Any = _intrinsic
 
 _WORD = ir.IntType(64)
 _INT = ir.IntType(32)

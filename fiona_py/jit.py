@@ -82,7 +82,7 @@ class _NoCache(NullCache):
 
 
 def _entry_point(function: Kernel, **options: bool) -> Kernel:
-    dispatcher = numba.jit(nopython=True, nogil=True, **_OPTIONS, **options)(function)
+    dispatcher: Any = numba.jit(nopython=True, nogil=True, **_OPTIONS, **options)(function)
     try:
         dispatcher._cache = _StampedCache(function)
     except (RuntimeError, OSError):

@@ -11,9 +11,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from fiona_py.intrinsics import element_address
+from fiona_py.intrinsics import element_address, intrinsic
 
 LANES = 16
 LANE_BITS = 32

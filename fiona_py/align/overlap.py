@@ -1,0 +1,205 @@
+"""Align many overlapping reads (witnesses) to one stretch of a read (the suspect).
+
+Each witness lies in a frame, shifted so that its seed's diagonal is CENTRE: on diagonal d, column
+j of the suspect faces base j + d of the frame. Where the frame holds no base, everything matches,
+which makes the ends of an overlap free. Sixteen witnesses go through banded Myers at once, and gaps
+come out at their leftmost place.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fiona_py.align.band import slide_band
+from fiona_py.align.lanes import LANE_BITS, LANES, lanes_below, load_lanes, splat, store_lanes
+from fiona_py.intrinsics import funnel_right, leading_zeros, popcount, shift_right, trailing_zeros
+from fiona_py.jit import helper, inline_helper
+from fiona_py.seqio.packed import HIGH, LOW, PLANES, TRUST_HIGH, TRUST_LOW, UNKNOWN_BASE, low_bits
+
+MAX_COLUMNS = 512
+MAX_WITNESSES = 2048
+MAX_GAPS = 64
+CENTRE = LANE_BITS // 2
+UNALIGNED = 1 << 20
+
+_CHUNKS = MAX_COLUMNS // 64
+FRAME_CHUNKS = _CHUNKS + 2
+_HALF_CHUNKS = 2 * FRAME_CHUNKS
+# So few mismatches cannot be bettered by gaps, other than at the overlap's very ends.
+_GAPLESS_ERRORS = 2
+
+# A numpy record reaches a kernel as one pointer, and its shapes are known at compile time.
+Overlaps = Any
+OVERLAPS = np.dtype(
+    [
+        # What the caller fills in.
+        ("suspect", np.int64, (FRAME_CHUNKS, PLANES)),
+        ("frames", np.int64, (MAX_WITNESSES, FRAME_CHUNKS, PLANES)),
+        ("frame_begin", np.int64, MAX_WITNESSES),
+        ("frame_end", np.int64, MAX_WITNESSES),
+        # The alignments.
+        ("begin", np.int64, MAX_WITNESSES),
+        ("end", np.int64, MAX_WITNESSES),
+        ("errors", np.int64, MAX_WITNESSES),
+        ("differs", np.int64, (MAX_WITNESSES, _CHUNKS)),  # a bit a column
+        ("first_diagonal", np.int64, MAX_WITNESSES),
+        ("gap_count", np.int64, MAX_WITNESSES),
+        # From right to left: column << 1 | 1 if the witness has one more base before that column,
+        # or column << 1 if it lacks the column's base.
+        ("gaps", np.int16, (MAX_WITNESSES, MAX_GAPS)),
+        # Scratch.
+        ("inside", np.int64, _CHUNKS),
+        ("codes", np.uint8, MAX_COLUMNS),
+        ("waiting", np.int64, LANES),
+        ("match_bits", np.uint32, (UNKNOWN_BASE + 1, _HALF_CHUNKS, LANES)),
+        ("same_as_diagonal", np.uint32, (MAX_COLUMNS, LANES)),
+        ("above_left", np.uint32, (MAX_COLUMNS, LANES)),
+        ("best_end", np.int32, LANES),
+        ("columns", np.int64),
+        ("count", np.int64),
+    ],
+    align=True,
+)
+
+
+@inline_helper
+def frame_chunks(columns: int) -> int:
+    return (columns + LANE_BITS + 63) >> 6
+
+
+@inline_helper
+def frame_bits(overlaps: Overlaps, witness: int, plane: int, position: int) -> int:
+    """64 bits of a plane of a frame."""
+    row, chunk = np.uint64(witness), np.uint64(position >> 6)
+    low, high = (
+        overlaps.frames[row, chunk, plane],
+        overlaps.frames[row, chunk + np.uint64(1), plane],
+    )
+    return funnel_right(high, low, position)
+
+
+@inline_helper
+def _mismatches(overlaps: Overlaps, witness: int, diagonal: int, chunk: int) -> int:
+    position = 64 * chunk + (diagonal & 63)
+    own = overlaps.suspect[np.uint64(chunk)]
+    differ = frame_bits(overlaps, witness, LOW, position) ^ own[LOW]
+    differ |= frame_bits(overlaps, witness, HIGH, position) ^ own[HIGH]
+    differ |= ~(own[TRUST_LOW] | own[TRUST_HIGH])
+    known = frame_bits(overlaps, witness, TRUST_LOW, position)
+    known |= frame_bits(overlaps, witness, TRUST_HIGH, position)
+    return differ & known & overlaps.inside[np.uint64(chunk)]
+
+
+@helper
+def next_mismatch(overlaps: Overlaps, witness: int, diagonal: int, column: int) -> int:
+    """The first column from this one on that mismatches on a diagonal, or the overlap's end."""
+    wanted = -1 << (column & 63)
+    for chunk in range(column >> 6, (overlaps.columns + 63) >> 6):
+        found = _mismatches(overlaps, witness, diagonal, chunk) & wanted
+        if found:
+            return 64 * chunk + trailing_zeros(found)
+        wanted = -1
+    return overlaps.end[witness]
+
+
+@inline_helper
+def _finish(overlaps: Overlaps, witness: int, errors: int, first: int, last: int) -> None:
+    overlaps.errors[witness] = errors
+    overlaps.first_diagonal[witness] = first
+    overlaps.begin[witness] = max(0, overlaps.frame_begin[witness] - first)
+    overlaps.end[witness] = min(overlaps.columns, overlaps.frame_end[witness] - last)
+
+
+@helper
+def align_overlaps(overlaps: Overlaps) -> None:
+    """Align `count` frames to the first `columns` bases of `suspect`, whose `codes` are set."""
+    chunks = (overlaps.columns + 63) >> 6
+    for chunk in range(chunks):
+        overlaps.inside[chunk] = low_bits(min(64, overlaps.columns - 64 * chunk))
+    waiting = 0
+    for witness in range(overlaps.count):
+        errors = 0
+        for chunk in range(chunks):
+            differ = _mismatches(overlaps, witness, CENTRE, chunk)
+            overlaps.differs[witness, chunk] = differ
+            errors += popcount(differ)
+        overlaps.gap_count[witness] = 0
+        _finish(overlaps, witness, errors, CENTRE, CENTRE)
+        overlaps.waiting[waiting] = witness
+        waiting += errors > _GAPLESS_ERRORS
+        if waiting == LANES or (waiting and witness == overlaps.count - 1):
+            _fill_band(overlaps, waiting)
+            for lane in range(waiting):
+                _trace_back(overlaps, lane)
+            waiting = 0
+
+
+@inline_helper
+def _set_match_bits(overlaps: Overlaps, lane: int) -> None:
+    frame = overlaps.frames[np.uint64(overlaps.waiting[lane])]
+    for chunk in range(frame_chunks(overlaps.columns)):
+        low, high = frame[chunk, LOW], frame[chunk, HIGH]
+        absent = ~(frame[chunk, TRUST_LOW] | frame[chunk, TRUST_HIGH])
+        for code in range(UNKNOWN_BASE + 1):
+            same = (low if code & 1 else ~low) & (high if code & 2 else ~high)
+            bits = absent if code == UNKNOWN_BASE else same | absent
+            overlaps.match_bits[code, 2 * chunk, lane] = bits
+            overlaps.match_bits[code, 2 * chunk + 1, lane] = bits >> LANE_BITS
+
+
+@helper
+def _fill_band(overlaps: Overlaps, lanes: int) -> None:
+    """Run the DP for the waiting witnesses, and find the diagonal on which each ends best."""
+    for lane in range(lanes):
+        _set_match_bits(overlaps, lane)
+    plus, minus, one = splat(0), splat(0), splat(1)
+    for column in range(overlaps.columns):
+        at = (overlaps.codes[column] * _HALF_CHUNKS + (column >> 5)) * LANES
+        shift = column & 31
+        matches = load_lanes(overlaps.match_bits, at) >> shift
+        matches |= load_lanes(overlaps.match_bits, at + LANES) << 1 << (31 - shift)
+        plus, minus, same, above_left, _ = slide_band(matches, plus, minus, 1)
+        store_lanes(overlaps.same_as_diagonal, column * LANES, same)
+        store_lanes(overlaps.above_left, column * LANES, above_left)
+    # Ranked by errors above those of diagonal 0, then by distance from the centre.
+    errors, best = splat(0), splat(CENTRE << 5)
+    for diagonal in range(1, LANE_BITS):
+        errors += (plus & one) - (minus & one)
+        plus, minus = plus >> 1, minus >> 1
+        rank = errors << 10 | splat(abs(diagonal - CENTRE) << 5 | diagonal)
+        best ^= (best ^ rank) & lanes_below(rank, best)
+    store_lanes(overlaps.best_end, 0, best & splat(31))
+
+
+@helper
+def _trace_back(overlaps: Overlaps, lane: int) -> None:
+    """Jump from difference to difference: a match is always on a best path."""
+    witness = overlaps.waiting[lane]
+    last = diagonal = np.int64(overlaps.best_end[lane])
+    column = overlaps.columns - 1
+    differs = overlaps.differs[np.uint64(witness)]
+    for chunk in range(_CHUNKS):
+        differs[chunk] = 0
+    errors = gaps = 0
+    while column >= 0:
+        found = _mismatches(overlaps, witness, diagonal, column >> 6)
+        found &= shift_right(-1, 63 - column)
+        if not found:
+            column = (column & ~63) - 1
+            continue
+        column = (column | 63) - leading_zeros(found)
+        is_gap = overlaps.same_as_diagonal[np.uint64(column), lane] >> diagonal & 1
+        lacks_base = overlaps.above_left[np.uint64(column), lane] >> diagonal & is_gap
+        has_extra = is_gap ^ lacks_base
+        marked = min(column + has_extra, overlaps.columns - 1)
+        differs[np.uint64(marked >> 6)] |= 1 << (marked & 63)
+        overlaps.gaps[np.uint64(witness), np.uint64(gaps)] = marked << 1 | has_extra
+        errors += 1
+        gaps += is_gap
+        diagonal += lacks_base - has_extra
+        column -= 1 - has_extra
+        if gaps == MAX_GAPS or not 0 <= diagonal < LANE_BITS:
+            overlaps.errors[witness] = UNALIGNED
+            return
+    overlaps.gap_count[witness] = gaps
+    _finish(overlaps, witness, errors, diagonal, last)

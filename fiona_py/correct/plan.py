@@ -1,0 +1,122 @@
+"""Splits the work into tasks that are even, and that fit the memory budget together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from fiona_py.arrays import Int64s
+from fiona_py.correct.blocks import BLOCK_BASES, Block, Sample
+from fiona_py.errors import FionaError
+from fiona_py.report.console import format_bytes
+
+# Measured: the interpreter with numba and the kernels, and what a forked worker adds to it.
+_PROCESS_BYTES = 190 << 20
+_WORKER_BYTES = 25 << 20
+_BLOCK_BYTES = 14 * BLOCK_BASES  # one block's text before and after its edits
+# By suffix: in a range, its pieces, place and anchor; in a group, its anchor and who chose it.
+_RANGE_SUFFIX_BYTES = 16 + 8 + 16 + 8
+_GROUP_SUFFIX_BYTES = 32
+_DISK_SUFFIX_BYTES = 16 + 8 + 16
+_SMALLEST_RANGE = 1 << 16
+# Tasks of this size stay near the caches; they grow so that there are never many more than this.
+_GROUP_BASES, _RANGE_SUFFIXES, _MOST_TASKS = 4.2 * BLOCK_BASES, 1 << 20, 64
+_TASKS_A_WORKER = 4
+
+
+@dataclass(frozen=True)
+class Budget:
+    memory: int  # of one machine
+    workers: int  # that share it
+    all_workers: int
+
+    def check(self, bases: int, reads: int, bytes_a_base: float = 0) -> None:
+        """Refuse what cannot fit even with the smallest tasks, and say what would."""
+        worker = _WORKER_BYTES + _BLOCK_BYTES + min(bases, BLOCK_BASES) * bytes_a_base
+        worker += _SMALLEST_RANGE * _RANGE_SUFFIX_BYTES
+        shared = _PROCESS_BYTES + store_bytes(bases, reads)
+        needed = shared + self.workers * worker
+        if needed <= self.memory:
+            return
+        advice = f"--memory {math.ceil(needed / 2**20 * 1.02)}M or more"
+        if (workers := int((self.memory - shared) // worker)) >= 1:
+            advice += f", or -nt {workers}"
+        raise FionaError(
+            f"{format_bytes(self.memory)} of memory is too little for {bases:,} bases and"
+            f" {self.workers} workers: use {advice}"
+        )
+
+
+def store_bytes(bases: int, reads: int) -> int:
+    """At most: a read's last chunk is on average half full, and it has an index word."""
+    return bases // 2 + reads * (24 + 8)
+
+
+def even_ranges(sizes: Int64s, target: float) -> list[range]:
+    """Consecutive runs of items of up to `target` in total, or of one larger item."""
+    ends = np.cumsum(sizes)
+    bounds = [0]
+    while bounds[-1] < len(sizes):
+        done = ends[bounds[-1] - 1] if bounds[-1] else 0
+        bounds.append(max(bounds[-1] + 1, int(np.searchsorted(ends, done + target, "right"))))
+    return [range(*pair) for pair in pairwise(bounds)]
+
+
+class Plan:
+    def __init__(self, sample: Sample, budget: Budget, density: float, members: float) -> None:
+        """Each strand has `density` suffixes a base, and anchors name `members` places a base."""
+        self._sample, self._budget = sample, budget
+        self._suffixes = 2 * density * sample.bases
+        self._base_bytes = 2 * density * _GROUP_SUFFIX_BYTES + 8 * members + 4
+        budget.check(sample.bases, sample.reads, self._base_bytes)
+        self._shared_bytes = _PROCESS_BYTES + store_bytes(sample.bases, sample.reads)
+        self._shared_bytes += budget.workers * (_WORKER_BYTES + _BLOCK_BYTES)
+        room = (budget.memory - self._shared_bytes) / budget.workers
+        # A vote holds its group and maps one range's places.
+        self._range_room = max(_SMALLEST_RANGE, room / _RANGE_SUFFIX_BYTES)
+        group_room = (room - 8 * self._range_suffixes(self._suffixes)) / self._base_bytes
+        sizes = np.array([block.bases for block in sample.blocks])
+        runs = even_ranges(sizes, min(group_room, self._task_size(sample.bases, _GROUP_BASES)))
+        self.groups: list[Sequence[Block]] = [sample.blocks[run.start : run.stop] for run in runs]
+
+    def _task_size(self, total: float, usual: float) -> float:
+        even = total / (_TASKS_A_WORKER * self._budget.all_workers)
+        return min(even, max(usual, total / _MOST_TASKS))
+
+    def _range_suffixes(self, suffixes: float) -> float:
+        return max(
+            _SMALLEST_RANGE, min(self._range_room, self._task_size(suffixes, _RANGE_SUFFIXES))
+        )
+
+    def ranges(self, bucket_sizes: Int64s) -> list[range]:
+        return even_ranges(bucket_sizes, self._range_suffixes(bucket_sizes.sum()))
+
+    @property
+    def disk_bytes(self) -> int:
+        stores = 3 * store_bytes(self._sample.bases, self._sample.reads)
+        return int(self._sample.text_bytes + stores + self._suffixes * _DISK_SUFFIX_BYTES)
+
+    def check_disk(self) -> None:
+        folder = self._sample.folder
+        if (free := folder.free_bytes() + folder.used_bytes()) < self.disk_bytes:
+            raise FionaError(
+                f"{folder.path.parent}: the work files need {format_bytes(self.disk_bytes)}, and"
+                f" {format_bytes(free)} are free. Choose another place with --tmp-dir"
+            )
+
+    def describe(self) -> str:
+        range_suffixes = self._range_suffixes(self._suffixes)
+        group_bases = max(sum(block.bases for block in group) for group in self.groups)
+        task_bytes = max(
+            range_suffixes * _RANGE_SUFFIX_BYTES,
+            group_bases * self._base_bytes + 8 * range_suffixes,
+        )
+        memory = self._shared_bytes + self._budget.workers * task_bytes
+        return (
+            f"plan: {math.ceil(self._suffixes / range_suffixes)} passes over prefix ranges and"
+            f" {len(self.groups)} over read blocks a round, on {self._budget.all_workers} workers;"
+            f" memory up to {format_bytes(memory)} of {format_bytes(self._budget.memory)};"
+            f" disk up to {format_bytes(self.disk_bytes)} in {self._sample.folder.path}"
+        )

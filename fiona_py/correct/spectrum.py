@@ -1,0 +1,61 @@
+"""What the counts of a sample of seeds say of depth, error rate and genome length."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiona_py.arrays import Int64s
+
+_REPEAT_FACTOR = 3  # a seed this many times as frequent as is typical lies in a repeat
+_ABUNDANT_FACTOR = 20
+_SHALLOW_DEPTH = 10
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    k: int
+    seed_depth: float  # how often a correct seed typically occurs
+    error_rate: float
+    genome_share: float  # the genome's length over the number of seeds on one strand of the reads
+
+
+def read_spectrum(seeds: Int64s, k: int) -> Spectrum:
+    """`seeds[c]` distinct seeds occur c times."""
+    counts = np.arange(len(seeds), dtype=float)
+    suffixes = seeds * counts
+    valley = _valley(suffixes)
+    solid = suffixes * (counts >= valley)
+    if not solid.any():
+        return Spectrum(k, 0.0, 0.01, 1.0)
+    depth, correct = float(_median(solid)), solid.sum()
+    if depth < _SHALLOW_DEPTH:
+        # Correct seeds that occur once hide among the errors; a Poisson's moments bring them out.
+        single_copy = counts <= _REPEAT_FACTOR * depth
+        pairs = suffixes * (counts - 1) * single_copy
+        depth = max((pairs * (counts - 2)).sum() / pairs.sum(), 0.1)
+        correct = min(pairs.sum() / depth + suffixes[~single_copy].sum(), suffixes.sum())
+    correct_share = correct / suffixes.sum()
+    return Spectrum(k, depth, 1 - correct_share ** (1 / k), correct_share / depth)
+
+
+def abundant_count(seeds: Int64s, seed_depth: float, repeat_ratio: float) -> int:
+    """Seeds more frequent than this hold at most `repeat_ratio` of all suffixes.
+
+    It is never near the typical depth, at which a small, deep genome has all its seeds.
+    """
+    suffixes = np.cumsum(seeds * np.arange(len(seeds)))
+    share_limit = np.searchsorted(suffixes, (1 - repeat_ratio) * suffixes[-1])
+    return int(max(share_limit, _ABUNDANT_FACTOR * max(seed_depth, 1)))
+
+
+def _median(weights: np.ndarray) -> int:
+    return int(np.searchsorted(np.cumsum(weights), weights.sum() / 2))
+
+
+def _valley(suffixes: np.ndarray) -> int:
+    """The count that parts the falling slope of errors from the peak of correct seeds."""
+    edges = np.unique(np.round(1.4 ** np.arange(2, 33)).astype(int))
+    edges = edges[edges < len(suffixes)]
+    heights = np.add.reduceat(suffixes, edges) / np.log(np.append(edges[1:], len(suffixes)) / edges)
+    peak = int(np.argmax(heights))
+    return int(edges[np.argmin(heights[: peak + 1])])

@@ -1,0 +1,67 @@
+"""Starts the workers for a sample, with the kernels loaded once for all of them."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from fiona_py.correct.blocks import BLOCK_BASES, Sample
+from fiona_py.correct.engine import Engine
+from fiona_py.correct.options import CorrectionOptions
+from fiona_py.correct.output_tasks import Rendering, render_block
+from fiona_py.correct.plan import Budget
+from fiona_py.errors import OptionError
+from fiona_py.parallel.resources import memory_limit, usable_cpus
+from fiona_py.parallel.runner import Runner, open_runner
+from fiona_py.parallel.workspace import open_workspace
+from fiona_py.seqio.batch import make_batch
+
+_DEFAULT_MEMORY_SHARE = 0.8
+
+
+def make_budget(workers: int | None, memory: int | None, cluster: Any) -> Budget:
+    """On another's cluster, the budget is that of each worker."""
+    workers = usable_cpus() if workers is None else workers
+    if workers < 1:
+        raise OptionError(f"the number of workers must be at least 1, not {workers}")
+    if memory is None:
+        memory = int(_DEFAULT_MEMORY_SHARE * memory_limit())
+    return Budget(memory, workers if cluster in (None, "local") else 1, workers)
+
+
+@contextmanager
+def open_workers(sample: Sample, budget: Budget, cluster: Any) -> Iterator[tuple[Runner, Budget]]:
+    """No more workers are forked than the sample can keep busy."""
+    workers = budget.all_workers
+    if cluster is None:
+        workers = min(workers, 1 + sample.bases // BLOCK_BASES)
+    if workers > 1 or cluster is not None:
+        _load_kernels(sample)
+    with open_runner(workers, cluster, work_folder=sample.folder.path) as runner:
+        yield runner, Budget(budget.memory, min(budget.workers, runner.workers), runner.workers)
+
+
+def _load_kernels(sample: Sample) -> None:
+    """Correct a toy sample, or else every worker would compile or load the kernels itself."""
+    genome = np.random.default_rng(0).choice(np.frombuffer(b"ACGT", np.uint8), 120).tobytes()
+    reads = [genome] * 7 + [genome[:60] + genome[61:]]
+    with open_workspace(sample.folder.path) as folder, _without_progress():
+        toy = Sample(folder)
+        toy.add(make_batch([b""] * len(reads), reads), 0, None)
+        Engine(toy, CorrectionOptions(iterations=1), Runner(), Budget(1 << 40, 1, 1)).run()
+        render_block(folder, toy.blocks[0], Rendering(1, 1, False), [("fastq", "none")] * 2)
+
+
+@contextmanager
+def _without_progress() -> Iterator[None]:
+    loggers = [logging.getLogger(f"fiona_py.{name}") for name in ("correct", "report.progress")]
+    levels = [logger.level for logger in loggers]
+    try:
+        for logger in loggers:
+            logger.setLevel(logging.WARNING)
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

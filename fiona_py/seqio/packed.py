@@ -1,0 +1,142 @@
+"""Reads packed into bit planes, at four bits a base.
+
+A chunk is four int64 words that describe 64 bases, base i in bit i of each:
+
+    LOW, HIGH                the base: A 0, C 1, G 2, T 3, so the complement flips both bits
+    TRUST_LOW, TRUST_HIGH    0 no base (N, or past the end), then 1 poor, 2 fair, 3 good quality
+
+Each read starts a chunk. Its index word is `first chunk << 22 | open << 21 | length`, where `open`
+says that the corrector may still change it. Chunk 0 of a store is empty and stands for all that
+lies outside a read.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from fiona_py.arrays import Bytes, Int64s
+from fiona_py.intrinsics import element_address, intrinsic, shift_right, wrapping_multiply
+from fiona_py.jit import inline_helper, kernel
+
+LOW, HIGH, TRUST_LOW, TRUST_HIGH = range(4)
+PLANES = 4
+POOR, FAIR, GOOD = 1, 2, 3
+UNKNOWN_BASE = 4
+
+LENGTH_BITS = 21
+LENGTH_MASK = (1 << LENGTH_BITS) - 1
+OPEN = 1 << LENGTH_BITS
+CHUNK_SHIFT = LENGTH_BITS + 1
+
+BASE_CODES = np.full(256, UNKNOWN_BASE, np.uint8)
+BASE_CODES[list(b"ACGTUacgtu")] = [0, 1, 2, 3, 3] * 2
+
+_FAIR_PHRED, _GOOD_PHRED = 14, 26
+_BYTE_ONES = 0x0101010101010101
+_GATHER_BYTE_BITS = 0x0102040810204080
+
+
+class PackedReads(NamedTuple):
+    words: Int64s
+    index: Int64s
+
+
+def trust_levels(phred: Int64s) -> Bytes:
+    return (POOR + (phred >= _FAIR_PHRED).astype(int) + (phred >= _GOOD_PHRED)).astype(np.uint8)
+
+
+_TRUST_BITS = trust_levels(np.arange(256)) << 2
+
+
+def pack_reads(bases: Bytes, phred: Bytes, starts: Int64s, is_open: Any = True) -> PackedReads:
+    """A store of these reads. `is_open` is one truth value, or one a read."""
+    lengths = np.diff(starts)
+    ends = 1 + np.cumsum((lengths + 63) >> 6)
+    first_chunks = np.concatenate(([1], ends))
+    words = np.zeros(PLANES * first_chunks[-1], np.int64)
+    _pack(bases, phred, starts, np.zeros(64, np.uint8), words)
+    flags = np.where(is_open, OPEN, 0)
+    return PackedReads(words, first_chunks[:-1] << CHUNK_SHIFT | flags | lengths)
+
+
+@kernel
+def _pack(bases: Bytes, phred: Bytes, starts: Int64s, nibbles: Bytes, words: Int64s) -> None:
+    eights = nibbles.view(np.int64)
+    at = PLANES
+    for read in range(len(starts) - 1):
+        for start in range(starts[read], starts[read + 1], 64):
+            count = min(64, starts[read + 1] - start)
+            for i in range(count):
+                source = np.uint64(start + i)
+                code = BASE_CODES[bases[source]]
+                nibbles[i] = (code | _TRUST_BITS[phred[source]]) * (code != UNKNOWN_BASE)
+            for plane in range(PLANES):
+                word = 0
+                for i in range(8):
+                    bits = (eights[i] >> plane) & _BYTE_ONES
+                    word |= shift_right(wrapping_multiply(bits, _GATHER_BYTE_BITS), 56) << (8 * i)
+                words[at + plane] = word & low_bits(count)
+            at += PLANES
+
+
+@inline_helper
+def low_bits(count: int) -> int:
+    """A mask of 1 to 64 bits."""
+    return shift_right(-1, 64 - count)
+
+
+@intrinsic
+def _copy_shifted(
+    typing_context: Any, words: Any, low: Any, high: Any, shift: Any, flip: Any, out: Any, at: Any
+) -> Any:
+    """All four planes at once: join two chunks, shift, and reverse-complement on request."""
+    word = ir.IntType(64)
+    chunk = ir.VectorType(word, PLANES)
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def address(array: int, index: int) -> Any:
+            kind = signature.args[array]
+            if context.enable_boundscheck:
+                size = context.make_array(kind)(context, builder, values[array]).nitems
+                cgutils.do_boundscheck(context, builder, values[index], size)
+            element = element_address(context, builder, kind, values[array], values[index])
+            return builder.bitcast(element, chunk.as_pointer())
+
+        def call(name: str, *operands: Any) -> Any:
+            kind = ir.FunctionType(chunk, [chunk] * len(operands))
+            function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v4i64")
+            return builder.call(function, operands)
+
+        first = builder.insert_element(chunk(ir.Undefined), values[3], ir.IntType(32)(0))
+        shifts = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), PLANES)(None))
+        below, above = (builder.load(address(0, index), align=8) for index in (1, 2))
+        forward = call("fshr", above, below, shifts)
+        backward = builder.xor(call("bitreverse", forward), chunk([-1, -1, 0, 0]))
+        builder.store(builder.select(values[4], backward, forward), address(5, 6), align=8)
+        return context.get_dummy_value()
+
+    index = types.int64
+    return types.none(words, index, index, index, types.boolean, out, index), codegen
+
+
+@inline_helper
+def copy_bases(
+    words: Int64s, index_word: int, reverse: bool, start: int, chunks: int, out: Int64s, at: int
+) -> None:
+    """Copy chunks of a read or its reverse complement, from base `start` on, to word `at` of `out`.
+
+    Positions outside the read come out as no base.
+    """
+    length = index_word & LENGTH_MASK
+    first, owned = index_word >> CHUNK_SHIFT, np.uint64((length + 63) >> 6)
+    position = length - 64 - start if reverse else start
+    step = -1 if reverse else 1
+    chunk = position >> 6
+    for i in range(chunks):
+        low = (first + chunk) * (np.uint64(chunk) < owned)
+        high = (first + chunk + 1) * (np.uint64(chunk + 1) < owned)
+        _copy_shifted(words, PLANES * low, PLANES * high, position, reverse, out, at + PLANES * i)
+        chunk += step

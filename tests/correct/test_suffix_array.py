@@ -1,0 +1,139 @@
+"""The partial suffix array, against pydivsufsort's full one."""
+
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+from pydivsufsort import divsufsort
+
+from fiona_py.correct.index_tasks import list_suffixes, mark_wanted, traverse_range
+from fiona_py.correct.suffixes import ALL_SEEDS, READ_SHIFT, Seeding, place_offset
+from fiona_py.correct.traversal import (
+    ERRONEOUS,
+    FORKED,
+    Walk,
+    node_first,
+    node_size,
+    solid_depth,
+)
+from fiona_py.parallel.workspace import Workspace
+from fiona_py.seqio.batch import make_batch
+from fiona_py.seqio.packed import pack_reads
+from tests.support import random_bases, reverse_complement
+
+pytestmark = pytest.mark.kernel
+
+
+def build(tmp_path, reads, seeding, cutoff=2, is_open=True, filtered=False):
+    """The suffix array, the anchors and the spectrum, from two groups and one range."""
+    folder = Workspace(tmp_path)
+    batch = make_batch([b""] * len(reads), [read.encode() for read in reads])
+    store = pack_reads(batch.bases, np.full(len(batch.bases), 30, np.uint8), batch.starts, is_open)
+    folder.save("words-0", store.words)
+    folder.save("index-0", store.index)
+    if filtered:
+        mark_wanted(folder, 0, seeding, 1 << 10)
+    groups = [range(len(reads) // 2), range(len(reads) // 2, len(reads))]
+    bounds = [
+        list_suffixes(folder, 0, g, run, seeding, 2, filtered) for g, run in enumerate(groups)
+    ]
+    next_depth = np.zeros(30, np.int64)
+    next_depth[seeding.k_min : seeding.k_max] = range(seeding.k_min + 1, seeding.k_max + 1)
+    walk = Walk(seeding.k_min, next_depth, np.full(30, cutoff), 10**6, 10**6)
+    first_reads = np.array([run.start for run in groups])
+    _, spectrum = traverse_range(folder, 0, np.array(bounds), walk, first_reads)
+    return folder.read("array-0").tolist(), folder.read("anchors-0").tolist(), spectrum
+
+
+def suffix(reads, place, depth):
+    read = reads[place >> READ_SHIFT]
+    strand = reverse_complement(read) if place & 2 else read
+    return strand[place_offset(place) :][:depth].split("N")[0]
+
+
+def overlapping_reads(seed, count=150):
+    rng = random.Random(seed)
+    genome = random_bases(300, seed) + "A" * 70 + "AC" * 30 + random_bases(100, seed + 1)
+    reads = []
+    for _ in range(count):
+        start = rng.randrange(len(genome))
+        bases = genome[start : start + rng.choice([0, 5, 31, 63, 64, 65, 128, 200])]
+        reads.append("".join(rng.choice("ACGTN") if rng.random() < 0.02 else b for b in bases))
+    return reads
+
+
+@pytest.mark.parametrize(("k_min", "k_max"), [(6, 6), (8, 18), (19, 29), (29, 29)])
+def test_order_is_that_of_the_full_suffix_array(tmp_path, k_min, k_max):
+    reads = overlapping_reads(k_min)
+    places, _, spectrum = build(tmp_path, reads, Seeding(k_min, k_max, ALL_SEEDS, 0, False))
+    text = "N".join(reads + [reverse_complement(read) for read in reads]).replace("N", "$")
+    expected = [text[at : at + k_max].split("$")[0] for at in divsufsort(text.encode())]
+    expected = [prefix for prefix in expected if len(prefix) >= k_min]
+    assert [suffix(reads, place, k_max) for place in places] == expected
+    assert len(set(places)) == len(places)
+    seeds = Counter(Counter(prefix[:k_min] for prefix in expected).values())
+    assert {size: count for size, count in enumerate(spectrum) if count} == seeds
+
+
+def test_a_sample_holds_all_of_a_seed_or_none(tmp_path):
+    reads = overlapping_reads(1)
+
+    def seeds(threshold, salt):
+        places = build(tmp_path, reads, Seeding(10, 20, threshold, salt, False))[0]
+        return Counter(suffix(reads, place, 10) for place in places)
+
+    everything, sample = seeds(ALL_SEEDS, 0), seeds(ALL_SEEDS // 4, 1)
+    assert all(everything[seed] == count for seed, count in sample.items())
+    assert 0.2 < len(sample) / len(everything) < 0.3
+    assert len(sample.keys() & seeds(ALL_SEEDS // 4, 2).keys()) < 0.5 * len(sample)
+
+
+def test_tandem_seeds_are_masked(tmp_path):
+    reads = overlapping_reads(2)
+
+    def seeds(masked):
+        places = build(tmp_path, reads, Seeding(14, 24, ALL_SEEDS, 0, masked))[0]
+        return {suffix(reads, place, 14) for place in places}
+
+    everything = seeds(False)
+    tandem = {s for s in everything if any(s[period:] == s[:-period] for period in range(1, 7))}
+    assert {"A" * 14, "AC" * 7} <= tandem
+    assert seeds(True) == everything - tandem
+
+
+def test_leaving_out_unwanted_seeds_keeps_the_open_reads_nodes(tmp_path):
+    reads = overlapping_reads(3)
+    is_open = np.arange(len(reads)) % 50 == 7
+
+    def nodes(filtered):
+        seeding = Seeding(12, 22, ALL_SEEDS // 2, 1, True)
+        places, anchors, _ = build(tmp_path, reads, seeding, 2, is_open, filtered)
+        members = {place: places[node_first(n) :][: node_size(n)] for n, place in anchors}
+        return members, len(places)
+
+    (every, all_places), (wanted, fewer_places) = nodes(False), nodes(True)
+    assert every and wanted == every
+    assert fewer_places < all_places
+
+
+@pytest.mark.parametrize("cutoff", [2, 4])
+def test_traversal_agrees_with_counting_prefixes(tmp_path, cutoff):
+    reads = overlapping_reads(4, 200)
+    places, anchors, _ = build(tmp_path, reads, Seeding(8, 14, ALL_SEEDS, 0, False), cutoff)
+    texts = {place: suffix(reads, place, 14) for place in places}
+    counts = Counter(text[:k] for text in texts.values() for k in range(8, len(text) + 1))
+    assert {place for _, place in anchors} == {p for p in places if counts[texts[p][:8]] > 1}
+    for node, place in anchors:
+        text = texts[place]
+        depth = max((k for k in range(8, len(text) + 1) if counts[text[:k]] >= cutoff), default=0)
+
+        def solid_children(k, text=text):
+            return sum(counts[text[:k] + base] >= cutoff for base in "ACGT")
+
+        assert solid_depth(node) == depth
+        assert bool(node & ERRONEOUS) == (0 < depth < len(text) and solid_children(depth) > 0)
+        assert bool(node & FORKED) == any(solid_children(k) > 1 for k in range(8, depth))
+        members = places[node_first(node) :][: node_size(node)]
+        assert [texts[member][:8] for member in members] == [text[:8]] * counts[text[:8]]
+    assert any(node & ERRONEOUS for node, _ in anchors) and any(n & FORKED for n, _ in anchors)
