@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import BinaryIO
 
 import numpy as np
 
@@ -59,7 +60,11 @@ def read_reference(path: FilePath, most_bases: int | None = None) -> Reference:
     Bases past `most_bases` are only counted, for the ReferenceTooLarge that follows.
     """
     with open_input(path) as stream:
-        return _parse(input_name(path), iter(partial(stream.read, _CHUNK_BYTES), b""), most_bases)
+        return parse_reference(input_name(path), stream, most_bases)
+
+
+def parse_reference(source: str, stream: BinaryIO, most_bases: int | None = None) -> Reference:
+    return _parse(source, iter(partial(stream.read, _CHUNK_BYTES), b""), most_bases)
 
 
 def _headers_and_bases(chunks: Iterable[bytes]) -> Iterator[tuple[bool, bytes]]:
