@@ -87,6 +87,9 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
           help="Longest indel to correct at once; 0 for substitutions only.  [default: any]")
 @options.quality_encoding
 @click.option("--correction-infos", is_flag=True, help="Append each read's edits to its header.")
+@click.option("--json", type=options.FILE, metavar="FILE", help="Write the figures as JSON.")
+@click.option("--report", type=options.FILE, metavar="FILE.html", help="Write a page with charts.")
+@click.option("--multiqc", type=options.FILE, metavar="DIR", help="Write files for MultiQC.")
 @options.memory
 @options.tmp_dir
 @click.option("--resume", is_flag=True,

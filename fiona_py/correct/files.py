@@ -1,18 +1,18 @@
 """Correct read files: from the inputs to the work folder, and from there to the outputs."""
 
-import logging
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 from fiona_py.arrays import Int64s
-from fiona_py.correct.blocks import BLOCK_BASES, Sample
+from fiona_py.correct.blocks import Sample
 from fiona_py.correct.engine import Engine
 from fiona_py.correct.findings import estimates_of, rounds_of, spectrum_of, warnings_of
 from fiona_py.correct.history import check_resumable
+from fiona_py.correct.intake import FilePair, Source, group_sources, read_sources
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output_tasks import (
     LONGEST_SHOWN_RUN,
@@ -24,29 +24,16 @@ from fiona_py.correct.output_tasks import (
 )
 from fiona_py.correct.work_folder import open_work_folder
 from fiona_py.correct.workers import make_budget, open_workers
-from fiona_py.errors import OptionError
 from fiona_py.parallel.resources import PeakMemory
-from fiona_py.parallel.runner import Runner
+from fiona_py.parallel.runner import Runner, check_cluster
+from fiona_py.report.correction_files import ReportFiles
 from fiona_py.report.correction_result import CorrectionResult, Corrections, FileResult
+from fiona_py.report.multiqc import sample_name
 from fiona_py.report.progress import progress
+from fiona_py.report.summary import log_summary
 from fiona_py.seqio.outputs import Output, check_outputs, open_outputs
-from fiona_py.seqio.pairs import open_pairs
 from fiona_py.seqio.paths import FilePath, check_distinct_inputs
-from fiona_py.seqio.reader import open_reads
 from fiona_py.seqio.writer import Format, format_of_name
-
-logger = logging.getLogger(__name__)
-
-FilePair = tuple[FilePath, FilePath]  # an input and its output
-
-
-@dataclass
-class _Source:
-    """One file, or two files of mates."""
-
-    files: list[FilePair]
-    first_file: int
-    encoding: str | None = None
 
 
 def correct_file(
@@ -64,71 +51,60 @@ def correct_file(
     tmp_dir: FilePath | None = None,
     cluster: Any = None,
     resume: bool = False,
+    json: FilePath | None = None,
+    report: FilePath | None = None,
+    multiqc: FilePath | None = None,
 ) -> CorrectionResult:
     """Correct the reads of `input` into `output`.
 
     `lanes` are more (input, output) pairs of the same sample. `paired` holds the mates of `input`,
     then those of each lane. `memory` is in bytes, and `cluster` is "local", a scheduler's address
-    or a Dask client.
+    or a Dask client. `json` and `report` (HTML) are files to write, and `multiqc` is a folder.
     """
     start, options = time.perf_counter(), options or CorrectionOptions()
-    sources = _sources([(input, output), *lanes], paired, interleaved)
+    sources = group_sources([(input, output), *lanes], paired, interleaved)
     inputs, outputs = zip(*(pair for source in sources for pair in source.files), strict=True)
+    reports = ReportFiles(json, report, multiqc, sample_name(input, output))
     for path in outputs:
         format_of_name(path)
     check_distinct_inputs(inputs)
-    check_outputs(outputs, inputs)
+    check_outputs([*outputs, *reports.checkable_paths()], inputs)
     budget = make_budget(workers, memory, cluster)
-    with PeakMemory() as peak, open_work_folder(tmp_dir, inputs, outputs, resume) as folder:
+    with (
+        PeakMemory() as peak,
+        open_work_folder(tmp_dir, inputs, outputs, resume) as folder,
+        ExitStack() as publishing,
+    ):
         check_resumable(folder, options)
+        check_cluster(cluster, folder.path)
         sample = Sample(folder)
-        _read(sources, interleaved, quality_encoding, sample)
+        read_sources(sources, interleaved, quality_encoding, sample, budget)
         with open_workers(sample, budget, cluster) as (runner, budget):
             run = Engine(sample, options, runner, budget).run()
             rounds = len(run[1].tallies) if run else 0
             rendering = Rendering(rounds, _bin_width(sample), correction_infos)
-            with open_outputs(outputs) as opened:
-                counts = _write(sample, sources, rendering, runner, opened)
-    warnings = warnings_of(sample, run)
-    for warning in warnings:
-        logger.warning("%s", warning)
-    return CorrectionResult(
-        files=tuple(
-            _file_result(pair, source.encoding, counts.by_file[source.first_file + mate])
-            for source in sources
-            for mate, pair in enumerate(source.files)
-        ),
-        estimates=estimates_of(sample, *run) if run else None,
-        rounds=rounds_of(run[1]) if run else (),
-        spectrum=spectrum_of(run[1]) if run else (),
-        by_position=_rows(counts.by_position, rendering.bin_width),
-        by_homopolymer=_rows(counts.by_homopolymer, 1),
-        warnings=tuple(warnings),
-        seconds=time.perf_counter() - start,
-        peak_memory_bytes=peak.bytes,
-    )
-
-
-def _sources(files: list[FilePair], paired: Sequence[FilePair], interleaved: bool) -> list[_Source]:
-    if paired and interleaved:
-        raise OptionError("--paired and --interleaved exclude each other")
-    if paired and len(paired) != len(files):
-        raise OptionError("give --paired once for the first input, and once for each --lane")
-    if paired:
-        return [_Source([*mates], 2 * i) for i, mates in enumerate(zip(files, paired, strict=True))]
-    return [_Source([pair], i) for i, pair in enumerate(files)]
-
-
-def _read(sources: list[_Source], interleaved: bool, encoding: str | None, sample: Sample) -> None:
-    with progress("reading") as advance:
-        for number, source in enumerate(sources):
-            paths = [path for path, _ in source.files]
-            opener: Any = open_pairs if interleaved or len(paths) == 2 else open_reads
-            with opener(*paths, quality_encoding=encoding, batch_bases=BLOCK_BASES) as reader:
-                source.encoding = str(reader.quality_encoding) if reader.has_qualities else None
-                for batch in reader:
-                    sample.add(batch, number, source.encoding)
-                    advance(len(batch))
+            reports.make_folder()
+            opened = publishing.enter_context(open_outputs([*outputs, *reports.paths()]))
+            counts = _write(sample, sources, rendering, runner, opened[: len(outputs)])
+        result = CorrectionResult(
+            files=tuple(
+                _file_result(pair, source.encoding, counts.by_file[source.first_file + mate])
+                for source in sources
+                for mate, pair in enumerate(source.files)
+            ),
+            estimates=estimates_of(sample, *run) if run else None,
+            rounds=rounds_of(run[1]) if run else (),
+            spectrum=spectrum_of(run[1]) if run else (),
+            by_position=_rows(counts.by_position, rendering.bin_width),
+            by_homopolymer=_rows(counts.by_homopolymer, 1),
+            warnings=tuple(warnings_of(sample, run)),
+            seconds=time.perf_counter() - start,
+            peak_memory_bytes=peak.bytes,
+        )
+        for file, content in zip(opened[len(outputs) :], reports.contents(result), strict=True):
+            file.write(content)
+    log_summary(result)
+    return result
 
 
 def _bin_width(sample: Sample) -> int:
@@ -142,12 +118,12 @@ def _bin_width(sample: Sample) -> int:
 
 def _write(
     sample: Sample,
-    sources: list[_Source],
+    sources: list[Source],
     rendering: Rendering,
     runner: Runner,
     opened: list[Output],
 ) -> BlockCounts:
-    def formats(source: _Source) -> list[tuple[Format, str]]:
+    def formats(source: Source) -> list[tuple[Format, str]]:
         default: Format = "fastq" if source.encoding else "fasta"
         return [
             (format_of_name(path, default), opened[source.first_file + mate].codec)

@@ -1,5 +1,6 @@
 """Runs the same tasks in this process, in forked workers or on Dask."""
 
+import importlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -10,7 +11,7 @@ from fiona_py.parallel.processes import ProcessRunner
 from fiona_py.parallel.resources import usable_cpus
 from fiona_py.parallel.tasks import Runner
 
-__all__ = ["Runner", "open_runner"]
+__all__ = ["Runner", "check_cluster", "open_runner"]
 
 
 @contextmanager
@@ -35,3 +36,12 @@ def open_runner(
     else:
         with closing(ProcessRunner(workers)) as processes:
             yield processes
+
+
+def check_cluster(cluster: Any, work_folder: Path) -> None:
+    """Refuse a cluster that `open_runner` would, before time goes into reading the input."""
+    if cluster == "local":
+        importlib.import_module("fiona_py.parallel.cluster")
+    elif cluster is not None:
+        with open_runner(1, cluster, work_folder=work_folder):
+            pass

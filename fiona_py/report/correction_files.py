@@ -1,13 +1,14 @@
 """The report files that a correction was asked for."""
 
 import logging
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fiona_py.errors import FionaError
 from fiona_py.report.correction_json import format_correction_json
 from fiona_py.report.correction_result import CorrectionResult
-from fiona_py.report.multiqc import format_multiqc, multiqc_paths, sample_name
+from fiona_py.report.multiqc import format_multiqc, multiqc_paths
 from fiona_py.seqio.paths import FilePath
 
 
@@ -15,19 +16,29 @@ from fiona_py.seqio.paths import FilePath
 class ReportFiles:
     json: FilePath | None = None
     html: FilePath | None = None
-    multiqc: FilePath | None = None  # a folder
+    multiqc: FilePath | None = None  # a folder, which is made when there is something to write
+    sample: str = "reads"
 
-    def paths(self, first_input: FilePath, first_output: FilePath) -> list[FilePath]:
-        """Every file, to be checked and opened with the reads. Makes the MultiQC folder."""
+    def paths(self) -> list[FilePath]:
         paths = [path for path in (self.json, self.html) if path is not None]
+        return paths if self.multiqc is None else paths + multiqc_paths(self.multiqc, self.sample)
+
+    def checkable_paths(self) -> list[FilePath]:
+        """Those for `check_outputs`. A folder that is still to be made is checked here."""
+        if self.multiqc is None or os.path.isdir(self.multiqc):
+            return self.paths()
+        folder = Path(self.multiqc).absolute()
+        nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+            raise self._refusal(f"{nearest} is not a writable folder")
+        return replace(self, multiqc=None).paths()
+
+    def make_folder(self) -> None:
         if self.multiqc is not None:
             try:
-                Path(self.multiqc).mkdir(parents=True, exist_ok=True)
+                os.makedirs(self.multiqc, exist_ok=True)
             except OSError as error:
-                message = f"{self.multiqc}: cannot make this folder: {error.strerror}"
-                raise FionaError(message) from error
-            paths += multiqc_paths(self.multiqc, sample_name(first_input, first_output))
-        return paths
+                raise self._refusal(str(error.strerror)) from error
 
     def contents(self, result: CorrectionResult) -> list[bytes]:
         """In the order of `paths`."""
@@ -43,3 +54,6 @@ class ReportFiles:
         if self.multiqc is not None:
             contents += format_multiqc(result)
         return contents
+
+    def _refusal(self, cause: str) -> FionaError:
+        return FionaError(f"{self.multiqc}: cannot make this folder: {cause}")

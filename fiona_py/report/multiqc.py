@@ -38,14 +38,14 @@ _STATS_COLUMNS = {
 def sample_name(input_path: FilePath, output_path: FilePath) -> str:
     """The input's name as FastQC shortens it, so that rows line up; a pipe takes the output's."""
     for path in (os.fspath(input_path), os.fspath(output_path)):
-        if path not in ("-", "standard input", "standard output") and not _is_device(path):
+        if path != "-" and not _is_device(path):
             stem = _EXTENSIONS.sub("", os.path.basename(path), count=1)
             # MultiQC puts names into its page as they are.
             return re.sub(r"[^\w.+-]", "_", stem).lstrip(".") or "reads"
     return "reads"
 
 
-def multiqc_paths(folder: FilePath, sample: str) -> list[Path]:
+def multiqc_paths(folder: FilePath, sample: str) -> list[FilePath]:
     return [Path(folder, f"{sample}.fiona_{section}_mqc.json") for section in SECTIONS]
 
 

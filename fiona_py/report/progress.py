@@ -12,13 +12,14 @@ logger = logging.getLogger(__name__)
 
 FIRST_LINE_SECONDS = 10.0
 LONGEST_SILENCE_SECONDS = 300.0
+_PERCENT_BAR = "{l_bar}{bar}| [{elapsed}<{remaining}]"
 
 
 @contextmanager
 def progress(
     step: str, total: int | None = None, unit: str = "reads"
 ) -> Iterator[Callable[[int], object]]:
-    """Yield a function to call with each amount of work done."""
+    """Yield a function to call with each amount of work done. With the unit %, the total is 100."""
     if not logger.isEnabledFor(logging.INFO):
         yield lambda amount: None
     elif logs_to_stderr() and sys.stderr and sys.stderr.isatty():
@@ -27,7 +28,13 @@ def progress(
         tqdm.monitor_interval = 0  # no thread, since workers are forked
         scaled = total is None or total >= 10_000
         with tqdm(
-            desc=step, total=total, unit=f" {unit}", unit_scale=scaled, leave=False, miniters=1
+            desc=step,
+            total=total,
+            unit=f" {unit}",
+            unit_scale=scaled,
+            leave=False,
+            miniters=1,
+            bar_format=_PERCENT_BAR if unit == "%" else None,
         ) as bar:
             yield bar.update
     else:
@@ -53,7 +60,11 @@ class _ProgressLines:
             self.write()
 
     def write(self) -> None:
-        unfinished = self._total and self._done < self._total
-        amount = f"{self._done:,} of {self._total:,}" if unfinished else f"{self._done:,}"
+        if self._unit == "%":
+            amount = "done" if self._done == self._total else f"{self._done}%"
+        elif self._total and self._done < self._total:
+            amount = f"{self._done:,} of {self._total:,} {self._unit}"
+        else:
+            amount = f"{self._done:,} {self._unit}"
         elapsed = format_duration(time.monotonic() - self._start)
-        logger.info("%s: %s %s in %s", self._step, amount, self._unit, elapsed)
+        logger.info("%s: %s in %s", self._step, amount, elapsed)

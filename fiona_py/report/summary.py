@@ -24,6 +24,8 @@ def log_summary(result: CorrectionResult) -> None:
     ]
     width = max(len(label) for label, _ in facts)
     logger.info("\n%s", "\n".join(f"{label:<{width}}  {value}" for label, value in facts))
+    for warning in result.warnings:
+        logger.warning("%s", warning)
 
 
 def all_corrections(result: CorrectionResult) -> Corrections:

@@ -42,6 +42,10 @@ class PairReader:
             return self._whole_pairs()
         return (interleave(first, second) for first, second in self.side_by_side())
 
+    @property
+    def file_bytes_read(self) -> int:
+        return sum(reader.file_bytes_read for reader in self.readers)
+
     def side_by_side(self) -> Iterator[tuple[ReadBatch, ReadBatch]]:
         """For two files: equally many reads from each, without the cost of interleaving."""
         first_reader, second_reader = self.readers

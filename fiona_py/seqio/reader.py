@@ -15,7 +15,7 @@ from fiona_py.seqio.fastx import decode_fastx
 from fiona_py.seqio.paths import FilePath, input_name
 from fiona_py.seqio.qualities import SAMPLE_QUALITIES, QualityEncoding, guess_encoding
 from fiona_py.seqio.records import COLOUR_SPACE, RecordError, first_fault
-from fiona_py.seqio.streams import StreamError, open_input
+from fiona_py.seqio.streams import InputStream, StreamError, open_input
 
 logger = logging.getLogger(__name__)
 
@@ -42,11 +42,12 @@ class Reader:
     def __init__(
         self,
         name: str,
-        stream: io.BufferedReader,
+        stream: InputStream,
         quality_encoding: QualityEncoding | str | None,
         batch_bases: int,
     ) -> None:
         self.name = name
+        self._stream = stream
         try:
             self.format = _detect_format(name, stream)  # fastq, fasta, sam, bam or sff
         except StreamError as error:
@@ -69,6 +70,10 @@ class Reader:
             self._check(batch, self._records_given)
             self._records_given += len(batch)
             yield batch
+
+    @property
+    def file_bytes_read(self) -> int:
+        return self._stream.file_bytes_read
 
     def close(self) -> None:
         self._decoder.close()

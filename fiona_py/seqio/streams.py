@@ -7,7 +7,6 @@ import queue
 import threading
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from functools import partial
 from typing import Any
 
 from fiona_py.errors import InputError
@@ -42,7 +41,18 @@ class StreamError(InputError):
         return ": ".join(self.args)
 
 
-def open_input(path: FilePath) -> io.BufferedReader:
+class InputStream(io.BufferedReader):
+    def __init__(self, pieces: Pieces, file: "_File") -> None:
+        super().__init__(_PieceStream(pieces), HEAD_BYTES)
+        self._file = file
+
+    @property
+    def file_bytes_read(self) -> int:
+        """Before decompression, and a few pieces ahead of what has been read from here."""
+        return self._file.bytes_read
+
+
+def open_input(path: FilePath) -> InputStream:
     """Open a file, a pipe or `-`. `peek` on the new stream shows its first few thousand bytes.
 
     Line ends are LF or CRLF, and there is no leading byte-order mark.
@@ -52,12 +62,12 @@ def open_input(path: FilePath) -> io.BufferedReader:
         if is_standard_stream(path):
             if os.isatty(0):
                 raise StreamError(name, "it is a terminal, and not a file or a pipe")
-            file = io.FileIO(0, closefd=False)
+            file = _File(0, closefd=False)
         else:
-            file = io.FileIO(path)
+            file = _File(path)
     except OSError as error:
         raise StreamError(name, f"cannot read: {error.strerror}") from error
-    head, pieces = _peek(_file_pieces(file, name))
+    head, pieces = _peek(file.pieces(name))
     for _ in range(MAX_COMPRESSION_LAYERS):
         if (codec := codec_of_content(head)) is not Codec.NONE:
             head, pieces = _peek(_read_ahead(_decompressed(pieces, codec, name)))
@@ -65,7 +75,7 @@ def open_input(path: FilePath) -> io.BufferedReader:
         head, pieces = _peek(_as_utf8(head, pieces, name))
         if b"\r" in head[:-1] and b"\n" not in head:
             pieces = _with_line_feeds(pieces)
-    return io.BufferedReader(_PieceStream(pieces), HEAD_BYTES)
+    return InputStream(pieces, file)
 
 
 class _PieceStream(io.RawIOBase):
@@ -93,12 +103,17 @@ class _PieceStream(io.RawIOBase):
         super().close()
 
 
-def _file_pieces(file: io.FileIO, name: str) -> Pieces:
-    with file:
-        try:
-            yield from iter(partial(os.read, file.fileno(), PIECE_BYTES), b"")
-        except OSError as error:
-            raise StreamError(name, f"cannot read: {error.strerror}") from error
+class _File(io.FileIO):
+    bytes_read = 0
+
+    def pieces(self, name: str) -> Pieces:
+        with self:
+            try:
+                while piece := os.read(self.fileno(), PIECE_BYTES):
+                    self.bytes_read += len(piece)
+                    yield piece
+            except OSError as error:
+                raise StreamError(name, f"cannot read: {error.strerror}") from error
 
 
 def _peek(pieces: Pieces) -> tuple[bytes, Pieces]:

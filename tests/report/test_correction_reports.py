@@ -100,7 +100,8 @@ def test_users_text_stays_text():
 @pytest.mark.parametrize("result", [RESULT, EMPTY])
 def test_multiqc_line_plots_get_pairs(tmp_path, result):
     reports = ReportFiles(multiqc=tmp_path / "new/qc")
-    paths = reports.paths("s.fq", "-")
+    reports.make_folder()
+    paths = reports.paths()
     assert all(path.parent.is_dir() and path.name.endswith("_mqc.json") for path in paths)
     sections = {section["id"]: section for section in map(json.loads, reports.contents(result))}
     assert len(sections) == len(paths)

@@ -1,0 +1,55 @@
+"""The corrector on Dask gives the bytes of a plain run."""
+
+import os
+import signal
+
+import pytest
+
+from tests.cli.small_sample import reads_for_workers, started
+from tests.parallel.dask_support import dask_cluster
+from tests.support import fastq_text, run_cli, wait_until
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cluster")
+    (folder / "in.fq").write_text(fastq_text(reads_for_workers()))
+    run_cli("correct", "in.fq", "plain.fq.gz", "-nt", 1, cwd=folder)
+    return folder
+
+
+def test_a_run_survives_a_worker_killed_within_a_task(folder, tmp_path):
+    arguments = "correct", "in.fq", "dask.fq.gz", "--tmp-dir", "work", "--cluster"
+    with (
+        dask_cluster(tmp_path) as cluster,
+        distributed.Client(cluster.address, set_as_default=False) as client,
+    ):
+        victim, _ = cluster.add_workers(2)
+        address = {pid: address for address, pid in client.run(os.getpid).items()}[victim.pid]
+
+        def is_frozen_with_a_task():
+            victim.send_signal(signal.SIGSTOP)
+            if any(key.startswith("vote") for key in client.processing()[address]):
+                return True
+            victim.send_signal(signal.SIGCONT)
+            assert run.poll() is None, "the run ended before the worker got a vote"
+            return False
+
+        with started(*arguments, cluster.address, cwd=folder) as run:
+            wait_until(is_frozen_with_a_task)
+            victim.kill()
+            log = run.stderr.read().decode()
+            assert run.wait() == 0 and "Traceback" not in log, log
+        assert len(client.nthreads()) == 1
+    assert (folder / "dask.fq.gz").read_bytes() == (folder / "plain.fq.gz").read_bytes()
+    assert not list((folder / "work").iterdir())
+
+
+def test_a_local_cluster_gives_the_same_bytes_quietly(folder):
+    finished = run_cli(
+        "correct", "in.fq", "local.fq.gz", "--cluster", "local", "-nt", 2, "-q", cwd=folder
+    )
+    assert finished.stderr == ""
+    assert (folder / "local.fq.gz").read_bytes() == (folder / "plain.fq.gz").read_bytes()
