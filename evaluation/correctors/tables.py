@@ -86,7 +86,10 @@ def speed(bench: Bench) -> str:
         ours = results.get(OURS)
         for tool, result in results.items():
             if result and result.seconds:
-                times = [_decimal(result.seconds), _ratio(result.seconds, ours and ours.seconds)]
+                times = [
+                    _decimal(result.seconds),
+                    _ratio(result.seconds, ours.seconds if ours else None),
+                ]
                 memory = _memory(result, bench.read_set(name).bases)
                 rows.append([name, tool, f"{result.gain:.2f}", *times, *memory])
     header = ["set", "tool", "gain", "seconds", "over ours", "peak MB", "bytes a base"]
@@ -106,7 +109,10 @@ def scaling(bench: Bench) -> str:
         alone = results["1 worker"]
         for label, result in results.items():
             if result:
-                times = [_decimal(result.seconds), _ratio(alone and alone.seconds, result.seconds)]
+                times = [
+                    _decimal(result.seconds),
+                    _ratio(alone.seconds if alone else None, result.seconds),
+                ]
                 rows.append([name, label, *times, *_memory(result, bench.read_set(name).bases)])
     header = ["set", "run", "seconds", "speed-up", "peak MB", "bytes a base"]
     return table(header, rows, text_columns=2)

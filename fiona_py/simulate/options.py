@@ -1,0 +1,121 @@
+"""What the simulator is asked for."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fiona_py.errors import OptionError
+
+DEFAULT_READS = 50_000
+HIGHEST_ERROR_RATE = 0.3
+HIGHEST_VARIANT_RATE = 0.1
+LONGEST_MEAN_LENGTH = 100_000
+
+
+def _check_range(flag: str, value: float | None, least: float, most: float) -> None:
+    if value is not None and not least <= value <= most:
+        raise OptionError(f"{flag} must be from {least:,} to {most:,}, not {value}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadModel:
+    """The defaults are CuReSim's. Rates are errors a base."""
+
+    reads: int | None = None  # pairs, if paired
+    depth: float | None = None
+    random_reads: int = 0
+    mean_length: int = 200
+    length_sd: float = 20
+    deletion_rate: float = 0.01
+    insertion_rate: float = 0.005
+    substitution_rate: float = 0.005
+    max_ns: int = 0
+    quality: str | None = "5"  # None for qualities that reflect the errors
+    uniform_indels: bool = False
+    uniform_substitutions: bool = False
+    skip_correction: bool = False
+    paired: bool = False
+    fragment_length: int = 500
+    fragment_sd: float = 50
+
+    def __post_init__(self) -> None:
+        if self.reads is not None and self.depth is not None:
+            raise OptionError("give -n or --depth, not both")
+        _check_range("-n", self.reads, 0, 10**11)
+        _check_range("-r", self.random_reads, 0, 10**11)
+        _check_range("--depth", self.depth, 0, 10**7)
+        _check_range("-m", self.mean_length, 1, LONGEST_MEAN_LENGTH)
+        _check_range("-sd", self.length_sd, 0, LONGEST_MEAN_LENGTH)
+        _check_range("-N", self.max_ns, 0, 10**9)
+        _check_range("--fragment-length", self.fragment_length, 1, 10**9)
+        _check_range("--fragment-sd", self.fragment_sd, 0, 10**9)
+        for flag, rate in zip(("-s", "-i", "-d"), self.rates, strict=True):
+            _check_range(flag, rate, 0, HIGHEST_ERROR_RATE)
+        _check_range("the sum of -d, -i and -s", round(sum(self.rates), 9), 0, HIGHEST_ERROR_RATE)
+        if self.quality is not None and not (len(self.quality) == 1 and "!" <= self.quality <= "~"):
+            raise OptionError(f"-q must be one quality character, such as 5, not {self.quality!r}")
+        if self.paired and self.fragment_length < self.mean_length:
+            raise OptionError(f"--fragment-length must be at least -m, which is {self.mean_length}")
+
+    @classmethod
+    def from_preset(cls, preset: str, **changes: Any) -> "ReadModel":
+        return replace(PRESETS[preset], **changes)
+
+    @property
+    def rates(self) -> tuple[float, float, float]:
+        """In the order of the kinds of edit."""
+        return self.substitution_rate, self.insertion_rate, self.deletion_rate
+
+    @property
+    def mates(self) -> int:
+        return 2 if self.paired else 1
+
+    def fragments(self, genome_length: int) -> int:
+        if self.depth is not None:
+            return round(self.depth * genome_length / (self.mean_length * self.mates))
+        return DEFAULT_READS if self.reads is None else self.reads
+
+
+PRESETS = {
+    "ion-torrent": ReadModel(
+        deletion_rate=0.007, insertion_rate=0.007, substitution_rate=0.001, quality=None
+    ),
+    "454": ReadModel(
+        mean_length=400,
+        length_sd=60,
+        deletion_rate=0.003,
+        insertion_rate=0.005,
+        substitution_rate=0.001,
+        quality=None,
+        fragment_length=3000,
+        fragment_sd=300,
+    ),
+    "illumina": ReadModel(
+        mean_length=150,
+        length_sd=0,
+        deletion_rate=0.00002,
+        insertion_rate=0.00002,
+        substitution_rate=0.004,
+        quality=None,
+        uniform_indels=True,
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class GenomeModel:
+    """Repeats go into the reference, and variants into the donor, from which reads are drawn."""
+
+    random_length: int | None = None
+    repeat_copies: int = 0
+    repeat_length: int = 500
+    repeat_divergence: float = 0
+    snp_rate: float = 0
+    indel_rate: float = 0
+
+    def __post_init__(self) -> None:
+        _check_range("--random-genome", self.random_length, 1, 2**31 - 1)
+        _check_range("--repeats", self.repeat_copies, 0, 10**6)
+        _check_range("--repeat-length", self.repeat_length, 1, 10**8)
+        _check_range("--repeat-divergence", self.repeat_divergence, 0, HIGHEST_ERROR_RATE)
+        _check_range("--snp-rate", self.snp_rate, 0, HIGHEST_VARIANT_RATE)
+        _check_range("--indel-rate", self.indel_rate, 0, HIGHEST_VARIANT_RATE)

@@ -1,0 +1,256 @@
+"""A simulation from start to end: the genome, the reads and all the files."""
+
+import io
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, fields
+from typing import Any
+
+from fiona_py.errors import InputError, OptionError
+from fiona_py.parallel.runner import open_runner
+from fiona_py.parallel.warming import map_after_warming
+from fiona_py.parallel.workspace import Workspace, open_workspace
+from fiona_py.report.figures import figure_format, render
+from fiona_py.report.json_file import format_json
+from fiona_py.report.progress import progress
+from fiona_py.seqio.annotations import Variant, format_bed, format_vcf
+from fiona_py.seqio.compression import Codec
+from fiona_py.seqio.outputs import Output, check_outputs, open_outputs
+from fiona_py.seqio.paths import FilePath, input_name
+from fiona_py.seqio.read_names import number_labels
+from fiona_py.seqio.reader import Reader
+from fiona_py.seqio.record_fields import Contigs
+from fiona_py.seqio.reference import Reference, parse_reference
+from fiona_py.seqio.sam_writer import check_contigs, format_header
+from fiona_py.seqio.streams import open_input
+from fiona_py.seqio.writer import format_of_name
+from fiona_py.simulate import batches, genome
+from fiona_py.simulate.batches import Job, Made
+from fiona_py.simulate.options import GenomeModel, ReadModel
+from fiona_py.simulate.randomness import Purpose, stream
+from fiona_py.simulate.summary import SimulationResult, Tally, draw_diagrams, format_log
+from fiona_py.simulate.templates import Source
+
+BATCH_BASES = 1_000_000  # each batch has its own random numbers: a change changes all output
+MOST_FRAGMENTS_A_BATCH = 20_000
+
+Task = tuple[Any, ...]  # a function of `batches`, and its arguments
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationFiles:
+    """The outputs. All are optional."""
+
+    reads: FilePath | None = None
+    mates: FilePath | None = None
+    truth: FilePath | None = None
+    reference: FilePath | None = None
+    donor: FilePath | None = None
+    vcf: FilePath | None = None
+    bed: FilePath | None = None
+    log: FilePath | None = None
+    diagrams: FilePath | None = None
+    json: FilePath | None = None
+
+    def named(self) -> dict[str, FilePath]:
+        paths = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: path for name, path in paths.items() if path is not None}
+
+
+def simulate(
+    source: FilePath | None,
+    files: SimulationFiles,
+    model: ReadModel | None = None,
+    genome_model: GenomeModel | None = None,
+    *,
+    seed: int = 0,
+    workers: int | None = None,
+    tmp_dir: FilePath | None = None,
+) -> SimulationResult:
+    """`source` is a FASTA genome, or reads to add errors to, or None for a random genome."""
+    model, genome_model = model or ReadModel(), genome_model or GenomeModel()
+    _check_request(source, files, model, genome_model, seed)
+    check_outputs(files.named().values(), [source])
+    with ExitStack() as stack:
+        workspace = stack.enter_context(open_workspace(tmp_dir))
+        opened = stack.enter_context(open_outputs(files.named().values()))
+        outputs = dict(zip(files.named(), opened, strict=True))
+        job = _make_job(workspace, model, seed, files, outputs)
+        name = "the random genome" if source is None else input_name(source)
+        text = None if source is None else stack.enter_context(open_input(source))
+        variants: list[Variant] = []
+        if text is not None and _holds_reads(text):
+            _check_fit_for_reads(name, files, model, genome_model)
+            reader = stack.enter_context(closing(Reader(name, text, None, BATCH_BASES)))
+            tasks, total = _tasks_for_reads(job, reader), None
+        else:
+            if text is None:
+                length = genome_model.random_length or 0
+                reference = genome.random_genome(length, stream(seed, Purpose.GENOME))
+            else:
+                reference = parse_reference(name, text)
+            donor, variants = _make_genomes(reference, genome_model, seed, outputs)
+            fragments = _prepare_genome(job, name, reference, donor, outputs) if files.reads else 0
+            tasks = _tasks_for_genome(job, fragments)
+            total = (fragments + model.random_reads) * model.mates
+
+        tally = _write_reads(tasks, total, workers, outputs) if files.reads else Tally.empty()
+        snps = sum(variant.is_snp for variant in variants)
+        result = SimulationResult.of(
+            tally,
+            seed=seed,
+            read_model=model,
+            genome_model=genome_model,
+            random_reads=model.random_reads * model.mates if files.reads else 0,
+            snps=snps,
+            indels=len(variants) - snps,
+        )
+        _write_reports(result, files, outputs)
+    return result
+
+
+def _check_request(
+    source: FilePath | None,
+    files: SimulationFiles,
+    model: ReadModel,
+    genome_model: GenomeModel,
+    seed: int,
+) -> None:
+    if (source is None) == (genome_model.random_length is None):
+        raise OptionError("give either -f or --random-genome")
+    if seed < 0:
+        raise OptionError(f"--seed must not be negative, as {seed} is")
+    if not (files.reads or files.reference or files.donor):
+        raise OptionError("there is nothing to make: give -o, --genome-out or --donor-out")
+    if not files.reads and (files.mates or files.truth or files.diagrams):
+        raise OptionError("-p, --sam and --diagrams need -o")
+    if files.mates and not model.paired:
+        raise OptionError("a file for mates needs paired reads")
+    if (source is None or genome_model.repeat_copies) and not files.reference:
+        raise OptionError("--random-genome and --repeats make a new reference: give --genome-out")
+    if files.diagrams:
+        figure_format(files.diagrams)
+
+
+def _check_fit_for_reads(
+    name: str, files: SimulationFiles, model: ReadModel, genome_model: GenomeModel
+) -> None:
+    genome_files = files.truth or files.reference or files.donor or files.vcf or files.bed
+    amounts = model.reads is not None or model.depth is not None
+    if genome_files or amounts or model.paired or genome_model != GenomeModel():
+        raise OptionError(
+            f"{name} holds reads, which only get errors: -n, --depth, pairs, --sam, variants and"
+            " repeats need a FASTA genome"
+        )
+
+
+def _holds_reads(text: io.BufferedReader) -> bool:
+    start = text.peek().lstrip()
+    return bool(start) and not start.startswith(b">")
+
+
+def _make_job(
+    workspace: Workspace,
+    model: ReadModel,
+    seed: int,
+    files: SimulationFiles,
+    outputs: dict[str, Output],
+) -> Job:
+    read_files = tuple(
+        (format_of_name(path), outputs[name].codec)
+        for name, path in files.named().items()
+        if name in ("reads", "mates")
+    )
+    is_bam = os.fspath(files.truth or "").lower().endswith(".bam")
+    if is_bam:
+        outputs["truth"].codec = Codec.BGZF
+    truth_codec = outputs["truth"].codec if files.truth else None
+    return Job(workspace, model, seed, read_files, truth_codec, is_bam)
+
+
+def _make_genomes(
+    reference: Reference, model: GenomeModel, seed: int, outputs: dict[str, Output]
+) -> tuple[genome.Donor, list[Variant]]:
+    copies = genome.plant_repeat(reference, model, stream(seed, Purpose.REPEATS))
+    variants = genome.draw_variants(reference, model, stream(seed, Purpose.VARIANTS))
+    donor = genome.apply_variants(reference, variants)
+    for output, contigs in (("reference", reference), ("donor", donor.genome)):
+        for index, name in enumerate(contigs.names if output in outputs else ()):
+            outputs[output].write(genome.format_fasta(name, contigs.contig(index)))
+    if "vcf" in outputs:
+        outputs["vcf"].write(format_vcf(variants, reference))
+    if "bed" in outputs:
+        outputs["bed"].write(format_bed(copies))
+    return donor, variants
+
+
+def _prepare_genome(
+    job: Job, name: str, reference: Reference, donor: genome.Donor, outputs: dict[str, Output]
+) -> int:
+    """Lay out what the workers need, and return the number of fragments to draw."""
+    model = job.model
+    number_labels(name, reference.names)
+    source = Source.of(donor, model.max_ns)
+    needed = model.fragment_length if model.paired else model.mean_length
+    if source.segment_lengths[0] < needed:
+        raise InputError(
+            f"{name}: the longest stretch without a run of N has {source.segment_lengths[0]:,}"
+            f" bases, too few for {'fragments' if model.paired else 'reads'} of {needed:,}"
+        )
+    source.save(job.workspace)
+    batches.save_reference(job.workspace, Contigs.of(reference))
+    if "truth" in outputs:
+        check_contigs(name, reference)
+        command = f"fiona-py simulate --seed {job.seed}"
+        outputs["truth"].write(format_header(reference, command, None, job.truth_is_bam))
+    return model.fragments(int(source.segment_lengths.sum()))
+
+
+def _tasks_for_genome(job: Job, fragments: int) -> Iterator[Task]:
+    yield from _in_batches(batches.reads_from_genome, job, 1, fragments)
+    yield from _in_batches(batches.random_reads, job, fragments + 1, job.model.random_reads)
+
+
+def _tasks_for_reads(job: Job, reader: Reader) -> Iterator[Task]:
+    serial = 1
+    for number, batch in enumerate(reader):
+        yield batches.reads_from_reads, job, number, serial, batch
+        serial += len(batch)
+    yield from _in_batches(batches.random_reads, job, serial, job.model.random_reads)
+
+
+def _in_batches(make: Callable[..., Made], job: Job, serial: int, fragments: int) -> Iterator[Task]:
+    bases = int(job.model.mean_length + job.model.length_sd) * job.model.mates
+    size = min(BATCH_BASES // bases, MOST_FRAGMENTS_A_BATCH)
+    for number, done in enumerate(range(0, fragments, size)):
+        yield make, job, number, serial + done, min(size, fragments - done)
+
+
+def _run_task(make: Callable[..., Made], *arguments: Any) -> Made:
+    return make(*arguments)
+
+
+def _write_reads(
+    tasks: Iterable[Task], total: int | None, workers: int | None, outputs: dict[str, Output]
+) -> Tally:
+    targets = [outputs[name] for name in ("reads", "mates", "truth") if name in outputs]
+    tally = Tally.empty()
+    with open_runner(workers) as runner, progress("simulating", total) as advance:
+        for made in map_after_warming(runner, _run_task, tasks):
+            for target, member in zip(targets, made.members, strict=True):
+                target.write_compressed(member)
+            tally += made.tally
+            advance(made.reads)
+    return tally
+
+
+def _write_reports(
+    result: SimulationResult, files: SimulationFiles, outputs: dict[str, Output]
+) -> None:
+    if files.log:
+        outputs["log"].write(format_log(result).encode())
+    if files.json:
+        outputs["json"].write(format_json("simulate", vars(result)))
+    if files.diagrams:
+        outputs["diagrams"].write(render(draw_diagrams(result), files.diagrams))

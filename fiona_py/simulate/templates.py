@@ -1,0 +1,187 @@
+"""Reads before their errors: where they lie, and how many errors each is to get."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from fiona_py.align.edit_scripts import DELETION, INSERTION
+from fiona_py.arrays import Bytes, Floats, Int64s
+from fiona_py.errors import InputError
+from fiona_py.jit import kernel
+from fiona_py.parallel.workspace import Workspace
+from fiona_py.seqio.batch import MAX_READ_BASES, starts_of
+from fiona_py.seqio.reference import Reference
+from fiona_py.seqio.spans import Spans, gather
+from fiona_py.simulate.genome import IS_AMBIGUOUS, Donor
+from fiona_py.simulate.options import ReadModel
+
+FLANK = 10  # shows errors at a read's ends that the neighbouring bases would hide
+_MOST_REDRAWS = 200
+
+
+@dataclass(frozen=True)
+class Templates:
+    """Read i is made from `begins[i]:ends[i]` of window i, which is on the read's strand."""
+
+    windows: Spans
+    begins: Int64s
+    ends: Int64s
+    counts: Int64s  # a row for each read, by kind of edit
+
+    @property
+    def read_lengths(self) -> Int64s:
+        return self.ends - self.begins + self.counts[:, INSERTION] - self.counts[:, DELETION]
+
+
+@dataclass(frozen=True)
+class Places:
+    """Stretches of a genome, as indices into all its bases."""
+
+    contigs: Int64s
+    begins: Int64s
+    ends: Int64s
+    reverse: np.ndarray
+
+    def widened(self, contig_starts: Int64s) -> "Places":
+        first, stop = contig_starts[self.contigs], contig_starts[self.contigs + 1]
+        begins, ends = np.clip([self.begins - FLANK, self.ends + FLANK], first, stop)
+        return Places(self.contigs, begins, ends, self.reverse)
+
+    def spell(self, bases: Bytes) -> Spans:
+        return gather(Spans(bases, self.begins, self.ends), reverse=self.reverse)
+
+
+@dataclass(frozen=True)
+class Source:
+    """The arrays that workers draw reads from. Segments have no long run of N; longest first."""
+
+    bases: Bytes
+    contig_starts: Int64s
+    segment_begins: Int64s
+    segment_lengths: Int64s
+    borders: Int64s  # as in Donor
+    shifts: Int64s
+
+    @classmethod
+    def of(cls, donor: Donor, max_ns: int) -> "Source":
+        begins, lengths = _segments(donor.genome, max_ns)
+        genome = donor.genome
+        return cls(genome.bases, genome.starts, begins, lengths, donor.borders, donor.shifts)
+
+    @classmethod
+    def load(cls, workspace: Workspace) -> "Source":
+        return cls(*(workspace.load(f"donor-{field.name}") for field in fields(cls)))
+
+    def save(self, workspace: Workspace) -> None:
+        for field in fields(self):
+            workspace.save(f"donor-{field.name}", getattr(self, field.name))
+
+    def lifted(self, places: Places) -> Places:
+        """The same stretches on the reference."""
+        both = np.array([places.begins, places.ends])
+        begins, ends = both + self.shifts[np.searchsorted(self.borders, both, side="right") - 1]
+        return Places(places.contigs, begins, np.maximum(begins, ends), places.reverse)
+
+
+def draw_lengths(model: ReadModel, count: int, longest: int, rng: np.random.RandomState) -> Int64s:
+    lengths = np.rint(rng.normal(model.mean_length, model.length_sd, count))
+    return np.clip(lengths, 1, min(longest, MAX_READ_BASES)).astype(np.int64)
+
+
+def draw_counts(model: ReadModel, lengths: Int64s, rng: np.random.RandomState) -> Int64s:
+    """Errors by kind. They never take more than half of the bases between a read's ends."""
+    counts = rng.binomial(lengths[:, np.newaxis], model.rates)
+    while (crowded := counts.sum(axis=1) > np.maximum(lengths - 2, 0) // 2).any():
+        counts[crowded] //= 2
+    return counts
+
+
+def draw_templates(
+    source: Source, model: ReadModel, fragments: int, rng: np.random.RandomState
+) -> tuple[Templates, Places]:
+    """The templates, with mates interleaved, and the places of their windows on the donor."""
+    longest = int(source.segment_lengths[0])
+    lengths = draw_lengths(model, fragments * model.mates, longest, rng)
+    counts = draw_counts(model, lengths, rng)
+    spans = lengths - counts[:, INSERTION] + counts[:, DELETION]
+    counts[:, DELETION] -= np.maximum(spans - longest, 0)
+    spans = np.minimum(spans, longest).reshape(fragments, model.mates)
+
+    sizes = spans.max(axis=1)
+    if model.paired:
+        drawn = np.rint(rng.normal(model.fragment_length, model.fragment_sd, fragments))
+        sizes = np.clip(drawn.astype(np.int64), sizes, longest)
+    reverse = rng.randint(2, size=(fragments, 1)) != np.arange(model.mates)
+    offsets = np.where(reverse, sizes[:, np.newaxis] - spans, 0)
+    begins = _draw_begins(source, sizes, offsets, spans, model.max_ns, rng).ravel()
+
+    contigs = np.searchsorted(source.contig_starts, begins, side="right") - 1
+    places = Places(contigs, begins, begins + spans.ravel(), reverse.ravel())
+    windows = places.widened(source.contig_starts)
+    leading = np.where(places.reverse, windows.ends - places.ends, places.begins - windows.begins)
+    return Templates(windows.spell(source.bases), leading, leading + spans.ravel(), counts), windows
+
+
+def _draw_begins(
+    source: Source,
+    sizes: Int64s,
+    offsets: Int64s,
+    spans: Int64s,
+    max_ns: int,
+    rng: np.random.RandomState,
+) -> Int64s:
+    """Place each fragment anywhere that it fits, again while a read of it has too many Ns."""
+    begins, pending = np.empty_like(offsets), np.arange(len(sizes))
+    totals = starts_of(source.segment_lengths)
+    for _ in range(_MOST_REDRAWS):
+        starts, fractions = np.empty(len(pending), np.int64), rng.random_sample(len(pending))
+        _place(source.segment_begins, totals, sizes[pending], fractions, starts)
+        begins[pending] = starts[:, np.newaxis] + offsets[pending]
+        if not max_ns:
+            return begins
+        firsts = begins[pending].ravel()
+        reads = gather(Spans(source.bases, firsts, firsts + spans[pending].ravel()))
+        ns = np.add.reduceat(IS_AMBIGUOUS[reads.data], reads.begins, dtype=np.int64)
+        pending = pending[ns.reshape(len(pending), -1).max(axis=1) > max_ns]
+        if not len(pending):
+            return begins
+    raise InputError(f"hardly any read of this genome has at most {max_ns} Ns: raise -N")
+
+
+@kernel
+def _place(
+    segment_begins: Int64s, totals: Int64s, sizes: Int64s, fractions: Floats, starts: Int64s
+) -> None:
+    """The first k segments, if all are long enough, offer totals[k] - k * (size - 1) starts."""
+    for fragment in range(len(sizes)):
+        lost = sizes[fragment] - 1
+        fitting, too_short = 1, len(totals)
+        while too_short - fitting > 1:
+            middle = (fitting + too_short) // 2
+            if totals[middle] - totals[middle - 1] > lost:
+                fitting = middle
+            else:
+                too_short = middle
+        rank = int(fractions[fragment] * (totals[fitting] - fitting * lost))
+        segment, beyond = 0, fitting
+        while beyond - segment > 1:
+            middle = (segment + beyond) // 2
+            if totals[middle] - middle * lost <= rank:
+                segment = middle
+            else:
+                beyond = middle
+        starts[fragment] = segment_begins[segment] + rank - (totals[segment] - segment * lost)
+
+
+def _segments(genome: Reference, max_ns: int) -> tuple[Int64s, Int64s]:
+    begins, ends = [], []
+    for index, offset in enumerate(genome.starts[:-1]):
+        contig = genome.contig(index)
+        runs = np.flatnonzero(np.diff(IS_AMBIGUOUS[contig], prepend=False, append=False))
+        gaps = runs.reshape(-1, 2)[np.diff(runs)[::2] > max_ns]
+        begins.append(offset + np.append(0, gaps[:, 1]))
+        ends.append(offset + np.append(gaps[:, 0], len(contig)))
+    all_begins = np.concatenate(begins)
+    lengths = np.concatenate(ends) - all_begins
+    order = np.argsort(-lengths, kind="stable")
+    return all_begins[order], lengths[order]

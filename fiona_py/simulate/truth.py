@@ -1,0 +1,53 @@
+"""The true alignments of simulated reads, in the form that the SAM writer takes."""
+
+import numpy as np
+
+from fiona_py.align.edit_scripts import IN_READ, INSERTION, KIND, SUBSTITUTION, EditScripts
+from fiona_py.arrays import Int64s
+from fiona_py.seqio.hits import NO_MATE, Hits
+from fiona_py.seqio.read_names import Origins
+
+TRUE_MAPQ = 60
+_MATCH = 0  # insertions and deletions have the same numbers in BAM as in edit scripts
+
+
+def true_hits(
+    origins: Origins, contigs: Int64s, scripts: EditScripts, lengths: Int64s, paired: bool
+) -> Hits:
+    """A row for each entry of `contigs`, which is empty for random reads."""
+    reads = np.arange(len(contigs))
+    owners, kinds, sizes = _operations(scripts, lengths)
+    order = np.lexsort((np.where(origins.reverse[owners], -1, 1) * np.arange(len(owners)), owners))
+    cigar_starts = np.searchsorted(owners, np.arange(len(contigs) + 1))
+    return Hits(
+        read=reads.astype(np.int32),
+        contig=contigs.astype(np.int32),
+        begin=origins.begins[reads],
+        end=origins.ends(lengths)[reads],
+        reverse=origins.reverse[reads],
+        errors=scripts.distances[reads].astype(np.int32),
+        mapq=np.full(len(reads), TRUE_MAPQ, np.uint8),
+        mate=reads ^ 1 if paired else np.full(len(reads), NO_MATE),
+        cigar_start=cigar_starts[:-1],
+        cigar_length=np.diff(cigar_starts).astype(np.int32),
+        cigars=(sizes << 4 | kinds)[order].astype(np.uint32),
+    )
+
+
+def _operations(scripts: EditScripts, lengths: Int64s) -> tuple[Int64s, Int64s, Int64s]:
+    """Each CIGAR operation's read, kind and size, in the read's direction."""
+    is_gap = scripts.edits[:, KIND] != SUBSTITUTION
+    gaps, gap_owners = scripts.edits[is_gap], scripts.owners[is_gap]
+    # An empty gap closes each read, so that every stretch of matches has a gap after it.
+    reads = np.arange(len(lengths))
+    closing = np.searchsorted(gap_owners, reads, side="right")
+    owners = np.insert(gap_owners, closing, reads)
+    kinds = np.insert(gaps[:, KIND], closing, _MATCH)
+    places = np.insert(gaps[:, IN_READ], closing, lengths)
+    resumed = np.where(kinds == _MATCH, 0, places + (kinds == INSERTION))
+
+    sizes = np.column_stack([places - np.roll(resumed, 1), kinds != _MATCH]).ravel()
+    kinds = np.column_stack([np.full_like(kinds, _MATCH), kinds]).ravel()
+    owners, kinds, sizes = (column[sizes > 0] for column in (owners.repeat(2), kinds, sizes))
+    firsts = np.flatnonzero(np.diff(3 * owners + kinds, prepend=-1))
+    return owners[firsts], kinds[firsts], np.add.reduceat(sizes, firsts)
