@@ -1,14 +1,13 @@
 """The fields of the SAM records for a batch's hits, and what their text and BAM forms share."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s
+from fiona_py.arrays import Bytes, Int32s, Int64s
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.seqio.batch import ReadBatch, starts_of
-from fiona_py.seqio.bytes_ops import copy_bytes
 from fiona_py.seqio.hits import NO_MATE, Hits
 from fiona_py.seqio.reference import Reference
 
@@ -28,7 +27,7 @@ RECORD = np.dtype(
         ("read", np.int32),
         ("contig", np.int32),  # or -1
         ("mate_contig", np.int32),
-        ("errors", np.int32),
+        ("row", np.int32),
         ("flag", np.int16),
         ("mapq", np.int16),
     ],
@@ -36,8 +35,7 @@ RECORD = np.dtype(
 )
 Records = NDArray[np.void]
 
-_MATCH, _INSERTION, _DELETION = 0, 1, 2
-_N, _CARET, _ZERO, _MINUS, _SPACE = b"N^0- "
+_N, _ZERO, _MINUS, _SPACE = b"N0- "
 
 
 def _letter_table(letters: bytes) -> Bytes:
@@ -47,25 +45,28 @@ def _letter_table(letters: bytes) -> Bytes:
 
 
 # A read's characters as SEQ has them: on the forward strand, and on the reverse.
-STRAND_LETTERS = np.stack([_letter_table(b"ACGTTRYKMSWBDHV"), _letter_table(b"TGCAAYRMKSWVHDB")])
+_STRAND_LETTERS = np.stack([_letter_table(b"ACGTTRYKMSWBDHV"), _letter_table(b"TGCAAYRMKSWVHDB")])
 _NAME_CHARACTERS = np.full(256, ord("_"), np.uint8)
 _NAME_CHARACTERS[ord("!") : ord("~") + 1] = np.arange(ord("!"), ord("~") + 1)
 _NAME_CHARACTERS[ord("@")] = ord("_")  # at the start of a line it would mark a header
 
 
-class Contigs(NamedTuple):
-    """A reference as arrays alone."""
-
-    names: Bytes
-    name_starts: Int64s
-    bases: Bytes
+class ContigNames(NamedTuple):
+    letters: Bytes
     starts: Int64s
 
     @classmethod
-    def of(cls, reference: Reference) -> "Contigs":
-        names = np.frombuffer(bytearray("".join(reference.names).encode()), np.uint8)
-        lengths = np.fromiter(map(len, reference.names), np.int64)
-        return cls(names, starts_of(lengths), reference.bases, reference.starts)
+    def of(cls, reference: Reference) -> "ContigNames":
+        letters = np.frombuffer(bytearray("".join(reference.names).encode()), np.uint8)
+        return cls(letters, starts_of(np.fromiter(map(len, reference.names), np.int64)))
+
+
+class Differences(NamedTuple):
+    """Hit i has the NM `counts[i]` and the MD `text[starts[i]:starts[i + 1]]`."""
+
+    counts: Int32s
+    text: Bytes
+    starts: Int64s
 
 
 def name_lengths(batch: ReadBatch, paired: bool) -> Int64s:
@@ -91,7 +92,7 @@ def make_records(hits: Hits, reads: int, paired: bool) -> Records:
     """A record for each hit, and one for each read without any."""
     first_rows = np.searchsorted(hits.read, np.arange(reads + 1, dtype=np.int32))
     records = np.empty(len(hits) + np.count_nonzero(np.diff(first_rows) == 0), RECORD)
-    columns = (hits.contig, hits.begin, hits.end, hits.reverse, hits.errors, hits.mapq, hits.mate)
+    columns = (hits.contig, hits.begin, hits.end, hits.reverse, hits.mapq, hits.mate)
     _fill_records(first_rows, paired, *columns, hits.cigar_start, hits.cigar_length, records)
     return records
 
@@ -104,7 +105,6 @@ def _fill_records(
     begins: Int64s,
     ends: Int64s,
     reverse: NDArray[np.bool_],
-    errors: Int32s,
     mapq: Bytes,
     mates: Int64s,
     cigar_starts: Int64s,
@@ -138,10 +138,10 @@ def _fill_records(
             record.mate_position = begins[mate_place] if mate_place >= 0 else -1
             record.read, record.end = read, record.position + 1
             record.template_length = record.cigar_start = record.cigar_length = 0
-            record.errors = record.mapq = 0
+            record.row, record.mapq = row, 0
             if is_mapped:
                 flag |= REVERSE if reverse[row] else 0
-                record.end, record.errors, record.mapq = ends[row], errors[row], mapq[row]
+                record.end, record.mapq = ends[row], mapq[row]
                 record.cigar_start, record.cigar_length = cigar_starts[row], cigar_lengths[row]
                 if mate != NO_MATE and contigs[mate] == contigs[row]:
                     length = max(ends[row], ends[mate]) - min(begins[row], begins[mate])
@@ -179,41 +179,14 @@ def put_name(text: Bytes, at: int, headers: Bytes, start: int, length: int) -> i
 
 
 @helper
-def orient(letters: Bytes, bases: Bytes, start: int, length: int, is_reverse: bool) -> None:
+def orient(
+    letters: Bytes, at: int, bases: Bytes, start: int, length: int, is_reverse: bool
+) -> None:
     """Put a read into `letters` as it lies along the forward strand."""
     if is_reverse:
         for index in range(length):
             base = bases[np.uint64(start + length - 1 - index)]
-            letters[np.uint64(index)] = STRAND_LETTERS[1, base]
+            letters[np.uint64(at + index)] = _STRAND_LETTERS[1, base]
     else:
         for index in range(length):
-            letters[np.uint64(index)] = STRAND_LETTERS[0, bases[np.uint64(start + index)]]
-
-
-@helper
-def describe_differences(
-    description: Bytes, record: Any, cigars: UInt32s, letters: Bytes, genome: Bytes, position: int
-) -> tuple[int, int]:
-    """Write the MD string, and return its length and NM.
-
-    As in samtools, equal letters match unless they are N, whatever the search took for a match.
-    """
-    at = edits = matched = offset = 0
-    for index in range(record.cigar_start, record.cigar_start + record.cigar_length):
-        length, kind = np.int64(cigars[index] >> 4), cigars[index] & 15
-        if kind == _MATCH:
-            for step in range(length):
-                base = genome[np.uint64(position + step)]
-                if base == letters[np.uint64(offset + step)] and base != _N:
-                    matched += 1
-                else:
-                    at = put_byte(description, put_number(description, at, matched), base)
-                    matched, edits = 0, edits + 1
-        elif kind == _DELETION:
-            at = put_byte(description, put_number(description, at, matched), _CARET)
-            at = copy_bytes(description, at, genome, position, length)
-            matched = 0
-        edits += length if kind in (_INSERTION, _DELETION) else 0
-        position += length if kind in (_MATCH, _DELETION) else 0
-        offset += length if kind != _DELETION else 0
-    return put_number(description, at, matched), edits
+            letters[np.uint64(at + index)] = _STRAND_LETTERS[0, bases[np.uint64(start + index)]]
