@@ -10,7 +10,7 @@ from fiona_py.jit import inline_helper, kernel
 from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.islands import begin_of
 from fiona_py.mapper.reads import PackedReads, Reads
-from fiona_py.mapper.verify import Runs, piece_of
+from fiona_py.mapper.verify import Runs, first_not_below
 from fiona_py.seqio.hits import NO_MATE, Hits
 
 _SOFT_CLIP = 4
@@ -83,7 +83,7 @@ def _align(
     while remaining and cells < _CELLS_A_CALL:
         remaining -= 1
         island = islands[remaining]
-        read, piece = records[island.read], piece_of(ends, island.first_best)
+        read, piece = records[island.read], first_not_below(ends, island.first_best)
         contig = (begins[piece], ends[piece])
         is_reverse = 2 * piece >= len(ends)
         bases = (read.start, read.start + read.length)

@@ -18,7 +18,7 @@ from fiona_py.mapper.shapes import contiguous
 # Pigeonhole seeds are grouped by length, so that a few short reads do not slow down the rest.
 _GROUP_LENGTHS = np.array([1, 4, 7, 10, 12, 15])
 _SWEPT = 0
-_LOOKUPS_AN_ENTRY = 20  # an index entry costs as much time as so many text q-grams
+_LOOKUPS_AN_ENTRY = 40  # an index entry costs as much time as so many text q-grams
 
 
 def filter_groups(

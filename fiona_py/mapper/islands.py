@@ -14,7 +14,7 @@ from fiona_py.arrays import Int32s, Int64s, UInt64s
 from fiona_py.jit import helper, kernel
 from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.reads import PackedReads, Reads
-from fiona_py.mapper.verify import RUN, Runs, piece_of
+from fiona_py.mapper.verify import RUN, Runs, first_not_below
 
 POSITION_BITS = 38
 MOST_READS = 1 << (63 - POSITION_BITS)
@@ -154,7 +154,7 @@ def begin_of(
 ) -> int:
     """The leftmost begin of the island's first best alignment."""
     read, end = records[island.read], island.first_best
-    piece = piece_of(ends, end)
+    piece = first_not_below(ends, end)
     contig = (begins[piece], ends[piece])
     fixed = 0 if end == contig[1] else 1  # the last base, unless it may hang over
     bases = (read.start, read.start + read.length - fixed)

@@ -26,6 +26,7 @@ BYTES_AN_ENTRY = 40  # while the index is built
 _MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
 _LOW_HALF = 0xFFFFFFFF
 _AHEAD = 16
+_BLOOM_BITS_AN_ENTRY = 20
 
 
 class QGramIndex(NamedTuple):
@@ -48,7 +49,7 @@ def build_index(
         reads.planes, reads.records, members, steps, counts, shape, stride, unsorted, hashes
     )
     index = QGramIndex(
-        np.zeros(size // 3 + 1, np.int64),
+        np.zeros(size * _BLOOM_BITS_AN_ENTRY // 64 + 1, np.int64),
         np.zeros(size * 3 // 2 + 2, np.int64),
         np.empty(size, ENTRY),
     )

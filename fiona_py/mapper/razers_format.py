@@ -14,7 +14,7 @@ from fiona_py.mapper.selection import leaders_of
 from fiona_py.seqio.batch import ReadBatch
 from fiona_py.seqio.bytes_ops import copy_bytes
 from fiona_py.seqio.hits import NO_MATE, Hits
-from fiona_py.seqio.record_fields import Contigs, name_lengths, put_byte
+from fiona_py.seqio.record_fields import ContigNames, name_lengths, put_byte
 from fiona_py.seqio.sam_writer import PIECE_BYTES, put_column, put_contig
 
 _READ, _LENGTH, _REVERSE, _CONTIG, _BEGIN, _END, _IDENTITY, _PAIR_COLUMNS = range(8)
@@ -26,7 +26,7 @@ _FIXED_BYTES = 200
 def format_razers(
     batch: ReadBatch,
     hits: Hits,
-    contigs: Contigs,
+    contigs: ContigNames,
     options: MapOptions,
     *,
     paired: bool,
@@ -50,9 +50,9 @@ def format_razers(
     table = np.column_stack([hits.read[rows], lengths, *places, thousandths, *pair_columns])
 
     names = name_lengths(batch, paired=False)
-    longest_line = _FIXED_BYTES + names.max(initial=0) + np.diff(contigs.name_starts).max()
+    longest_line = _FIXED_BYTES + names.max(initial=0) + np.diff(contigs.starts).max()
     text = np.empty(PIECE_BYTES + longest_line, np.uint8)
-    labels = (batch.headers, batch.header_starts, names, contigs.names, contigs.name_starts)
+    labels = (batch.headers, batch.header_starts, names, *contigs)
     done = 0
     while done < len(table):
         done, size = _format(table, done, *labels, text)

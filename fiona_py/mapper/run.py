@@ -5,7 +5,7 @@ import logging
 import os
 import shlex
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,11 +16,10 @@ from fiona_py.errors import FionaError, OptionError
 from fiona_py.mapper import plan as planning
 from fiona_py.mapper.blocks import BLOCK_BASES, Block
 from fiona_py.mapper.engine import Mapper
-from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.search import Source
 from fiona_py.mapper.sensitivity import ErrorProfile
-from fiona_py.mapper.tasks import Job, OutputFormat, map_blocks, save_contigs
+from fiona_py.mapper.tasks import Job, OutputFormat, Target, map_blocks
 from fiona_py.parallel.resources import PeakMemory, memory_limit, usable_cpus
 from fiona_py.parallel.runner import open_runner
 from fiona_py.parallel.workspace import Workspace, open_workspace
@@ -32,7 +31,7 @@ from fiona_py.seqio.outputs import Output, check_outputs, open_output
 from fiona_py.seqio.pairs import PairReader, open_pairs
 from fiona_py.seqio.paths import FilePath, check_distinct_inputs, input_name, output_name
 from fiona_py.seqio.reader import Reader, open_reads, record_error
-from fiona_py.seqio.record_fields import LONGEST_NAME, Contigs, name_lengths
+from fiona_py.seqio.record_fields import LONGEST_NAME, name_lengths
 from fiona_py.seqio.reference import Reference, ReferenceTooLarge, read_reference
 from fiona_py.seqio.sam_writer import check_contigs, format_header, parse_read_group
 
@@ -70,12 +69,14 @@ def map_reads(
     cluster: Any = None,
     source: Source | None = None,
     source_bytes: int = 0,
+    source_flags: Sequence[str] = (),
     inspect_reference: Callable[[Reference], None] | None = None,
 ) -> MapResult:
     """Write the hits as SAM, or as the output's extension asks: .bam or .razers.
 
     A `source` proposes candidates in place of the filters. It is given `source_bytes` of the
-    memory, and can refuse the reference through `inspect_reference`.
+    memory, is named in the header by `source_flags`, and can refuse the reference
+    through `inspect_reference`.
     """
     options, started = options or MapOptions(), time.monotonic()
     read_paths = [reads] if mates is None else [reads, mates]
@@ -106,15 +107,14 @@ def map_reads(
             check_contigs(input_name(reference), genome)
             # Only what bears on the records, so that the file is the same however it was made.
             words = ["fiona-py", "map", *options.as_flags(), *["--interleaved"] * interleaved]
-            command = shlex.join([*words, *map(os.fspath, [reference, *read_paths])])
+            command = shlex.join([*words, *source_flags, *map(os.fspath, [reference, *read_paths])])
             header = format_header(genome, command, group, output_format == "bam")
         sizes = (len(genome.bases), len(genome.names), on_dask, source_bytes)
         workers = usable_cpus() if workers is None else workers
         plan = planning.make_plan(budget, workers, *sizes, _guess_bases(read_paths))
         logger.info("%s", plan.describe(options))
         _check_disk(workspace, plan)
-        save_contigs(workspace, Contigs.of(genome))
-        Genome.from_reference(genome, options.match_n).save(workspace)
+        Target.of(genome, options.match_n).save(workspace)
         del genome
 
         batches = _checked_batches(reader, paired, output_format)
@@ -222,10 +222,10 @@ def _collect(job: Job, blocks: list[Block], output: Output) -> None:
 def _load_kernels(job: Job) -> None:
     """Map a toy here, so that the workers inherit the kernels, or find them compiled."""
     bases = "".join(f"{number:b}".translate({48: "AC", 49: "GT"}) for number in range(64))
-    reference = Reference.from_sequences({"toy": bases})
+    target = Target.of(Reference.from_sequences({"toy": bases}), job.options.match_n)
     batch = make_batch([b"toy"] * 2, [bases[:100].encode()] * 2)
-    mapper = Mapper(Genome.from_reference(reference), job.options, job.profile)
-    list(job.format_hits(batch, mapper.map(batch, job.paired), Contigs.of(reference), 0))
+    hits = Mapper(target.genome, job.options, job.profile).map(batch, job.paired)
+    list(job.format_hits(batch, hits, target, 0))
 
 
 def _summarise(result: MapResult, options: MapOptions, paired: bool) -> None:

@@ -9,9 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiona_py.align.planes import HIGH, LOW, UNKNOWN, mismatches, window
+from fiona_py.align.planes import HIGH, LOW, PLANES, UNKNOWN, mismatches, window
 from fiona_py.arrays import Int32s, Int64s
-from fiona_py.intrinsics import popcount, prefetch
+from fiona_py.intrinsics import (
+    leading_zeros,
+    popcount,
+    prefetch,
+    shift_right,
+    trailing_zeros,
+    without_lowest_bit,
+)
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.mapper.genome import MOST_WILDCARDS, Genome
 from fiona_py.mapper.qgram_index import (
@@ -30,6 +37,8 @@ from fiona_py.mapper.reads import PackedReads, Reads
 CANDIDATES_AT_ONCE = 1 << 15
 
 _BLOCK = 256  # text q-grams that go through each stage together, so that their loads overlap
+_AHEAD = 6
+_WINDOW = 64
 _POSITIONS_A_CALL = 1 << 22
 _COUNT_BITS = 24  # a SWIFT counter holds its parallelogram's number above its count
 
@@ -101,20 +110,31 @@ def _scan(
 ) -> tuple[int, int]:
     """Returns the position to go on from, and the number of candidates."""
     positions, hashes, found_slots = block[0], block[1], block[2]
+    qgrams = (leading_zeros(shape) - 1) // stride + 1  # that a window of 64 bases holds
     count = 0
     while position < stop:
         passed = 0
-        while position < stop and passed < _BLOCK - 32:
+        while position < stop and passed < _BLOCK - _WINDOW:
             low, high = window(text, LOW, position), window(text, HIGH, position)
             unknown = window(text, UNKNOWN, position)
-            wild = unknown & ~low if wildcards else 0
-            shift, shifts = 0, min(33, stop - position) if unknown != -1 or wild else 0
-            while shift < shifts:
-                hashed = hash_qgram(low >> shift, high >> shift, shape)
-                positions[np.uint64(passed)], hashes[np.uint64(passed)] = position + shift, hashed
-                passed += may_hold(bloom, hashed) | (wild >> shift & shape != 0)
-                shift += stride
-            position += shift if shift else 32 // stride * stride
+            hopeful = 0
+            for index in range(qgrams - 1, -1, -1):  # as a chain, or LLVM vectorises it, badly
+                hashed = hash_qgram(
+                    shift_right(low, index * stride), shift_right(high, index * stride), shape
+                )
+                hopeful = hopeful << stride | may_hold(bloom, hashed)
+            if wildcards and unknown & ~low:
+                for index in range(qgrams):
+                    hopeful |= ((unknown & ~low) >> index * stride & shape != 0) << index * stride
+            elif unknown == -1:
+                hopeful = 0
+            while hopeful:
+                shift = trailing_zeros(hopeful)
+                hopeful = without_lowest_bit(hopeful)
+                positions[np.uint64(passed)] = position + shift
+                hashes[np.uint64(passed)] = hash_qgram(low >> shift, high >> shift, shape)
+                passed += 1
+            position += qgrams * stride
 
         for item in range(passed):
             prefetch(slots, home_slot(slots, hashes[item]))
@@ -127,6 +147,9 @@ def _scan(
                 prefetch(records, entries[first].read)
 
         for item in range(passed):
+            first, last = entry_range(slots, found_slots[min(item + _AHEAD, passed - 1)])
+            if first < last:
+                _prefetch_seed(entries[first], records, planes)
             if count >= CANDIDATES_AT_ONCE:
                 return positions[item], count
             at, slot = positions[item], found_slots[item]
@@ -138,7 +161,10 @@ def _scan(
             while True:
                 first, last = entry_range(slots, slot)
                 for entry in range(first, last):
-                    prefetch(records, entries[np.uint64(min(entry + 8, last - 1))].read)
+                    prefetch(records, entries[np.uint64(min(entry + 2 * _AHEAD, last - 1))].read)
+                    _prefetch_seed(
+                        entries[np.uint64(min(entry + _AHEAD, last - 1))], records, planes
+                    )
                     count = _follow(
                         entries[np.uint64(entry)],
                         at,
@@ -156,6 +182,12 @@ def _scan(
                 high = window(text, HIGH, at) | spelling >> 32
                 slot = find_slot(slots, hash_qgram(low | spelling, high, shape))
     return position, count
+
+
+@inline_helper
+def _prefetch_seed(entry: Any, records: Reads, planes: Int64s) -> None:
+    start = records[np.uint32(entry.read)].start + (entry.place >> STRIDE_BITS)
+    prefetch(planes, PLANES * (start >> 6) + 2)
 
 
 @inline_helper

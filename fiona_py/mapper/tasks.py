@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import BinaryIO, Literal, NamedTuple
 
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.errors import FionaError
 from fiona_py.mapper.blocks import Block, load_bases
+from fiona_py.mapper.differences import RareLetters, describe
 from fiona_py.mapper.engine import Mapper
 from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
@@ -23,7 +24,8 @@ from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.batch import ReadBatch
 from fiona_py.seqio.compression import BGZF_TEXT_BYTES, Codec, compress
 from fiona_py.seqio.hits import NO_MATE, Hits
-from fiona_py.seqio.record_fields import Contigs
+from fiona_py.seqio.record_fields import ContigNames
+from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.sam_writer import format_hits
 
 OutputFormat = Literal["sam", "bam", "razers"]
@@ -32,9 +34,32 @@ _MEMBER_BYTES = 16 * BGZF_TEXT_BYTES
 _PARTS_A_SPLIT = 4
 
 
+class Target(NamedTuple):
+    """All that tasks need of the reference."""
+
+    genome: Genome
+    names: ContigNames
+    rare_letters: RareLetters
+
+    @classmethod
+    def of(cls, reference: Reference, match_n: bool) -> "Target":
+        genome = Genome.from_reference(reference, match_n)
+        return cls(genome, ContigNames.of(reference), RareLetters.of(reference))
+
+    def save(self, workspace: Workspace) -> None:
+        self.genome.save(workspace)
+        for number, array in enumerate([*self.names, *self.rare_letters]):
+            workspace.save(f"target-{number}", array)
+
+    @classmethod
+    def load(cls, workspace: Workspace) -> "Target":
+        arrays = [workspace.load(f"target-{number}") for number in range(4)]
+        return cls(Genome.load(workspace), ContigNames(*arrays[:2]), RareLetters(*arrays[2:]))
+
+
 @dataclass(frozen=True)
 class Job:
-    """What all tasks of a run share. The genome and the contigs are in the workspace."""
+    """What all tasks of a run share. The target is in the workspace."""
 
     workspace: Workspace
     options: MapOptions
@@ -50,21 +75,30 @@ class Job:
         return self.workspace.path / f"hits-{blocks[0].first_read}"
 
     def format_hits(
-        self, batch: ReadBatch, hits: Hits, contigs: Contigs, reads_before: int
+        self, batch: ReadBatch, hits: Hits, target: Target, reads_before: int
     ) -> Iterator[Bytes]:
         if self.format == "razers":
             return format_razers(
-                batch, hits, contigs, self.options, paired=self.paired, reads_before=reads_before
+                batch,
+                hits,
+                target.names,
+                self.options,
+                paired=self.paired,
+                reads_before=reads_before,
             )
+        differences = describe(
+            batch, hits, target.genome, target.rare_letters, self.options.match_n
+        )
         as_bam = self.format == "bam"
         return format_hits(
-            batch, hits, contigs, paired=self.paired, as_bam=as_bam, read_group=self.read_group
+            batch,
+            hits,
+            differences,
+            target.names,
+            paired=self.paired,
+            as_bam=as_bam,
+            read_group=self.read_group,
         )
-
-
-def save_contigs(workspace: Workspace, contigs: Contigs) -> None:
-    for name, array in contigs._asdict().items():
-        workspace.save(f"contig-{name}", array)
 
 
 def map_blocks(job: Job, blocks: Sequence[Block]) -> tuple[Sequence[Block], Int64s]:
@@ -83,8 +117,8 @@ def map_blocks(job: Job, blocks: Sequence[Block]) -> tuple[Sequence[Block], Int6
 
 
 def _write_hits(job: Job, blocks: Sequence[Block], output: "_Members") -> Int64s:
-    mapper = Mapper(Genome.load(job.workspace), job.options, job.profile, job.plan.capacity)
-    contigs = Contigs(*(job.workspace.load(f"contig-{name}") for name in Contigs._fields))
+    target = Target.load(job.workspace)
+    mapper = Mapper(target.genome, job.options, job.profile, job.plan.capacity)
     counts, unwritten = np.zeros(4, np.int64), list(blocks)
     for first, stop, hits in _map_in_parts(
         job, mapper, load_bases(job.workspace, blocks), blocks[0].first_read
@@ -96,7 +130,7 @@ def _write_hits(job: Job, blocks: Sequence[Block], output: "_Members") -> Int64s
             block = unwritten[0]
             end = min(stop, block.first_read + block.reads)
             reads = block.load(job.workspace).part(at - block.first_read, end - block.first_read)
-            for text in job.format_hits(reads, hits.of_reads(at - first, end - first), contigs, at):
+            for text in job.format_hits(reads, hits.of_reads(at - first, end - first), target, at):
                 output.write(text)
             if end == block.first_read + block.reads:
                 output.end_member()

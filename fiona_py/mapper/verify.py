@@ -60,12 +60,12 @@ class Verifier:
 
 
 @inline_helper
-def piece_of(ends: Int64s, end: int) -> int:
-    """The first text piece that reaches to `end`, or the number of pieces."""
-    low, high = 0, len(ends)
+def first_not_below(values: Int64s, value: int) -> int:
+    """An index into sorted values, or their number. Of the pieces' ends, the piece of an end."""
+    low, high = 0, len(values)
     while low < high:
         middle = (low + high) >> 1
-        if ends[middle] < end:
+        if values[middle] < value:
             low = middle + 1
         else:
             high = middle
@@ -100,7 +100,7 @@ def _verify_mismatches(
         if begin < 0 or end > ends[-1] or read.length == 0:
             continue
         errors = hamming_distance(text, begin, planes, read.start, read.length, limit)
-        if errors <= limit and begins[piece_of(ends, end)] <= begin:
+        if errors <= limit and begins[first_not_below(ends, end)] <= begin:
             _open_run(runs, count, reads[index], end, errors)
             count += 1
     return count
@@ -145,7 +145,7 @@ def _verify_edits(
             number = reads[first + index]
             allowed, lowest_end = records[number].allowed, band.left + band.length + 1
             bases = (band.start, band.start + band.length)
-            piece = piece_of(ends, lowest_end)
+            piece = first_not_below(ends, lowest_end)
             while piece < len(ends) and begins[piece] < lowest_end + band.width - 1:
                 contig = (begins[piece], ends[piece])
                 piece += 1

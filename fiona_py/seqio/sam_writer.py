@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fiona_py.arrays import Bytes, Int64s, UInt32s
+from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s
 from fiona_py.errors import InputError, OptionError
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.seqio.batch import ReadBatch
@@ -18,9 +18,9 @@ from fiona_py.seqio.record_fields import (
     REVERSE,
     SECONDARY,
     UNMAPPED,
-    Contigs,
+    ContigNames,
+    Differences,
     Records,
-    describe_differences,
     make_records,
     name_lengths,
     orient,
@@ -95,7 +95,8 @@ def format_header(
 def format_hits(
     batch: ReadBatch,
     hits: Hits,
-    contigs: Contigs,
+    differences: Differences,
+    contigs: ContigNames,
     *,
     paired: bool,
     as_bam: bool = False,
@@ -112,16 +113,15 @@ def format_hits(
     largest_record = (
         _FIXED_BYTES + _BYTES_A_BASE * longest + len(ending) + int(names.max(initial=0))
     )
-    largest_record += 2 * int(np.diff(contigs.name_starts).max())
+    largest_record += 2 * int(np.diff(contigs.starts).max())
     text = np.empty(PIECE_BYTES + largest_record, np.uint8)
     qualities = np.empty(0, np.uint8) if batch.qualities is None else batch.qualities
     reads = (batch.headers, batch.header_starts, names, batch.bases, batch.starts, qualities)
-    scratch = (np.empty(longest + 1, np.uint8), np.empty(4 * longest + 20, np.uint8))
+    inputs = (hits.cigars, *differences, *reads, *contigs, ending)
+    letters = np.empty(longest, np.uint8)
     done = 0
     while done < len(records):
-        done, size = _format(
-            records, done, as_bam, hits.cigars, *reads, *contigs, ending, *scratch, text
-        )
+        done, size = _format(records, done, as_bam, *inputs, letters, text)
         yield text[:size]
 
 
@@ -131,6 +131,9 @@ def _format(
     done: int,
     as_bam: bool,
     cigars: UInt32s,
+    edits: Int32s,
+    descriptions: Bytes,
+    description_starts: Int64s,
     headers: Bytes,
     header_starts: Int64s,
     name_sizes: Int64s,
@@ -139,22 +142,16 @@ def _format(
     qualities: Bytes,
     contig_names: Bytes,
     name_starts: Int64s,
-    genome: Bytes,
-    contig_starts: Int64s,
     ending: Bytes,
     letters: Bytes,
-    description: Bytes,
     text: Bytes,
 ) -> tuple[int, int]:
-    at, oriented = 0, -1
+    at = 0
     while done < len(records) and at < PIECE_BYTES:
         record, record_start = records[done], at
         done += 1
         start, length = starts[record.read], starts[record.read + 1] - starts[record.read]
         is_reverse = record.flag & REVERSE != 0
-        if oriented != 2 * record.read + is_reverse:
-            oriented = 2 * record.read + is_reverse
-            orient(letters, bases, start, length, is_reverse)
         shown = 0 if record.flag & SECONDARY else length
 
         name_start = at + 36 if as_bam else at
@@ -162,28 +159,27 @@ def _format(
             text, name_start, headers, header_starts[record.read], name_sizes[record.read]
         )
         if as_bam:
+            orient(letters, 0, bases, start, shown, is_reverse)
             at = _put_bam_fields(text, record_start, at, record, cigars, letters, shown)
         else:
             at = _put_sam_fields(text, at, record, cigars, contig_names, name_starts)
-            at = copy_bytes(text, at, letters, 0, shown) if shown else put_byte(text, at, _STAR)
-            at = put_byte(text, at, _TAB)
+            orient(text, at, bases, start, shown, is_reverse)
+            at = put_byte(text, at + shown if shown else put_byte(text, at, _STAR), _TAB)
         at = _put_qualities(text, at, qualities, start, shown, is_reverse, as_bam)
 
         if not record.flag & UNMAPPED:
-            position = contig_starts[record.contig] + record.position
-            size, edits = describe_differences(
-                description, record, cigars, letters, genome, position
-            )
+            first, count = description_starts[record.row], np.int64(edits[record.row])
+            size = description_starts[record.row + 1] - first
             if as_bam:
-                at = _put_word(text, _put_tag(text, at, _BAM_NM), edits)
-                at = copy_bytes(text, _put_tag(text, at, _BAM_MD), description, 0, size)
+                at = _put_word(text, _put_tag(text, at, _BAM_NM), count)
+                at = copy_bytes(text, _put_tag(text, at, _BAM_MD), descriptions, first, size)
                 at = put_byte(text, at, 0)
                 if record.cigar_length > _MOST_BAM_OPERATIONS:
                     at = _put_word(text, _put_tag(text, at, _BAM_CG), record.cigar_length)
                     at = _put_operations(text, at, record, cigars)
             else:
-                at = put_number(text, _put_tag(text, at, _SAM_NM), edits)
-                at = copy_bytes(text, _put_tag(text, at, _SAM_MD), description, 0, size)
+                at = put_number(text, _put_tag(text, at, _SAM_NM), count)
+                at = copy_bytes(text, _put_tag(text, at, _SAM_MD), descriptions, first, size)
         at = copy_bytes(text, at, ending, 0, len(ending))
         if as_bam:
             _put_word(text, record_start, at - record_start - 4)
