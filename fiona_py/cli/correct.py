@@ -69,22 +69,45 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
     return click.option(*names, **attributes)
 
 
-# fmt: off
 @click.command()
 @click.argument("input", metavar="IN", type=options.FILE)
 @click.argument("output", metavar="OUT", type=options.FILE)
-@_setting("-g", "--genome-length", type=options.BASES,
-          help="Approximate genome length, such as 4.6m.  [default: estimated]")
+@_setting(
+    "-g",
+    "--genome-length",
+    type=options.BASES,
+    help="Approximate genome length, such as 4.6m.  [default: estimated]",
+)
 @options.workers()
-@click.option("--paired", type=_FILE_PAIR, multiple=True, metavar="IN OUT",
-              help="The mates of IN; given again, those of each --lane in turn.")
+@click.option(
+    "--paired",
+    type=_FILE_PAIR,
+    multiple=True,
+    metavar="IN OUT",
+    help="The mates of IN; given again, those of each --lane in turn.",
+)
 @click.option("--interleaved", is_flag=True, help="Each input holds pairs; check that they match.")
-@click.option("--lane", "lanes", type=_FILE_PAIR, multiple=True, metavar="IN OUT",
-              help="One more file of the same sample. Can be repeated.")
-@_setting("--min-variant-fraction", type=float, metavar="F",
-          help=f"Keep minor variants down to this fraction ({LOWEST_VARIANT_FRACTION} to 0.5).")
-@_setting("-id", "--indel-length", type=int, metavar="N",
-          help="Longest indel to correct at once; 0 for substitutions only.  [default: any]")
+@click.option(
+    "--lane",
+    "lanes",
+    type=_FILE_PAIR,
+    multiple=True,
+    metavar="IN OUT",
+    help="One more file of the same sample. Can be repeated.",
+)
+@_setting(
+    "--min-variant-fraction",
+    type=float,
+    metavar="F",
+    help=f"Keep minor variants down to this fraction ({LOWEST_VARIANT_FRACTION} to 0.5).",
+)
+@_setting(
+    "-id",
+    "--indel-length",
+    type=int,
+    metavar="N",
+    help="Longest indel to correct at once; 0 for substitutions only.  [default: any]",
+)
 @options.quality_encoding
 @click.option("--correction-infos", is_flag=True, help="Append each read's edits to its header.")
 @click.option("--json", type=options.FILE, metavar="FILE", help="Write the figures as JSON.")
@@ -92,35 +115,79 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
 @click.option("--multiqc", type=options.FILE, metavar="DIR", help="Write files for MultiQC.")
 @options.memory
 @options.tmp_dir
-@click.option("--resume", is_flag=True,
-              help="Go on from a killed run's last round; keep the work folder after a failure.")
+@click.option(
+    "--resume",
+    is_flag=True,
+    help="Go on from a killed run's last round; keep the work folder after a failure.",
+)
 @options.cluster
 @options.verbosity()
 @_setting("-e", "--error-rate", type=float, help="Errors a base.  [default: estimated]")
-@_setting("-oe", "--overlap-error-scale", type=float,
-          help="An overlap is expected to differ at this many times the error rate.")
-@_setting("-fl", "--from-level", type=click.IntRange(min=0), callback=_level, metavar="K",
-          help="Shortest seed.  [default: from the reads]")
-@_setting("-tl", "--to-level", type=click.IntRange(min=0), callback=_level, metavar="K",
-          help="Longest seed.  [default: the shortest + 10]")
-@_setting("-dsr", "--depth-sample-rate", type=int, metavar="N",
-          help="A round examines every Nth seed length.")
-@_setting("-i", "--iterations", type=int, callback=lambda _, __, n: n or None, metavar="N",
-          help="Rounds.  [default: until little changes]")
+@_setting(
+    "-oe",
+    "--overlap-error-scale",
+    type=float,
+    help="An overlap is expected to differ at this many times the error rate.",
+)
+@_setting(
+    "-fl",
+    "--from-level",
+    type=click.IntRange(min=0),
+    callback=_level,
+    metavar="K",
+    help="Shortest seed.  [default: from the reads]",
+)
+@_setting(
+    "-tl",
+    "--to-level",
+    type=click.IntRange(min=0),
+    callback=_level,
+    metavar="K",
+    help="Longest seed.  [default: the shortest + 10]",
+)
+@_setting(
+    "-dsr",
+    "--depth-sample-rate",
+    type=int,
+    metavar="N",
+    help="A round examines every Nth seed length.",
+)
+@_setting(
+    "-i",
+    "--iterations",
+    type=int,
+    callback=lambda _, __, n: n or None,
+    metavar="N",
+    help="Rounds.  [default: until little changes]",
+)
 @_setting("--method", type=click.Choice(METHODS), help="How the cutoff for solid seeds is set.")
 @_setting("-or", "--odds-ratio", type=float, help="For classifier: prior odds on an error.")
-@_setting("-p", "--p-value", type=_NOT_NEGATIVE, callback=lambda _, __, p: min(p, 1), metavar="P",
-          help="For control_fp and control_fn: the share of seeds to misjudge.")
-@_setting("-f", "--expected", type=float,
-          help="For expected: standard deviations below the expected count.")
+@_setting(
+    "-p",
+    "--p-value",
+    type=_NOT_NEGATIVE,
+    callback=lambda _, __, p: min(p, 1),
+    metavar="P",
+    help="For control_fp and control_fn: the share of seeds to misjudge.",
+)
+@_setting(
+    "-f",
+    "--expected",
+    type=float,
+    help="For expected: standard deviations below the expected count.",
+)
 @_setting("-c", "--count", type=float, help="For count: the cutoff.")
-@_setting("-krr", "--kmer-repeat-ratio", type=float,
-          help="Mask the most abundant seeds, up to this share of all.")
+@_setting(
+    "-krr",
+    "--kmer-repeat-ratio",
+    type=float,
+    help="Mask the most abundant seeds, up to this share of all.",
+)
 @click.option("--no-mask-repeats", is_flag=True, help="Use tandem and abundant seeds too.")
-@click.option("--very-verbose", is_flag=True, hidden=True, expose_value=False,
-              callback=_very_verbose)
+@click.option(
+    "--very-verbose", is_flag=True, hidden=True, expose_value=False, callback=_very_verbose
+)
 @_ignored_flags
-# fmt: on
 def command(input: str, output: str, no_mask_repeats: bool, **given: Any) -> None:
     """Correct substitutions and indels in the reads of IN, and write them all to OUT.
 

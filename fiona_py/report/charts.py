@@ -58,7 +58,10 @@ def stacked_chart(label: str, bars: Sequence[tuple[str, Corrections]]) -> bytes:
         counts = [getattr(corrections, kind) for _, corrections in bars]
         axes.bar(names, counts, bottom=below, color=COLOURS[kind], label=kind)
         below = below + counts
-    axes.set_ylim(top=max(1.05 * below.max(), 1))
+    short = EngFormatter(sep="").format_data
+    for place, total in enumerate(below):
+        axes.text(place, total, short(float(f"{total:.3g}")), ha="center", va="bottom", fontsize=8)
+    axes.set_ylim(top=max(1.1 * below.max(), 1))
     return _svg(axes)
 
 

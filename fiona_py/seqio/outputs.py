@@ -32,7 +32,7 @@ class Output:
         if len(data):
             self.write_compressed(compress(data, self.codec))
 
-    def write_compressed(self, members: bytes) -> None:
+    def write_compressed(self, members: bytes | memoryview) -> None:
         """Write what `compress(text, self.codec)` gave, as in a worker."""
         assert self._file is not None
         with _write_errors(self.name):

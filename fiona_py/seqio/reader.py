@@ -1,6 +1,5 @@
 """Reads from a file in any format that we take, as checked batches."""
 
-import io
 import logging
 import re
 from collections import deque
@@ -145,7 +144,7 @@ def read_name(header: bytes) -> str:
     return word[:SHOWN_NAME_BYTES].decode(errors="backslashreplace") + ellipsis
 
 
-def _detect_format(name: str, stream: io.BufferedReader) -> str:
+def _detect_format(name: str, stream: InputStream) -> str:
     head = stream.peek()
     if head.startswith(b"BAM\x01"):
         return "bam"
@@ -177,7 +176,7 @@ def _why_not_reads(head: bytes) -> str:
 
 
 def _decode(
-    file_format: str, stream: io.BufferedReader, batch_bases: int
+    file_format: str, stream: InputStream, batch_bases: int
 ) -> Generator[ReadBatch, None, None]:
     if file_format in ("sam", "bam"):
         from fiona_py.seqio.unaligned import decode_alignments  # pysam is slow to import

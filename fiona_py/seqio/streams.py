@@ -3,8 +3,6 @@
 import codecs
 import io
 import os
-import queue
-import threading
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import Any
@@ -19,6 +17,7 @@ from fiona_py.seqio.compression import (
     decompress,
 )
 from fiona_py.seqio.paths import FilePath, input_name, is_standard_stream
+from fiona_py.seqio.read_ahead import read_ahead
 
 PIECE_BYTES = 1 << 19
 PIECES_AHEAD = 8
@@ -43,8 +42,12 @@ class StreamError(InputError):
 
 class InputStream(io.BufferedReader):
     def __init__(self, pieces: Pieces, file: "_File") -> None:
-        super().__init__(_PieceStream(pieces), HEAD_BYTES)
-        self._file = file
+        self._source, self._file = _PieceStream(pieces), file
+        super().__init__(self._source, HEAD_BYTES)
+
+    def hand_over(self) -> Pieces:
+        """The rest, for another thread to read and close. Closing this stream then cannot block."""
+        return _prefixed(self.read1() + self._source.rest, self._source.detach_pieces())
 
     @property
     def file_bytes_read(self) -> int:
@@ -70,7 +73,7 @@ def open_input(path: FilePath) -> InputStream:
     head, pieces = _peek(file.pieces(name))
     for _ in range(MAX_COMPRESSION_LAYERS):
         if (codec := codec_of_content(head)) is not Codec.NONE:
-            head, pieces = _peek(_read_ahead(_decompressed(pieces, codec, name)))
+            head, pieces = _peek(read_ahead(_decompressed(pieces, codec, name), PIECES_AHEAD))
     if not head.startswith(BINARY_SIGNATURES):
         head, pieces = _peek(_as_utf8(head, pieces, name))
         if b"\r" in head[:-1] and b"\n" not in head:
@@ -81,25 +84,31 @@ def open_input(path: FilePath) -> InputStream:
 class _PieceStream(io.RawIOBase):
     def __init__(self, pieces: Pieces) -> None:
         self._pieces = pieces
-        self._rest = memoryview(b"")
+        self._owns_pieces = True
+        self.rest = memoryview(b"")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        if not self._rest:
-            self._rest = memoryview(next(filter(None, self._pieces), b""))
-        count = min(len(buffer), len(self._rest))
-        memoryview(buffer).cast("B")[:count] = self._rest[:count]
-        self._rest = self._rest[count:]
+        if not self.rest:
+            self.rest = memoryview(next(filter(None, self._pieces), b""))
+        count = min(len(buffer), len(self.rest))
+        memoryview(buffer).cast("B")[:count] = self.rest[:count]
+        self.rest = self.rest[count:]
         return count
 
     def readall(self) -> bytes:
-        rest, self._rest = self._rest, memoryview(b"")
+        rest, self.rest = self.rest, memoryview(b"")
         return b"".join([rest, *self._pieces])
 
+    def detach_pieces(self) -> Pieces:
+        self._owns_pieces = False
+        return self._pieces
+
     def close(self) -> None:
-        self._pieces.close()
+        if self._owns_pieces:
+            self._pieces.close()
         super().close()
 
 
@@ -125,15 +134,16 @@ def _peek(pieces: Pieces) -> tuple[bytes, Pieces]:
     except StreamError as error:
         failure = error  # kept for its place in the stream
 
-    def whole() -> Pieces:
-        with closing(pieces):
-            if first:
-                yield first
-            if failure:
-                raise failure
-            yield from pieces
+    return first[:HEAD_BYTES], _prefixed(first, pieces, failure)
 
-    return first[:HEAD_BYTES], whole()
+
+def _prefixed(first: bytes, pieces: Pieces, failure: StreamError | None = None) -> Pieces:
+    with closing(pieces):
+        if first:
+            yield first
+        if failure:
+            raise failure
+        yield from pieces
 
 
 def _decompressed(pieces: Pieces, codec: Codec, name: str) -> Pieces:
@@ -161,33 +171,6 @@ def _lacks_bgzf_end(tail: bytes) -> bool:
     stated_size = int.from_bytes(last_block[len(BGZF_HEADER) :][:2], "little") + 1
     holds_text = last_block[-4:] != BGZF_END[-4:]
     return last_block.startswith(BGZF_HEADER) and stated_size == len(last_block) and holds_text
-
-
-def _read_ahead(pieces: Pieces) -> Pieces:
-    """Make the pieces on a thread. It is never waited for, since it may be blocked on a pipe."""
-    made: queue.SimpleQueue[bytes | Exception | None] = queue.SimpleQueue()
-    wanted: queue.SimpleQueue[bool] = queue.SimpleQueue()
-
-    def produce() -> None:
-        try:
-            with closing(pieces):
-                while wanted.get() and (piece := next(pieces, None)) is not None:
-                    made.put(piece)
-            made.put(None)
-        except Exception as error:
-            made.put(error)
-
-    for _ in range(PIECES_AHEAD):
-        wanted.put(True)
-    threading.Thread(target=produce, daemon=True).start()
-    try:
-        while (item := made.get()) is not None:
-            if isinstance(item, Exception):
-                raise item
-            wanted.put(True)
-            yield item
-    finally:
-        wanted.put(False)
 
 
 def _wide_encoding(head: bytes) -> str | None:

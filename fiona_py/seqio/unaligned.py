@@ -1,16 +1,16 @@
 """Decodes SAM and BAM as reads, through pysam: each primary record, as it was sequenced."""
 
-import io
 import socket
 import threading
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 import pysam
 
 from fiona_py.seqio.batch import MAX_READ_BASES, ReadBatch, make_batch
+from fiona_py.seqio.read_ahead import read_ahead
 from fiona_py.seqio.records import TOO_LONG, RecordError, most_records
-from fiona_py.seqio.streams import PIECE_BYTES, StreamError
+from fiona_py.seqio.streams import InputStream, Pieces, StreamError
 
 MAX_SAM_LINE_BYTES = 32 * MAX_READ_BASES
 _PAIRED, _REVERSE, _FIRST, _SECOND, _NOT_PRIMARY = 0x1, 0x10, 0x40, 0x80, 0x900
@@ -21,7 +21,14 @@ Record = tuple[bytes, bytes, bytes]
 
 
 def decode_alignments(
-    stream: io.BufferedReader, file_format: str, batch_bytes: int
+    stream: InputStream, file_format: str, batch_bytes: int
+) -> Generator[ReadBatch, None, None]:
+    """On a thread, since htslib lets no signal interrupt its wait for a stalled pipe."""
+    return read_ahead(_batches(stream.hand_over(), file_format, batch_bytes), 1)
+
+
+def _batches(
+    pieces: Pieces, file_format: str, batch_bytes: int
 ) -> Generator[ReadBatch, None, None]:
     """The file has qualities if its first read with bases has them."""
     records: list[Record] = []
@@ -29,7 +36,7 @@ def decode_alignments(
     bases = header_bytes = 0
     record_limit = most_records(batch_bytes)
     try:
-        for header, letters, scores in _primary_records(stream, file_format):
+        for header, letters, scores in _primary_records(pieces, file_format):
             if len(letters) > MAX_READ_BASES:
                 raise RecordError(TOO_LONG, header)
             if letters and has_qualities is None:
@@ -54,8 +61,8 @@ def _batch(records: list[Record], has_qualities: bool) -> ReadBatch:
     return make_batch(headers, bases, qualities if has_qualities else None)
 
 
-def _primary_records(stream: io.BufferedReader, file_format: str) -> Iterator[Record]:
-    feeder = _Feeder(stream, is_text=file_format == "sam")
+def _primary_records(pieces: Pieces, file_format: str) -> Iterator[Record]:
+    feeder = _Feeder(pieces, is_text=file_format == "sam")
     try:
         with feeder.channel, _opened(feeder.channel) as alignments:
             # pysam refuses to iterate over SAM without @SQ lines in any other way.
@@ -102,17 +109,17 @@ class _Feeder:
     A socket, unlike a pipe, can be ended while forked workers still hold copies of it.
     """
 
-    def __init__(self, stream: io.BufferedReader, is_text: bool) -> None:
+    def __init__(self, pieces: Pieces, is_text: bool) -> None:
         self.is_text = is_text
         self.failure: str | None = None
         self.channel, self._inlet = socket.socketpair()
-        threading.Thread(target=self._feed, args=(stream,), daemon=True).start()
+        threading.Thread(target=self._feed, args=(pieces,), daemon=True).start()
 
-    def _feed(self, stream: io.BufferedReader) -> None:
+    def _feed(self, pieces: Pieces) -> None:
         line_bytes = 0
-        with self._inlet, suppress(OSError, ValueError):  # the reader has left
+        with closing(pieces), self._inlet, suppress(OSError):  # the reader has left
             try:
-                while piece := stream.read1(PIECE_BYTES):
+                for piece in pieces:
                     line_bytes = 0 if b"\n" in piece else line_bytes + len(piece)
                     if self.is_text and line_bytes > MAX_SAM_LINE_BYTES:
                         self.failure = TOO_LONG

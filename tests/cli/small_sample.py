@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import psutil
 
+from fiona_py.cli.correct import command
 from tests.support import command_line, random_bases, reverse_complement
 
 
@@ -32,6 +33,11 @@ def noisy_reads(genome_length=4000, count=1200):
 def reads_for_workers():
     """Enough bases that the corrector forks its workers."""
     return noisy_reads(80_000, 24_000)
+
+
+def correct(*arguments):
+    """In this process, which saves a second a run."""
+    command.main(list(map(str, arguments)), standalone_mode=False)
 
 
 @contextmanager

@@ -13,9 +13,8 @@ import textwrap
 import pysam
 import pytest
 
-from fiona_py.cli.correct import command
 from fiona_py.seqio.compression import BGZF_END, compress, zstd
-from tests.cli.small_sample import noisy_reads
+from tests.cli.small_sample import correct, noisy_reads
 from tests.seqio.reading import sff_bytes
 from tests.support import (
     command_line,
@@ -32,11 +31,6 @@ UNALIGNED = "@HD\tVN:1.6\n" + "".join(
     f"{header}\t4\t*\t0\t0\t*\t*\t0\t0\t{bases}\t{qualities}\n"
     for header, bases, qualities in READS
 )
-
-
-def correct(*arguments):
-    """In this process, which saves a second a run."""
-    command.main(list(map(str, arguments)), standalone_mode=False)
 
 
 def corrected(folder, data, *options):

@@ -70,7 +70,7 @@ def test_a_terminal_gets_bars(folder):
 
 
 def test_correcting_next_to_nothing_warns_of_the_likely_cause(folder):
-    (folder / "shallow.fq").write_text(fastq_text(READS[:20]))
+    (folder / "shallow.fq").write_text(fastq_text(READS[::300]))
     for name, cause in [("shallow.fq", "depth is too low"), ("out.fq", "corrected before")]:
         (line,) = run_cli("correct", folder / name, os.devnull, "-q").stderr.splitlines()
         assert line.startswith("fiona-py: warning: next to nothing") and cause in line

@@ -1,0 +1,84 @@
+"""A killed run goes on from its last round."""
+
+import itertools
+import os
+from unittest import mock
+
+import numpy as np
+import pytest
+
+from fiona_py import FionaError, correct_file
+from fiona_py.correct import engine
+from fiona_py.correct.work_folder import open_work_folder
+from tests.cli.small_sample import noisy_reads, reads_for_workers, started
+from tests.support import fastq_text, has_ended, refusal, run_cli, wait_until
+
+
+def test_a_killed_run_resumes_to_the_same_bytes_and_only_with_the_same_job(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    reads = tmp_path / "in.fq"
+    reads.write_text(fastq_text(reads_for_workers()))
+    correct_file(reads, "plain.fq", workers=1)
+    job = "correct", "in.fq", "out.fq", "--tmp-dir", "work"
+
+    os.mkfifo("out.fq")  # nobody reads it, so the run cannot end before it is killed
+    with started(*job, "-nt", 2) as run:
+        wait_until(lambda: list(tmp_path.glob("work/*/checkpoint.npy")))
+        workers = run.children()
+        run.kill()
+    wait_until(lambda: all(map(has_ended, workers)))
+    os.remove("out.fq")
+
+    assert "other options (genome_length)" in refusal(*job, "--resume", "-g", "80k")
+    original = reads.read_text()
+    reads.write_text(original.replace("ACGT", "ACGA", 1))
+    assert "other input" in refusal(*job, "--resume")
+    reads.write_text(original)
+    log = run_cli(*job, "--resume", "-nt", 1).stderr
+    assert "resuming after round" in log and "round 1: " not in log
+    assert (tmp_path / "out.fq").read_bytes() == (tmp_path / "plain.fq").read_bytes()
+    assert not list((tmp_path / "work").iterdir())
+
+
+@pytest.mark.parametrize("step", ["save_history", "remove_store", "join_parts"])
+def test_a_run_stopped_at_any_step_resumes(tmp_path, monkeypatch, step):
+    def run(output):
+        return correct_file(tmp_path / "in.fq", tmp_path / output, tmp_dir=work, resume=True)
+
+    def stop_at_call(number):
+        calls = itertools.count()
+
+        def stopping(*arguments):
+            if next(calls) == number:
+                raise KeyboardInterrupt
+            return real_step(*arguments)
+
+        return stopping
+
+    work, real_step = tmp_path / "work", getattr(engine, step)
+    (tmp_path / "in.fq").write_text(fastq_text(noisy_reads()))
+    plain = run("plain.fq")
+    assert len(plain.rounds) > 1
+    for number in range(len(plain.rounds)):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(engine, step, stop_at_call(number))
+            run("out.fq")
+        resumed = run("out.fq")
+        assert (resumed.rounds, resumed.estimates) == (plain.rounds, plain.estimates)
+        assert (tmp_path / "out.fq").read_bytes() == (tmp_path / "plain.fq").read_bytes()
+        assert not list(work.iterdir())
+
+
+def test_a_folder_in_use_is_not_shared(tmp_path):
+    job = tmp_path, ["in.fq"], ["out.fq"]
+    with open_work_folder(*job, resume=False) as first:
+        first.save("mine", np.arange(3))
+        with open_work_folder(*job, resume=False) as second:
+            assert second.path != first.path
+        with (
+            mock.patch("time.sleep"),
+            pytest.raises(FionaError, match="another run"),
+            open_work_folder(*job, resume=True),
+        ):
+            pass
+        assert first.exists("mine")
