@@ -107,7 +107,9 @@ class Chunk:
 class AlignmentReader:
     """Iterates once over batches, or over `chunks()`. SAM needs no header."""
 
-    def __init__(self, name: str, stream: io.BufferedReader, chunk_bytes: int) -> None:
+    def __init__(
+        self, name: str, stream: io.BufferedReader, chunk_bytes: int = CHUNK_BYTES
+    ) -> None:
         self.name = name
         self._stream, self._chunk_bytes = stream, chunk_bytes
         head = stream.peek()

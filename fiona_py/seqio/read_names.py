@@ -19,7 +19,7 @@ from fiona_py.seqio.spans import Spans, distinct, join_columns, read_decimal
 
 UNKNOWN_MATE = 0
 _FIELDS_A_READ = 6
-_SPACE, _SLASH, _COLON, _UNDERSCORE, _ZERO, _ONE, _TWO = b" /:_012"
+_SPACE, _SLASH, _COLON, _UNDERSCORE, _ONE, _TWO = b" /:_12"
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def format_names(origins: Origins, first_serial: int, paired: bool) -> Spans:
     fields.append(first_serial + reads // (1 + paired))
     mate_marks = (b"/", 1 + reads % 2) if paired else ()
     separated = (column for field in fields for column in (b"_", field))
-    return join_columns(origins.labels, *separated, *mate_marks)  # type: ignore[arg-type]
+    return join_columns(origins.labels, *separated, *mate_marks)
 
 
 def parse_names(names: Spans, mates: Int64s) -> tuple[Origins, np.ndarray]:
@@ -108,9 +108,9 @@ def _split_names(
         while end < ends[read] and text[end] > _SPACE:
             end += 1
         if end - begins[read] > 2 and text[end - 2] == _SLASH and _ONE <= text[end - 1] <= _TWO:
-            end, mate = end - 2, np.int64(text[end - 1]) - _ZERO
+            end, mate = end - 2, 1 if text[end - 1] == _ONE else 2
         elif end + 4 < ends[read] and text[end + 2] == _COLON and text[end + 4] == _COLON:
-            mate = np.int64(text[end + 1]) - _ZERO if _ONE <= text[end + 1] <= _TWO else mate
+            mate = 1 if text[end + 1] == _ONE else 2 if text[end + 1] == _TWO else UNKNOWN_MATE
         name_ends[read], mates[read] = end, mate
 
 

@@ -156,7 +156,7 @@ def read_decimal(text: Bytes, at: int, stop: int) -> tuple[int, int]:
     """The number at text[at:stop], or -1 without one, and the index after it."""
     first, number = at, 0
     while at < stop and at - first < _MOST_DIGITS_READ and _ZERO <= text[at] <= _ZERO + 9:
-        number = 10 * number + (np.int64(text[at]) - _ZERO)
+        number = 10 * number + int(np.int64(text[at]) - _ZERO)
         at += 1
     return (number if at > first else -1), at
 

@@ -9,9 +9,10 @@ from fiona_py.arrays import Int64s
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.batch import MAX_READ_BASES, ReadBatch, starts_of
 from fiona_py.seqio.compression import Codec, compress
+from fiona_py.seqio.contigs import Contigs
 from fiona_py.seqio.pairs import split_mates
 from fiona_py.seqio.read_names import Origins, format_names, headers_of, parse_names, split_names
-from fiona_py.seqio.record_fields import Contigs
+from fiona_py.seqio.record_fields import ContigNames
 from fiona_py.seqio.sam_writer import format_hits
 from fiona_py.seqio.spans import UNCHANGED, UPPER_CASE, Spans, gather
 from fiona_py.seqio.writer import Format, format_records
@@ -21,7 +22,7 @@ from fiona_py.simulate.qualities import draw_qualities
 from fiona_py.simulate.randomness import Purpose, random_bases, stream
 from fiona_py.simulate.summary import Tally
 from fiona_py.simulate.templates import Source, Templates, draw_counts, draw_lengths, draw_templates
-from fiona_py.simulate.truth import true_hits
+from fiona_py.simulate.truth import true_differences, true_hits
 
 _LABEL_LETTERS = np.where(np.isin(UNCHANGED, list(b"_@")), ord("."), UNCHANGED).astype(np.uint8)
 _NO_CONTIGS = np.empty(0, np.int64)
@@ -36,9 +37,6 @@ class Job:
     truth_codec: Codec | None
     truth_is_bam: bool
 
-    def reference(self) -> Contigs:
-        return Contigs(*(self.workspace.load(f"reference-{name}") for name in Contigs._fields))
-
 
 @dataclass(frozen=True)
 class Made:
@@ -47,14 +45,9 @@ class Made:
     tally: Tally
 
 
-def save_reference(workspace: Workspace, contigs: Contigs) -> None:
-    for name, array in contigs._asdict().items():
-        workspace.save(f"reference-{name}", array)
-
-
 def reads_from_genome(job: Job, batch: int, first_serial: int, fragments: int) -> Made:
     rng, model = stream(job.seed, Purpose.READS, batch), job.model
-    source, reference = Source.load(job.workspace), job.reference()
+    source, reference = Source.load(job.workspace), Contigs.load(job.workspace)
     templates, places = draw_templates(source, model, fragments, rng)
     reads, planted = plant_errors(templates, model, rng)
     scripts = planted if model.skip_correction else align_within(reads, templates.windows)
@@ -139,6 +132,9 @@ def _format(
     if job.truth_codec is not None:
         paired = job.model.paired
         hits = true_hits(origins, contigs, scripts, np.diff(records.starts), paired)
-        pieces = format_hits(records, hits, job.reference(), paired=paired, as_bam=job.truth_is_bam)
+        reference = Contigs.load(job.workspace)
+        described = hits, true_differences(hits, scripts, reference)
+        names = ContigNames(reference.names, reference.name_starts)
+        pieces = format_hits(records, *described, names, paired=paired, as_bam=job.truth_is_bam)
         members.append(compress(b"".join(piece.tobytes() for piece in pieces), job.truth_codec))
     return members

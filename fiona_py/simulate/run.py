@@ -16,11 +16,11 @@ from fiona_py.report.json_file import format_json
 from fiona_py.report.progress import progress
 from fiona_py.seqio.annotations import Variant, format_bed, format_vcf
 from fiona_py.seqio.compression import Codec
+from fiona_py.seqio.contigs import Contigs
 from fiona_py.seqio.outputs import Output, check_outputs, open_outputs
 from fiona_py.seqio.paths import FilePath, input_name
 from fiona_py.seqio.read_names import number_labels
 from fiona_py.seqio.reader import Reader
-from fiona_py.seqio.record_fields import Contigs
 from fiona_py.seqio.reference import Reference, parse_reference
 from fiona_py.seqio.sam_writer import check_contigs, format_header
 from fiona_py.seqio.streams import open_input
@@ -199,7 +199,7 @@ def _prepare_genome(
             f" bases, too few for {'fragments' if model.paired else 'reads'} of {needed:,}"
         )
     source.save(job.workspace)
-    batches.save_reference(job.workspace, Contigs.of(reference))
+    Contigs.of(reference).save(job.workspace)
     if "truth" in outputs:
         check_contigs(name, reference)
         command = f"fiona-py simulate --seed {job.seed}"

@@ -2,12 +2,24 @@
 
 import numpy as np
 
-from fiona_py.align.edit_scripts import IN_READ, INSERTION, KIND, SUBSTITUTION, EditScripts
+from fiona_py.align.edit_scripts import (
+    DELETION,
+    IN_READ,
+    IN_WINDOW,
+    INSERTION,
+    KIND,
+    SUBSTITUTION,
+    EditScripts,
+)
 from fiona_py.arrays import Int64s
+from fiona_py.seqio.contigs import Contigs
 from fiona_py.seqio.hits import NO_MATE, Hits
 from fiona_py.seqio.read_names import Origins
+from fiona_py.seqio.record_fields import Differences
+from fiona_py.seqio.spans import Spans, join_columns
 
 TRUE_MAPQ = 60
+_END = -1
 _MATCH = 0  # insertions and deletions have the same numbers in BAM as in edit scripts
 
 
@@ -32,6 +44,33 @@ def true_hits(
         cigar_length=np.diff(cigar_starts).astype(np.int32),
         cigars=(sizes << 4 | kinds)[order].astype(np.uint32),
     )
+
+
+def true_differences(hits: Hits, scripts: EditScripts, reference: Contigs) -> Differences:
+    """NM and MD."""
+    is_shown = scripts.edits[:, KIND] != INSERTION
+    edits, owners = scripts.edits[is_shown], scripts.owners[is_shown]
+    offsets = edits[:, IN_WINDOW] - scripts.begins[owners]
+    places = np.where(
+        hits.reverse[owners], hits.end[owners] - 1 - offsets, hits.begin[owners] + offsets
+    )
+    # The end of each hit joins its differences, to get the last number.
+    owners, places = np.append(owners, hits.read), np.append(places, hits.end)
+    kinds = np.append(edits[:, KIND], np.full(len(hits), _END))
+    order = np.lexsort((places, owners))
+    owners, places, kinds = owners[order], places[order], kinds[order]
+
+    is_first = np.roll(kinds, 1) == _END
+    matched = places - np.where(is_first, hits.begin[owners], np.roll(places, 1) + 1)
+    is_deleted = kinds == DELETION
+    goes_on = is_deleted & np.roll(is_deleted, 1) & (matched == 0)
+    leads = join_columns(matched, Spans.of([b"", b"^"])[is_deleted.astype(np.int64)])
+    bases = reference.starts[hits.contig[owners]] + places
+    text = join_columns(
+        Spans(leads.data, leads.begins, np.where(goes_on, leads.begins, leads.ends)),
+        Spans(reference.bases, bases, bases + (kinds != _END)),
+    )
+    return Differences(hits.errors, text.data, np.append(0, text.ends[kinds == _END]))
 
 
 def _operations(scripts: EditScripts, lengths: Int64s) -> tuple[Int64s, Int64s, Int64s]:

@@ -77,3 +77,4 @@ def test_the_truth_aligns_each_read_with_its_errors(tmp_path, name, model):
             pairs = record.get_aligned_pairs()
             errors = sum(None in (at, to) or bases[at] != contig[to] for at, to in pairs)
             assert errors == read.errors == record.get_tag("NM")
+            assert record.get_reference_sequence().upper() == contig[read.begin : read.end]

@@ -1,0 +1,1 @@
+"""How well a mapper placed simulated reads, and a caller found planted variants."""
