@@ -14,7 +14,7 @@ source needs only each tile's first row to answer "which blocks cover this posit
 import numpy as np
 
 from fiona_py.arrays import Int64s, UInt32s
-from fiona_py.intrinsics import trailing_zeros
+from fiona_py.intrinsics import trailing_zeros, without_lowest_bit
 from fiona_py.jit import inline_helper, kernel
 
 SOURCE, TARGET, SHAPE = range(3)
@@ -38,7 +38,7 @@ def block_shape(length: int, reverse: int, mismatches: int) -> int:
     for field in range(MOST_MISMATCHES):
         if mismatches:
             offset = trailing_zeros(mismatches)
-            mismatches &= mismatches - 1
+            mismatches = without_lowest_bit(mismatches)
         shape |= offset << (7 + 6 * field)
     return shape
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from fiona_py.align.planes import empty_planes, pack
 from fiona_py.arrays import Int64s, UInt32s
 from fiona_py.errors import FionaError, InputError, OptionError
 from fiona_py.mapper.compressive import blocks, exact, kmer_index, seeds
 from fiona_py.mapper.compressive.block_sort import Run, merge_range, plan_ranges, save_run
 from fiona_py.mapper.compressive.build_plan import BuildPlan, plan_build, workers_within
 from fiona_py.mapper.compressive.inexact import link_blocks
-from fiona_py.mapper.compressive.kmers import LONGEST_KMER, bit_words, pack_planes
+from fiona_py.mapper.compressive.kmers import LONGEST_KMER, bit_words
 from fiona_py.mapper.compressive.table_file import TableWriter
 from fiona_py.mapper.compressive.traversal import COPIES, LINKS, MEMBERS
 from fiona_py.parallel.resources import memory_limit, usable_cpus
@@ -112,9 +113,9 @@ def _pack_reference(path: FilePath, k: int, workspace: Workspace) -> dict[str, A
             f"{input_name(path)}: a homology table holds at most {_MOST_POSITIONS:,} bases,"
             f" and this reference has {positions:,}"
         )
-    planes, unknown = pack_planes(reference.bases)
+    planes = pack(reference.bases)
     has_kmer = np.zeros(bit_words(positions), np.int64)
-    exact.mark_kmers(unknown, reference.starts, k, has_kmer)
+    exact.mark_kmers(planes, reference.starts, k, has_kmer)
     if not has_kmer.any():
         raise InputError(f"{input_name(path)}: no {k} bases in a row are A, C, G or T; lower -k")
     workspace.save("planes", planes)
@@ -128,7 +129,7 @@ def _pack_reference(path: FilePath, k: int, workspace: Workspace) -> dict[str, A
 
 def _load_kernels(job: _Job) -> None:
     """Run the workers' kernels on a made-up k-mer, so that they are compiled once for all."""
-    planes, bits, k = np.zeros((3, 2), np.int64), np.array([1, 0, 0]), job.k
+    planes, bits, k = empty_planes(job.k), np.array([1, 0, 0]), job.k
     exact.member_blocks(planes, bits, 1, k, range(exact.BINS), k)
     keys = seeds.sorted_keys(planes, bits, 1, k, seeds.WHOLE_KMER, seeds.hash_ranges(1)[0])
     list(link_blocks(planes, bits, keys, k, seeds.spaced_seeds(k, 0), 0, 1))

@@ -10,13 +10,14 @@ import numpy as np
 from pydivsufsort import divsufsort
 from pydivsufsort.dll import libdivsufsort
 
+from fiona_py.align.planes import UNKNOWN, window
 from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s, UInt64s
 from fiona_py.intrinsics import prefetch, shift_right
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.mapper.compressive.blocks import append_exact, new_blocks
 from fiona_py.mapper.compressive.kmers import (
     bit_at,
-    bits_at,
+    ones,
     kmer_at,
     mismatches_at,
     reverse_complement,
@@ -35,11 +36,11 @@ _LOOK_AHEAD = 16
 
 
 @kernel
-def mark_kmers(unknown: Int64s, contig_starts: Int64s, k: int, has_kmer: Int64s) -> None:
+def mark_kmers(planes: Int64s, contig_starts: Int64s, k: int, has_kmer: Int64s) -> None:
     """Set the bit of each position whose k-mer is all A, C, G and T, and within one contig."""
     for contig in range(len(contig_starts) - 1):
         for position in range(contig_starts[contig], contig_starts[contig + 1] - k + 1):
-            if not bits_at(unknown, position, k):
+            if not window(planes, UNKNOWN, position) & ones(k):
                 has_kmer[position >> 6] |= 1 << (position & 63)
 
 

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fiona_py.arrays import Int64s, UInt32s
-from fiona_py.intrinsics import shift_right
+from fiona_py.intrinsics import shift_right, wrapping_multiply
 from fiona_py.jit import inline_helper, kernel
-from fiona_py.mapper.compressive.kmers import kmer_at, reverse_complement, strand_hashes
-from fiona_py.mapper.compressive.seeds import HASH_BITS, WHOLE_KMER
+from fiona_py.mapper.compressive.kmers import kmer_at, reverse_complement
+from fiona_py.mapper.compressive.seeds import HASH_BITS, WHOLE_KMER, seed_hash
 
 EMPTY = 0xFFFFFFFF
 _PIECE = 1 << 18
@@ -24,8 +24,8 @@ def home_slots(representatives: int) -> int:
 
 @inline_helper
 def home_slot(low: int, high: int, k: int, homes: int) -> int:
-    hashed = min(strand_hashes(low, high, k, WHOLE_KMER)) >> (63 - HASH_BITS)
-    return shift_right(hashed * homes, HASH_BITS)
+    hashed = seed_hash(low, high, k, WHOLE_KMER)
+    return shift_right(wrapping_multiply(hashed, homes), HASH_BITS)
 
 
 @inline_helper
@@ -36,7 +36,7 @@ def find_kmer(planes: Int64s, slots: UInt32s, slot: int, low: int, high: int, k:
         position = np.int64(slots[slot])
         there = kmer_at(planes, position, k)
         if there == (low, high) or there == opposite:
-            return position << 1 | (there != (low, high))  # type: ignore[return-value]
+            return position << 1 | (there != (low, high))
         slot += 1
     return -1
 
@@ -46,7 +46,9 @@ def _place(keys: Int64s, homes: int, first_slot: int, piece: UInt32s) -> tuple[i
     """Fill a piece of the table as far as the keys go. Returns the keys and the slots used."""
     free = 0
     for index in range(len(keys)):
-        slot = max(free, shift_right((keys[index] >> 32) * homes, HASH_BITS) - first_slot)
+        slot = max(
+            free, shift_right(wrapping_multiply(keys[index] >> 32, homes), HASH_BITS) - first_slot
+        )
         if slot >= len(piece):
             return index, len(piece)
         piece[slot], free = keys[index] & 0xFFFFFFFF, slot + 1

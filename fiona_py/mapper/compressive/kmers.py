@@ -1,42 +1,21 @@
-"""K-mers of up to 64 bases as two words, and sequences as bit planes to cut them from.
+"""K-mers of up to 64 bases as two words, cut from bit planes.
 
 Bit i of `low` and of `high` are the two bits of base i's code (A, C, G, T = 0 to 3). So the
 complement is a negation, and the mismatches of two k-mers are a bit mask.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
-from fiona_py.arrays import Bytes, Int64s
-from fiona_py.intrinsics import funnel_right, reverse_bits, shift_right
+from fiona_py.align.planes import HIGH, LOW, window
+from fiona_py.arrays import Int64s
+from fiona_py.intrinsics import reverse_bits, shift_right, wrapping_multiply
 from fiona_py.jit import inline_helper
 
 LONGEST_KMER = 64
 _MIXERS = (0x2545F4914F6CDD1D, 0x5851F42D4C957F2D)
-_PACKING_STEP = 1 << 18
 
 
 def bit_words(bits: int) -> int:
-    """Words in a bit array, with a spare one so that a window may start at any bit."""
+    """Words in a bit array, with a spare one so that the bit past the last can be read."""
     return bits // 64 + 2
-
-
-def pack_planes(letters: Bytes) -> tuple[Int64s, Int64s]:
-    """A row of low bits and high bits for each 64 letters, and a bit for each that is no base."""
-    planes = np.zeros((bit_words(len(letters)), 2), np.int64)
-    unknown = np.zeros(len(planes), np.int64)
-    for start in range(0, len(letters), _PACKING_STEP):
-        upper = letters[start : start + _PACKING_STEP] & 0xDF
-        upper[upper == ord("U")] = ord("T")
-        a, c, g, t = (_as_words(upper == letter) for letter in b"ACGT")
-        rows = slice(start // 64, start // 64 + len(a))
-        planes[rows, 0], planes[rows, 1], unknown[rows] = c | t, g | t, ~(a | c | g | t)
-    return planes, unknown
-
-
-def _as_words(flags: NDArray[np.bool_]) -> Int64s:
-    packed = np.packbits(flags, bitorder="little")
-    return np.append(packed, np.zeros(-len(packed) % 8, np.uint8)).view(np.int64)
 
 
 @inline_helper
@@ -51,20 +30,8 @@ def bit_at(bits: Int64s, index: int) -> int:
 
 
 @inline_helper
-def _window(planes: Int64s, column: int, position: int, k: int) -> int:
-    row = np.uint64(position >> 6)  # unsigned, or numba tests it for a negative index
-    following = row + np.uint64(1)
-    return funnel_right(planes[following, column], planes[row, column], position) & ones(k)
-
-
-@inline_helper
 def kmer_at(planes: Int64s, position: int, k: int) -> tuple[int, int]:
-    return _window(planes, 0, position, k), _window(planes, 1, position, k)
-
-
-@inline_helper
-def bits_at(bits: Int64s, position: int, count: int) -> int:
-    return funnel_right(bits[(position >> 6) + 1], bits[position >> 6], position) & ones(count)
+    return window(planes, LOW, position) & ones(k), window(planes, HIGH, position) & ones(k)
 
 
 @inline_helper
@@ -93,9 +60,9 @@ def mismatches_at(planes: Int64s, position: int, reverse: int, low: int, high: i
 @inline_helper
 def kmer_hash(low: int, high: int) -> int:
     """63 bits, the high ones mixed best. Tables on disk depend on it."""
-    mixed = low * _MIXERS[0]
-    mixed = (mixed ^ shift_right(mixed, 32) ^ high) * _MIXERS[1]
-    return shift_right((mixed ^ shift_right(mixed, 29)) * _MIXERS[0], 1)
+    mixed = wrapping_multiply(low, _MIXERS[0])
+    mixed = wrapping_multiply(mixed ^ shift_right(mixed, 32) ^ high, _MIXERS[1])
+    return shift_right(wrapping_multiply(mixed ^ shift_right(mixed, 29), _MIXERS[0]), 1)
 
 
 @inline_helper

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fiona_py.arrays import Int64s
-from fiona_py.jit import kernel
+from fiona_py.jit import inline_helper, kernel
 from fiona_py.mapper.compressive.kmers import bit_at, kmer_at, strand_hashes
 
 HASH_BITS = 31
@@ -23,6 +23,13 @@ def spaced_seeds(k: int, mismatches: int) -> Int64s:
     return np.array(masks, np.uint64).view(np.int64)
 
 
+@inline_helper
+def seed_hash(low: int, high: int, k: int, seed: int) -> int:
+    """The same for both strands, and evenly spread, as the smaller of their hashes is not."""
+    forward, backward = strand_hashes(low, high, k, seed)
+    return ((forward >> 32) + (backward >> 32)) & ((1 << HASH_BITS) - 1)
+
+
 @kernel
 def _collect(
     planes: Int64s,
@@ -37,7 +44,7 @@ def _collect(
     for position in range(*span):
         if bit_at(is_representative, position):
             low, high = kmer_at(planes, position, k)
-            hashed = min(strand_hashes(low, high, k, seed)) >> (63 - HASH_BITS)
+            hashed = seed_hash(low, high, k, seed)
             keys[count] = hashed << 32 | position
             count += (hashes[0] <= hashed) & (hashed < hashes[1])
     return count

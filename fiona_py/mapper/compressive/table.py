@@ -1,15 +1,15 @@
 """A homology table on disk, and the question it answers: where else is this locus?"""
 
+import functools
 import os
 from typing import NamedTuple
 
 import numpy as np
 
-from fiona_py.errors import InputError, OptionError
+from fiona_py.errors import OptionError
 from fiona_py.mapper.compressive.table_file import map_table_file
 from fiona_py.mapper.compressive.traversal import TableArrays, list_homologs, unpack_homolog
 from fiona_py.seqio.paths import FilePath
-from fiona_py.seqio.reference import Reference
 
 
 class Homolog(NamedTuple):
@@ -36,7 +36,12 @@ class HomologyTable:
         self._starts = np.array(description["contig_starts"], np.int64)
         self._lengths = np.diff(self._starts)
         self._arrays = TableArrays(
-            self.k, self.mismatches, int(self._starts[-1]), description["homes"], **arrays
+            self.k,
+            self.mismatches,
+            int(self._starts[-1]),
+            description["homes"],
+            self._starts,
+            **arrays,
         )
 
     def homologs(self, contig: str, position: int) -> list[Homolog]:
@@ -64,17 +69,12 @@ class HomologyTable:
         return homologs
 
 
-def open_table_for(reference: Reference, reference_name: str, path: FilePath) -> TableArrays:
-    """A table's arrays, checked to be sound and to belong to the reference."""
-    table = HomologyTable(path)
-    if table._checksum != reference.checksum():
-        raise InputError(
-            f"{os.fspath(path)}: the homology table was built from another reference than"
-            f" {reference_name}; build one for it with `fiona-py homology`"
-        )
-    return table._arrays
-
-
 def reopen_table(path: FilePath) -> TableArrays:
-    """For workers: a table that has been checked already."""
+    """For workers: a table that has been checked already, kept mapped from task to task."""
+    status = os.stat(path)
+    return _mapped_table(os.fspath(path), (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@functools.lru_cache(maxsize=1)
+def _mapped_table(path: str, version: tuple[int, ...]) -> TableArrays:
     return HomologyTable(path, verify=False)._arrays

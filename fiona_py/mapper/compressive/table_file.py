@@ -1,4 +1,4 @@
-"""The homology table's file, as docs/compressive.md describes it: arrays, then their description."""
+"""The homology table's file, laid out in docs/compressive.md: arrays, then their description."""
 
 import json
 import math
@@ -21,7 +21,7 @@ SIGNATURE = b"\x89FIOHOM\n"
 FORMAT_VERSION = 1
 # Each array's type, and the shape of one of its rows.
 SECTIONS: dict[str, tuple[str, tuple[int, ...]]] = {
-    "planes": ("<i8", (2,)),
+    "planes": ("<i8", ()),
     "has_kmer": ("<i8", ()),
     "members": ("<u4", (3,)),
     "copies": ("<u4", (3,)),

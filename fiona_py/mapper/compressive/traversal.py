@@ -28,6 +28,7 @@ class TableArrays(NamedTuple):
     mismatches: int
     positions: int
     homes: int
+    contig_starts: Int64s
     planes: Int64s
     has_kmer: Int64s
     members: UInt32s

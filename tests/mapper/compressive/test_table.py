@@ -151,6 +151,11 @@ def test_seeds_divide_the_kmer_and_are_closed_under_reversal(k, mismatches):
     assert all(column.count("1") == 1 for column in zip(*masks, strict=True))
 
 
+def test_kmers_spread_evenly_over_the_index(tmp_path):
+    slots = reopen_table(make_table(tmp_path, [("a", random_bases(20_000))], 40, 0)).slots
+    assert np.diff(np.flatnonzero(slots == kmer_index.EMPTY), prepend=0).max() < 200
+
+
 def test_a_smaller_budget_takes_more_passes_and_fewer_workers():
     positions, letters = 3_000_000_000, np.full(1 << 14, 640_000)
     roomy, tight = (build_plan.plan_build(gb << 30, 64, positions, letters) for gb in (200, 8))
