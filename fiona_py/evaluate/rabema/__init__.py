@@ -1,0 +1,1 @@
+"""Rabema: scores a mapping against all the matches that exist."""

@@ -1,0 +1,137 @@
+"""Gold standard intervals in the original Rabema's text format."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from fiona_py.arrays import Int64s
+from fiona_py.errors import InputError
+from fiona_py.evaluate.rabema.curves import COLUMNS, CONTIG, FIRST, LAST, PERCENT, READ, REVERSE
+from fiona_py.evaluate.rabema.samples import Sample
+from fiona_py.seqio.outputs import Output
+from fiona_py.seqio.paths import FilePath, input_name
+from fiona_py.seqio.read_names import UNKNOWN_MATE
+from fiona_py.seqio.reference import Reference
+from fiona_py.seqio.spans import Spans, distinct, hashes, join_columns
+from fiona_py.seqio.streams import open_input
+
+HEADER = b"@GSI\tVN:1.1\n@MATES\tSEP:/\tTYPE:01\n#QNAME\tSCORE\tRNAME\tRDIR\tSPOS\tEPOS\n"
+_MATE_MARKS = Spans.of([b"", b"/0", b"/1"])
+_STRANDS = Spans.of([b"F", b"R"])
+_COMMENT = re.compile(rb"^(?:[@#].*|\r?)\n", re.MULTILINE)
+_RECORD = rb"\S+\t\d{1,9}\t\S+\t[FR]\t\d{1,12}\t\d{1,12}\r?\n"
+_SOUND_LINES = re.compile(rb"(?:%s|[@#].*\n|\r?\n)*+" % _RECORD)
+_ROWS_AT_ONCE = 1 << 16
+_BYTES_AT_ONCE = 1 << 22
+_DIGITS = 20
+
+
+def write_gsi(output: Output, intervals: Int64s, sample: Sample, reference: Reference) -> None:
+    """In the order of `samtools sort -n`, which the original needs."""
+    fragments, mates = _fragments_and_mates(sample)
+    ranks = _name_ranks(sample.names)
+    reads = intervals[:, READ]
+    keys = [intervals[:, column] for column in (FIRST, REVERSE, CONTIG, PERCENT)]
+    order = np.lexsort([*keys, mates[reads], fragments[reads], ranks[reads]])
+    contigs = Spans.of([name.encode() for name in reference.names])
+    output.write(HEADER)
+    for first in range(0, len(order), _ROWS_AT_ONCE):
+        rows = intervals[order[first : first + _ROWS_AT_ONCE]].T
+        fields = [
+            rows[PERCENT],
+            contigs[rows[CONTIG]],
+            _STRANDS[rows[REVERSE]],
+            *rows[[FIRST, LAST]],
+        ]
+        lines = join_columns(
+            sample.names[rows[READ]],
+            _MATE_MARKS[mates[rows[READ]]],
+            *(column for field in fields for column in (b"\t", field)),
+            b"\n",
+        )
+        output.write(lines.data.tobytes())
+
+
+def read_gsi(path: FilePath, sample: Sample, reference: Reference, percent: int) -> Int64s:
+    """The intervals of one error rate, without their errors."""
+    source, index = input_name(path), sample.new_index()
+    numbers = {name.encode(): number for number, name in enumerate(reference.names)}
+    pieces, highest = [np.empty((0, COLUMNS), np.int64)], -1
+    for words in _words(path):
+        rows = np.zeros((len(words) // 6, COLUMNS), np.int64)
+        for column, field in ((PERCENT, 1), (FIRST, 4), (LAST, 5)):
+            rows[:, column] = np.array(words[field::6]).astype(np.int64)
+        rows[:, REVERSE] = np.array(words[3::6]) == b"R"
+        contig_names, contigs = distinct(Spans.of(words[2::6]))
+        if strangers := set(contig_names) - set(numbers):
+            name = min(strangers).decode(errors="replace")
+            raise InputError(f"{source}: the reference has no contig {name!r}")
+        rows[:, CONTIG] = np.array([numbers[name] for name in contig_names])[contigs]
+        names, mates = _split_mate_marks(Spans.of(words[::6]))
+        rows[:, READ] = index.find(hashes(names), mates)
+        sample.check_found(source, names, rows[:, READ])
+        if index.relied_on_order:
+            raise InputError(f"{source}: reads that share a name must be marked /0 and /1")
+        is_sound = (rows[:, FIRST] <= rows[:, LAST]) & (
+            rows[:, LAST] < reference.lengths[rows[:, CONTIG]]
+        )
+        if not is_sound.all():
+            name = names.text(int(is_sound.argmin())).decode(errors="replace")
+            raise InputError(f"{source}: an interval of read {name!r} does not lie in its contig")
+        highest = max(highest, int(rows[:, PERCENT].max()))
+        pieces.append(rows[rows[:, PERCENT] == percent])
+    if 0 <= highest < percent:
+        raise InputError(
+            f"{source}: its intervals go only up to {highest}% errors: score with -i {100 - highest}"
+        )
+    return np.concatenate(pieces)
+
+
+def _words(path: FilePath) -> Iterator[list[bytes]]:
+    """The six fields of each record, in one list for many lines."""
+    with open_input(path) as stream:
+        if stream.readline(100).split() != HEADER.split()[:2]:
+            raise InputError(f"{input_name(path)}: not a .gsi file, which starts with @GSI VN:1.1")
+        lines = 1
+        while text := stream.read(_BYTES_AT_ONCE) + stream.readline():
+            sound = _SOUND_LINES.match(text)
+            assert sound is not None
+            lines += text.count(b"\n", 0, sound.end())
+            if sound.end() < len(text):
+                raise InputError(
+                    f"{input_name(path)}: line {lines + 1} is cut off, or not a read, an error"
+                    " rate, a contig, F or R, and two positions, with tabs between them"
+                )
+            if words := _COMMENT.sub(b"", text).split():
+                yield words
+
+
+def _split_mate_marks(names: Spans) -> tuple[Spans, Int64s]:
+    slashes, digits = names.data[np.maximum(names.ends - 2, 0)], names.data[names.ends - 1]
+    is_marked = (names.lengths > 2) & (slashes == ord("/")) & np.isin(digits, list(b"01"))
+    mates = np.where(is_marked, digits.astype(np.int64) - ord("0") + 1, UNKNOWN_MATE)
+    return Spans(names.data, names.begins, names.ends - 2 * is_marked), mates
+
+
+def _fragments_and_mates(sample: Sample) -> tuple[Int64s, Int64s]:
+    """Mates are numbered 1 and 2, by their order unless they are marked. A lone read has 0."""
+    fragments = sample.new_index().fragments()
+    _, firsts, sizes = np.unique(fragments, return_index=True, return_counts=True)
+    if sizes.max() > 2:
+        name = sample.names.text(firsts[sizes.argmax()]).decode(errors="replace")
+        raise InputError(
+            f"{sample.source}: {sizes.max()} reads are named {name!r}, and a .gsi file could not"
+            " tell them apart"
+        )
+    by_order = np.where(firsts[fragments] == np.arange(len(fragments)), 1, 2)
+    mates = np.where(sample.mates == UNKNOWN_MATE, by_order, sample.mates)
+    return fragments, np.where(sizes[fragments] == 2, mates, 0)
+
+
+def _name_ranks(names: Spans) -> Int64s:
+    """Numbers within names compare by value, as they do once padded to one width."""
+    text = join_columns(names, b"\n").data.tobytes()
+    text = re.sub(rb"(?<!\d)(?=\d)", b"0" * _DIGITS, text)
+    text = re.sub(rb"(?<!\d)0+(?=\d{%d}(?!\d))" % _DIGITS, b"", text)
+    return np.unique(np.array(text.split(b"\n")[:-1]), return_inverse=True)[1]
