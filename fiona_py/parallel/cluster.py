@@ -3,12 +3,14 @@
 import logging
 import pickle
 import secrets
+import signal
 import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -130,7 +132,7 @@ def _local_cluster(workers: int, work_folder: Path | None) -> Iterator[str]:
             tempfile.TemporaryDirectory(prefix="dask-", dir=work_folder, ignore_cleanup_errors=True)
         )
         stack.enter_context(dask.config.set(_LOCAL_SETTINGS | {"temporary-directory": scratch}))
-        with signals_held():
+        with signals_held(), _children_deaf_to_ctrl_c():
             cluster = distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -143,6 +145,17 @@ def _local_cluster(workers: int, work_folder: Path | None) -> Iterator[str]:
             )
             stack.callback(cluster.close)
         yield cluster.scheduler_address
+
+
+@contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """Threads and processes inherit the mask. Each worker would otherwise print a traceback."""
+    resource_tracker.ensure_running()  # starting it later would lift the mask
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 def _connect(address: Any) -> Any:

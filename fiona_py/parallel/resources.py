@@ -12,6 +12,7 @@ from typing import Self
 
 PROC = Path("/proc")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
+_POLL_SECONDS, _NEW_HIGH = 0.25, 1.04
 
 
 def usable_cpus() -> int:
@@ -70,9 +71,16 @@ class PeakMemory:
         self._peak = max(memory_in_use(), self._peak)
 
     def _watch(self) -> None:
-        # A sample walks the page tables, so it is taken less often as they grow.
-        while not self._finished.wait(max(0.25, self._peak / 2**31)):
-            self._sample()
+        # A sample walks the page tables, so it waits for a new high of a counter that is cheap.
+        sampled_pages = 0
+        pause = _POLL_SECONDS
+        while not self._finished.wait(pause):
+            tree = list(_process_tree(os.getpid()))
+            pages = sum(sum(_numbers(PROC / f"{pid}/statm")[1:2]) for pid in tree)
+            if pages >= _NEW_HIGH * sampled_pages:
+                sampled_pages = pages
+                self._sample()
+            pause = _POLL_SECONDS * max(1, len(tree) / 16)
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:

@@ -2,6 +2,7 @@
 
 import functools
 import random
+import signal
 import subprocess
 from contextlib import contextmanager
 
@@ -40,11 +41,19 @@ def correct(*arguments):
     command.main(list(map(str, arguments)), standalone_mode=False)
 
 
+def _hear_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell ignores it in background jobs
+
+
 @contextmanager
 def started(*arguments, **options):
     """A running fiona-py in a process group of its own, with its log on a pipe."""
     with psutil.Popen(
-        command_line(*arguments), stderr=subprocess.PIPE, start_new_session=True, **options
+        command_line(*arguments),
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=_hear_ctrl_c,
+        **options,
     ) as process:
         try:
             yield process

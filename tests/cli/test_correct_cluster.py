@@ -7,7 +7,7 @@ import pytest
 
 from tests.cli.small_sample import reads_for_workers, started
 from tests.parallel.dask_support import dask_cluster
-from tests.support import fastq_text, run_cli, wait_until
+from tests.support import fastq_text, has_ended, run_cli, wait_until
 
 distributed = pytest.importorskip("distributed")
 
@@ -53,3 +53,16 @@ def test_a_local_cluster_gives_the_same_bytes_quietly(folder):
     )
     assert finished.stderr == ""
     assert (folder / "local.fq.gz").read_bytes() == (folder / "plain.fq.gz").read_bytes()
+
+
+def test_ctrl_c_ends_a_local_cluster_with_one_line(folder, tmp_path):
+    os.mkfifo(tmp_path / "unread")  # so that the run cannot end first
+    arguments = "in.fq", tmp_path / "unread", "--cluster", "local", "--tmp-dir", tmp_path / "work"
+    with started("correct", *arguments, "-nt", 1, cwd=folder) as run:
+        next(line for line in run.stderr if line.startswith(b"plan"))
+        children = run.children()
+        os.killpg(run.pid, signal.SIGINT)
+        log = [line for line in run.stderr if not line.startswith(b"round")]
+        assert log == [b"fiona-py: error: stopped by SIGINT\n"] and run.wait() == 130
+    wait_until(lambda: all(map(has_ended, children)))
+    assert not list((tmp_path / "work").iterdir())
