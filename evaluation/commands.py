@@ -20,6 +20,7 @@ Command = Sequence[object]  # each word is passed through str(); no shell is inv
 FIONA_PY: tuple[str, ...] = (str(Path(sys.executable).with_name("fiona-py")),)
 SEQAN_FOLDER = "/usr/lib/seqan/bin"  # Debian keeps most of seqan-apps off PATH
 SECONDS_BETWEEN_SAMPLES = 0.1
+MOST_SAMPLES_SKIPPED = 4
 
 
 class CommandError(RuntimeError):
@@ -80,11 +81,14 @@ def fastest_of(
 
 
 def _sample_memory(pid: int, samples: list[int], finished: threading.Event) -> None:
+    """PSS is costly to read, so it is read when RSS is at a new high, and otherwise seldom."""
+    highest_rss = skipped = 0
     while not finished.wait(SECONDS_BETWEEN_SAMPLES):
-        total = 0
         with suppress(psutil.Error):
             root = psutil.Process(pid)
-            for process in (root, *root.children(recursive=True)):
-                with suppress(psutil.Error):
-                    total += process.memory_full_info().pss
-        samples.append(total)
+            tree = [root, *root.children(recursive=True)]
+            rss = sum(process.memory_info().rss for process in tree)
+            skipped += 1
+            if rss > highest_rss or skipped > MOST_SAMPLES_SKIPPED:
+                samples.append(sum(process.memory_full_info().pss for process in tree))
+                highest_rss, skipped = max(highest_rss, rss), 0
