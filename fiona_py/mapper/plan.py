@@ -1,10 +1,7 @@
-"""Fits a run into its memory budget. The plan changes the speed, and never the output.
-
-The sizes below are rounded up from measurements with evaluation/mapper_memory.py.
-"""
+"""Fits a run into its memory budget. The plan changes the speed, and never the output."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fiona_py.errors import FionaError
 from fiona_py.mapper.islands import MOST_READS
@@ -17,8 +14,10 @@ _MEGABYTE = 1 << 20
 _PROGRAM_BYTES = 170 * _MEGABYTE  # Python, numba and the reader
 _FORKED_WORKER_BYTES = 30 * _MEGABYTE
 _DASK_WORKER_BYTES = 170 * _MEGABYTE
+_DASK_SCHEDULER_BYTES = 100 * _MEGABYTE
 _LEAST_TASK_BYTES = 32 * _MEGABYTE
-_BYTES_A_GENOME_BASE = 1.9  # its letter, and three bits on each strand
+_PLANE_BYTES_A_BASE = 0.75  # three bits on each strand
+_LOADING_BYTES_A_BASE = 2  # the planes, the letter, and work space
 _BYTES_A_CONTIG = 400
 _BYTES_A_READ, _BYTES_A_READ_BASE, _BYTES_A_SWIFT_COUNTER = 200, 2.5, 8
 _BYTES_A_MATCH = 320  # held twice over between merges, and copied by each
@@ -31,11 +30,23 @@ _MOST_INDEX_ENTRIES = 1 << 30
 @dataclass(frozen=True)
 class Plan:
     workers: int
-    batch_bases: int  # what a task should take, if its memory allows
+    genome_bases: int
+    read_bases: int | None  # a guess
     task_bytes: int  # half for reads and their index, half for matches
     shared_bytes: int
     worker_bytes: int
-    genome_bytes: int
+
+    @property
+    def batch_bases(self) -> int:
+        """What a task should take if its memory allows: enough to pay for its scan."""
+        bases = self.genome_bases // _GENOME_BASES_A_BATCH_BASE
+        if self.read_bases is not None:
+            bases = min(bases, self.read_bases // (2 * self.workers))
+        return max(bases, _LEAST_BATCH_BASES)
+
+    @property
+    def genome_bytes(self) -> int:
+        return math.ceil(self.genome_bases * _PLANE_BYTES_A_BASE)
 
     @property
     def capacity(self) -> Capacity:
@@ -56,30 +67,36 @@ class Plan:
             and seeds <= _MOST_INDEX_ENTRIES
         )
 
+    def spread_over(self, workers: int) -> "Plan":
+        """For a cluster whose workers each have the memory of this plan's one."""
+        return replace(self, workers=workers)
+
     def disk_bytes(self, batch_bases: int) -> int:
         return self.genome_bytes + (2 * self.workers + 2) * batch_bases * _DISK_BYTES_A_BASE
 
-    def describe(self, options: MapOptions) -> str:
+    def describe(self, options: MapOptions, is_local: bool) -> str:
         typical = self.batch_bases
         while typical > 1 and not self.fits(typical // 100, typical, options):
             typical = typical * 9 // 10
         memory = self.shared_bytes + self.workers * (self.worker_bytes + self.task_bytes)
+        workers = f"{self.workers} worker{'s' * (self.workers > 1)}" if is_local else "each worker"
         return (
-            f"plan: {self.workers} worker{'s' * (self.workers > 1)}, one pass over the reference"
-            f" for every {typical / 1e6:.1f} Mb of reads, at most {format_bytes(memory)} of memory,"
+            f"plan for {workers}: one pass over the reference for every {typical / 1e6:.1f} Mb of"
+            f" reads, at most {format_bytes(memory)} of memory,"
             f" about {format_bytes(self.disk_bytes(typical))} of disk"
         )
 
 
-def most_genome_bases(budget: int, on_dask: bool, reserved: int) -> int:
-    return max(0, int((budget - _least_bytes(0, 0, on_dask, reserved)) / _BYTES_A_GENOME_BASE))
+def most_genome_bases(budget: int, reserved: int) -> int:
+    """Of a reference that can be loaded at all."""
+    return max(0, int((budget - _PROGRAM_BYTES - reserved) / _LOADING_BYTES_A_BASE))
 
 
 def refusal(budget: int, bases: int, contigs: int, on_dask: bool, reserved: int) -> FionaError:
     needed = math.ceil(_least_bytes(bases, contigs, on_dask, reserved) / _MEGABYTE)
     return FionaError(
         f"{format_bytes(budget)} of memory is too little to map to a reference of {bases:,} bases:"
-        f" --memory {needed}M would do, with one worker"
+        f" use --memory {needed}M or more"
     )
 
 
@@ -92,22 +109,12 @@ def make_plan(
     reserved: int = 0,
     read_bases: int | None = None,
 ) -> Plan:
-    """Takes fewer `workers` if they do not fit. `read_bases` is a guess at the input's size."""
+    """Takes fewer `workers` if they do not fit."""
     if budget < _least_bytes(bases, contigs, on_dask, reserved):
         raise refusal(budget, bases, contigs, on_dask, reserved)
     shared, each = _shared_bytes(bases, contigs, on_dask, reserved), _worker_bytes(on_dask)
     workers = min(workers, (budget - shared) // (each + _LEAST_TASK_BYTES))
-    batch_bases = bases // _GENOME_BASES_A_BATCH_BASE
-    if read_bases is not None:
-        batch_bases = min(batch_bases, read_bases // (2 * workers))
-    return Plan(
-        workers=workers,
-        batch_bases=max(batch_bases, _LEAST_BATCH_BASES),
-        task_bytes=(budget - shared) // workers - each,
-        shared_bytes=shared,
-        worker_bytes=each,
-        genome_bytes=int(bases * _BYTES_A_GENOME_BASE),
-    )
+    return Plan(workers, bases, read_bases, (budget - shared) // workers - each, shared, each)
 
 
 def _worker_bytes(on_dask: bool) -> int:
@@ -115,10 +122,11 @@ def _worker_bytes(on_dask: bool) -> int:
 
 
 def _shared_bytes(bases: int, contigs: int, on_dask: bool, reserved: int) -> int:
-    genome = math.ceil(bases * _BYTES_A_GENOME_BASE) + contigs * _BYTES_A_CONTIG
-    return _PROGRAM_BYTES + on_dask * _FORKED_WORKER_BYTES * 2 + genome + reserved
+    genome = math.ceil(bases * _PLANE_BYTES_A_BASE) + contigs * _BYTES_A_CONTIG
+    return _PROGRAM_BYTES + on_dask * _DASK_SCHEDULER_BYTES + genome + reserved
 
 
 def _least_bytes(bases: int, contigs: int, on_dask: bool, reserved: int) -> int:
+    loading = _shared_bytes(0, contigs, False, reserved) + math.ceil(bases * _LOADING_BYTES_A_BASE)
     shared = _shared_bytes(bases, contigs, on_dask, reserved)
-    return shared + _worker_bytes(on_dask) + _LEAST_TASK_BYTES
+    return max(loading, shared + _worker_bytes(on_dask) + _LEAST_TASK_BYTES)

@@ -16,6 +16,7 @@ from fiona_py.errors import FionaError, OptionError
 from fiona_py.mapper import plan as planning
 from fiona_py.mapper.blocks import BLOCK_BASES, Block
 from fiona_py.mapper.engine import Mapper
+from fiona_py.mapper.footprint import release_compiler_pages
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.search import Source
 from fiona_py.mapper.sensitivity import ErrorProfile
@@ -91,6 +92,11 @@ def map_reads(
     check_outputs([output], [reference, *read_paths])
     budget = memory or int(memory_limit() * _DEFAULT_SHARE_OF_MEMORY)
     on_dask = cluster is not None
+    workers = usable_cpus() if workers is None else workers
+    if workers < 1:
+        raise OptionError(f"the number of workers must be at least 1, not {workers}")
+    if cluster not in (None, "local"):
+        workers = 1  # on another's cluster, the budget is that of each worker
 
     with ExitStack() as stack:
         peak = stack.enter_context(PeakMemory())
@@ -110,9 +116,8 @@ def map_reads(
             command = shlex.join([*words, *source_flags, *map(os.fspath, [reference, *read_paths])])
             header = format_header(genome, command, group, output_format == "bam")
         sizes = (len(genome.bases), len(genome.names), on_dask, source_bytes)
-        workers = usable_cpus() if workers is None else workers
         plan = planning.make_plan(budget, workers, *sizes, _guess_bases(read_paths))
-        logger.info("%s", plan.describe(options))
+        logger.info("%s", plan.describe(options, cluster in (None, "local")))
         _check_disk(workspace, plan)
         Target.of(genome, options.match_n).save(workspace)
         del genome
@@ -125,6 +130,8 @@ def map_reads(
         job = Job(workspace, options, profile, plan, paired, output_format, codec, group_id, source)
         _load_kernels(job)
         runner = stack.enter_context(open_runner(plan.workers, cluster, work_folder=workspace.path))
+        if runner.workers > plan.workers:
+            job = replace(job, plan=plan.spread_over(runner.workers))
         out = stack.enter_context(open_output(output))
         out.codec = codec
         out.write(header)
@@ -153,7 +160,7 @@ def _format_of(path: FilePath) -> tuple[OutputFormat, Codec]:
 
 def _read_within(path: FilePath, budget: int, on_dask: bool, reserved: int) -> Reference:
     try:
-        return read_reference(path, planning.most_genome_bases(budget, on_dask, reserved))
+        return read_reference(path, planning.most_genome_bases(budget, reserved))
     except ReferenceTooLarge as large:
         raise planning.refusal(budget, large.bases, large.contigs, on_dask, reserved) from None
 
@@ -226,6 +233,7 @@ def _load_kernels(job: Job) -> None:
     batch = make_batch([b"toy"] * 2, [bases[:100].encode()] * 2)
     hits = Mapper(target.genome, job.options, job.profile).map(batch, job.paired)
     list(job.format_hits(batch, hits, target, 0))
+    release_compiler_pages()
 
 
 def _summarise(result: MapResult, options: MapOptions, paired: bool) -> None:

@@ -30,6 +30,7 @@ _GAPPED_SHAPES = (
     "1110100111",
     "11101011",
 )
+_LOSS_SPENT = 0.75  # of what -rr permits; the rest is for errors that do not follow the profile
 _AMPLE_THRESHOLD = 4
 _GREATEST_THRESHOLD = 1 << 20
 
@@ -59,7 +60,7 @@ def seeds_for(length: int, options: MapOptions, profile: ErrorProfile) -> Seeds:
     """A read for which SWIFT has no threshold takes the pigeonhole filter."""
     errors = options.errors_allowed(length)
     is_lossy = errors > 0 and length <= LONGEST_LOSSY_READ and options.recognition_rate < 100
-    loss = 1 - options.recognition_rate / 100 if is_lossy else 0
+    loss = _LOSS_SPENT * (1 - options.recognition_rate / 100) if is_lossy else 0
     if options.filter == "swift" and (seeds := _swift(length, errors, loss, options, profile)):
         return seeds
     step = length // (errors + 1)

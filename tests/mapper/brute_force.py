@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fiona_py.align.planes import pack
 from fiona_py.mapper.engine import Mapper
 from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
@@ -28,6 +29,10 @@ class Island(NamedTuple):
     reverse: bool
     errors: int
     ends: range  # counted along the strand
+
+
+def packed(bases, match_n=False):
+    return pack(np.frombuffer(bytearray(bases.encode()), np.uint8), match_n)
 
 
 def batch_of(reads):

@@ -1,0 +1,82 @@
+"""Times `fiona-py map` beside razers3, both on two threads and writing SAM.
+
+    python -m evaluation.mapper_speed WORK [--sets-from SETS] [--repeats N] [--table NAME]
+
+The table `budgets` shows the peak under --memory, and whether the output stays the same.
+"""
+
+import argparse
+import filecmp
+from pathlib import Path
+from typing import NamedTuple
+
+from evaluation.commands import FIONA_PY, Command, fastest_of, run
+from evaluation.genomes import region, write_fasta
+from evaluation.markdown import table
+from evaluation.read_sets import MB, lay_out
+
+BUDGETS = ((250, None), (300, None), (600, None), (800, "local"))
+
+
+class Case(NamedTuple):
+    name: str
+    reference: Path
+    reads: Path
+    flags: Command
+
+    def ours(self, output: Path) -> Command:
+        return [*FIONA_PY, "map", self.reference, self.reads, *self.flags, "-tc", 2, "-o", output]
+
+
+def make_cases(work: Path, sets: Path) -> list[Case]:
+    bacterium, human = lay_out("full-illumina-30x", sets), lay_out("human-diploid-30x", sets)
+    chromosome = write_fasta(work / "x.fa", region("human", 10 * MB, 20 * MB), "X")
+    return [
+        Case("E. coli", bacterium.reference, bacterium.reads, ("-i", 95)),
+        Case("human X", chromosome, human.reads, ("-i", 96, "-m", 1_000_000)),
+    ]
+
+
+def speed_table(cases: list[Case], work: Path, repeats: int) -> str:
+    rows = []
+    for case in cases:
+        output = work / "hits.sam"
+        ours = fastest_of(repeats + 1, case.ours(output))  # the first run may compile
+        razers3 = ["razers3", *case.flags, "-tc", 2, "-o", output, case.reference, case.reads]
+        theirs = fastest_of(repeats, razers3)
+        output.unlink()
+        times = (f"{cost.seconds:.1f}" for cost in (ours, theirs))
+        ratio = f"{theirs.seconds / ours.seconds:.1f}"
+        rows.append((case.name, *times, ratio, ours.peak_bytes >> 20, theirs.peak_bytes >> 20))
+    return table(("case", "fiona-py s", "razers3 s", "ratio", "fiona-py MiB", "razers3 MiB"), rows)
+
+
+def budget_table(case: Case, work: Path) -> str:
+    plain, bounded = work / "plain.bam", work / "bounded.bam"
+    cost = run(case.ours(plain))
+    rows = [("default", f"{cost.seconds:.1f}", cost.peak_bytes >> 20, "")]
+    for megabytes, cluster in BUDGETS:
+        flags = ["--memory", f"{megabytes}M", *(["--cluster", cluster] if cluster else [])]
+        cost = run([*case.ours(bounded), *flags])
+        same = "yes" if filecmp.cmp(plain, bounded, shallow=False) else "NO"
+        rows.append((f"`{' '.join(flags)}`", f"{cost.seconds:.1f}", cost.peak_bytes >> 20, same))
+    return table((case.name, "s", "MiB", "same bytes"), rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--sets-from", type=Path, help="a folder that holds the read sets already")
+    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--table", choices=["speed", "budgets"], default="speed")
+    arguments = parser.parse_args()
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    cases = make_cases(arguments.work, arguments.sets_from or arguments.work)
+    if arguments.table == "speed":
+        print(speed_table(cases, arguments.work, arguments.repeats))
+    else:
+        print(budget_table(cases[1], arguments.work))
+
+
+if __name__ == "__main__":
+    main()
