@@ -20,6 +20,7 @@ MAX_COLUMNS = 512
 MAX_WITNESSES = 2048
 MAX_GAPS = 64
 CENTRE = LANE_BITS // 2
+MAX_DIFFERENCE = 0.35  # unrelated sequences differ little more
 UNALIGNED = 1 << 20
 
 _CHUNKS = MAX_COLUMNS // 64
@@ -153,34 +154,39 @@ def _fill_band(overlaps: Overlaps, lanes: int) -> None:
     for lane in range(lanes):
         _set_match_bits(overlaps, lane)
     plus, minus, one = splat(0), splat(0), splat(1)
+    errors = splat(overlaps.columns)  # on diagonal 0
     for column in range(overlaps.columns):
         at = (overlaps.codes[column] * _HALF_CHUNKS + (column >> 5)) * LANES
         shift = column & 31
         matches = load_lanes(overlaps.match_bits, at) >> shift
         matches |= load_lanes(overlaps.match_bits, at + LANES) << 1 << (31 - shift)
         plus, minus, same, above_left, _ = slide_band(matches, plus, minus, 1)
+        errors -= same & one
         store_lanes(overlaps.same_as_diagonal, column * LANES, same)
         store_lanes(overlaps.above_left, column * LANES, above_left)
-    # Ranked by errors above those of diagonal 0, then by distance from the centre.
-    errors, best = splat(0), splat(CENTRE << 5)
+    best = errors << 10 | splat(CENTRE << 5)  # ranked by errors, then by distance from the centre
     for diagonal in range(1, LANE_BITS):
         errors += (plus & one) - (minus & one)
         plus, minus = plus >> 1, minus >> 1
         rank = errors << 10 | splat(abs(diagonal - CENTRE) << 5 | diagonal)
         best ^= (best ^ rank) & lanes_below(rank, best)
-    store_lanes(overlaps.best_end, 0, best & splat(31))
+    store_lanes(overlaps.best_end, 0, best)
 
 
 @helper
 def _trace_back(overlaps: Overlaps, lane: int) -> None:
     """Jump from difference to difference: a match is always on a best path."""
     witness = overlaps.waiting[lane]
-    last = diagonal = np.int64(overlaps.best_end[lane])
+    errors, last = overlaps.best_end[lane] >> 10, overlaps.best_end[lane] & 31
+    if errors > _GAPLESS_ERRORS + MAX_DIFFERENCE * (overlaps.end[witness] - overlaps.begin[witness]):
+        overlaps.errors[witness] = UNALIGNED
+        return
+    diagonal = last
     column = overlaps.columns - 1
     differs = overlaps.differs[np.uint64(witness)]
     for chunk in range(_CHUNKS):
         differs[chunk] = 0
-    errors = gaps = 0
+    gaps = 0
     while column >= 0:
         found = _mismatches(overlaps, witness, diagonal, column >> 6)
         found &= shift_right(-1, 63 - column)
@@ -194,7 +200,6 @@ def _trace_back(overlaps: Overlaps, lane: int) -> None:
         marked = min(column + has_extra, overlaps.columns - 1)
         differs[np.uint64(marked >> 6)] |= 1 << (marked & 63)
         overlaps.gaps[np.uint64(witness), np.uint64(gaps)] = marked << 1 | has_extra
-        errors += 1
         gaps += is_gap
         diagonal += lacks_base - has_extra
         column -= 1 - has_extra

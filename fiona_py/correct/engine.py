@@ -111,7 +111,7 @@ class Engine:
         ):
 
             def ballots() -> list[Ballot]:
-                rules = settings.rules(history.counts)
+                rules = settings.rules(history.counts, rounds)
                 return [
                     Ballot(
                         self._folder, rounds, group, bounds[:, g : g + 2], settings.sampling, rules

@@ -31,7 +31,7 @@ RULES = np.dtype(
         ("log_places", np.float64),  # at which a chance overlap could lie
         ("max_indel", np.int64),
         ("witnesses", np.int64),
-        ("tune", np.float64, 24),
+        ("tune", np.float64, 60),
     ],
     align=True,
 )
@@ -58,6 +58,7 @@ SITE = np.dtype(
         ("edits", np.int64, MAX_SITE_EDITS),
         ("log_odds", np.float64),  # that the rival is right
         ("own_variant", np.float64),  # the chance that both are real, and the suspect is right
+        ("error_odds", np.float64),
         ("own_share", np.float64),
         ("support", np.float64),
         ("dissent", np.float64),
@@ -73,15 +74,19 @@ PILEUP = np.dtype(
         # The window.
         ("start", np.int64),
         ("read_length", np.int64),
+        ("in_repeat", np.bool_),
         ("phred", np.uint8, MAX_COLUMNS),
         # Candidates for witnesses, in a hash table.
         ("slots", np.int16, 2 * MAX_CANDIDATES),
         ("candidate", np.int64, MAX_CANDIDATES),  # read << 1 | opposite strand
         ("position", np.int64, MAX_CANDIDATES),
+        ("first_seed", np.int16, MAX_CANDIDATES),
+        ("last_seed", np.int16, MAX_CANDIDATES),
         ("priority", np.int32, MAX_CANDIDATES),
         ("score", np.int32, MAX_CANDIDATES),
         ("score_counts", np.int32, MAX_SCORE + 1),
         # Witnesses.
+        ("chosen", np.uint16, MAX_WITNESSES + 1),
         ("opposite", np.uint8, MAX_WITNESSES),
         ("weight", np.float64, MAX_WITNESSES),
         ("linked", np.float64, MAX_WITNESSES),

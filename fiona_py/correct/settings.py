@@ -33,22 +33,16 @@ TUNE = dict(
     power=1.0,
     further=-4.0,
     furthergap=-2.0,
-    gapvar=-2.0,
-    evensub=1.0,
-    evengap=1.0,
+    gapvar=-3.0,
+    evensub=0.5,
+    evengap=0.4,
     floor=0.02,
     thin=3.0,
     margin=1.0,
     undecided=-3.0,
     variant=-8.0,
-    elsewhere=3.0,
-    t17=0.0,
-    t18=0.0,
-    t19=0.0,
-    t20=0.0,
-    t21=0.0,
-    t22=0.0,
-    t23=0.0,
+    elsewhere=1.0,
+    burst=-6.0, burstend=-1.2, burstin=-3.0, balance=3.0, merge=3.0, shared=1.0, foreign=-14.0, fdiv=0.05, fsupport=0.5, mergein=1.0, ffurther=-2.0, repwit=128.0, repforeign=0.0, repburst=-2.0, dexcess=1.0, dprior=-9.0, dmin=-6.0, dvote=1.0, unseen=-16.0, unseenfurther=-1.0, unknown=0.2, strangers=0.1, span=12.0, burstmax=7.0, dissent=0.15, burstthin=1.0, unseensup=0.5, syssub=0.01, sysgap=0.1
 )
 
 _LOWEST_ERROR_RATE, _HIGHEST_ERROR_RATE = 0.001, 0.2
@@ -110,7 +104,7 @@ class Settings:
         density = min(
             1.0,
             self.density
-            * min(max(1.0, T("boost", 0.2) / max(open_share, 1e-9)), T("maxboost", 4.0)),
+            * min(max(1.0, T("boost", 0.1) / max(open_share * self.seed_depth, 1e-9)), T("maxboost", 4.0)),
         )
         threshold = math.ceil(density * ALL_SEEDS)
         return Seeding(self.k_min, self.k_max, threshold, rounds + 1, self.options.mask_repeats)
@@ -137,7 +131,7 @@ class Settings:
             self.k_min, shift, members, self._repeat_size, max(members, T("repmem", 96))
         )
 
-    def rules(self, counts: ErrorCounts | None) -> Any:
+    def rules(self, counts: ErrorCounts | None, rounds: int) -> Any:
         rules = make_rules(counts, self.error_rate)
         rules["overlap_error_rate"] = max(
             self.options.overlap_error_scale * self.error_rate, T("minrate", 0.004)
@@ -147,8 +141,8 @@ class Settings:
         rules["max_indel"] = (
             MAX_SITE_EDITS if indel_length is None else min(indel_length, MAX_SITE_EDITS)
         )
-        rules["witnesses"] = self.witnesses
-        rules["tune"] = [T(name, value) for name, value in TUNE.items()]
+        rules["witnesses"] = max(self.witnesses, T("wit2", 64) if rounds else 0)
+        rules["tune"] = [T(name, value) for name, value in TUNE.items()] + [0] * (60 - len(TUNE))
         return rules
 
     @property

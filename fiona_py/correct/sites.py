@@ -48,7 +48,7 @@ def find_sites(pileup: Pileup, overlaps: Overlaps, rules: Rules, sites: Int64s) 
             begin = 0
         if reach > columns - _MIN_FLANK:
             reach = columns
-        if count and begin < sites[count - 1].end:
+        if count and begin < sites[count - 1].end + (rules.tune[21] if sites[count - 1].begin == 0 or columns - column < 12 else rules.tune[26]):
             begin = sites[count - 1].begin
             if column + 2 - begin > MAX_SITE_BASES:
                 continue  # left for the next round

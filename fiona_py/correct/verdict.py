@@ -22,24 +22,27 @@ def _log_sum(a: float, b: float) -> float:
 
 
 @helper
-def _log_misreads(wrong: float, right: float, rate: float, evenness: float) -> float:
+def _log_misreads(wrong: float, right: float, rate: float, evenness: float, systematic: float) -> float:
     """Of one strand's reads. Some sites invite errors, so the rate is Beta distributed."""
     rate = min(max(rate, _LOWEST_RATE), _HIGHEST_RATE)
     correct = evenness * (1 - rate) / rate
     if not wrong:
         return -evenness * math.log1p(right / correct)
-    return _log_beta(evenness + wrong, correct + right) - _log_beta(evenness, correct)
+    usual = _log_beta(evenness + wrong, correct + right) - _log_beta(evenness, correct)
+    if wrong < 2:
+        return usual
+    return _log_sum(usual, math.log(rate * systematic) + _log_beta(1 + wrong, 2 + right))
 
 
 @inline_helper
-def _count_votes(pileup: Pileup, overlaps: Overlaps, site: Site) -> None:
+def _count_votes(pileup: Pileup, overlaps: Overlaps, site: Site, linked: bool) -> None:
     for allele in range(site.alleles):
         pileup.votes[allele, 0] = pileup.votes[allele, 1] = 0.0
         for trust in range(4):
             pileup.trust_votes[allele, trust] = 0.0
     for witness in range(overlaps.count):
         allele = site.allele_of[witness]
-        weight = pileup.linked[witness] / site.link[allele]
+        weight = pileup.linked[witness] / site.link[allele] if linked else pileup.weight[witness]
         pileup.votes[allele, pileup.opposite[witness]] += weight
         pileup.trust_votes[allele, site.trust_of[witness]] += weight
 
@@ -47,6 +50,13 @@ def _count_votes(pileup: Pileup, overlaps: Overlaps, site: Site) -> None:
 @inline_helper
 def _votes(pileup: Pileup, allele: int) -> float:
     return pileup.votes[allele, 0] + pileup.votes[allele, 1]
+
+
+@inline_helper
+def _doubt(pileup: Pileup, rules: Rules, votes: float, most: float) -> float:
+    """The log chance that a lesser allele is real, and not misreadings of the commonest."""
+    excess = votes - rules.tune[31] * most * rules.overlap_error_rate
+    return min(0.0, rules.tune[32] - excess * math.log(rules.overlap_error_rate) * rules.tune[34])
 
 
 @inline_helper
@@ -60,7 +70,8 @@ def _choose_rival(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) 
     describe_runs(pileup, overlaps, site)
     for allele in range(OWN + 1, site.alleles):
         votes = _votes(pileup, allele)
-        if votes < enough or not votes:
+        doubt = 0.0 if votes >= enough else _doubt(pileup, rules, votes, most)
+        if doubt < rules.tune[33] or not votes:
             continue
         odds = plan_repair(pileup, overlaps, rules, site, allele)
         growth = 0
@@ -69,8 +80,8 @@ def _choose_rival(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) 
             growth += (kind > DELETE) - (kind == DELETE)
         if abs(growth) > rules.max_indel or not 0 < pileup.repair_count <= MAX_SITE_EDITS:
             continue
-        if odds + rules.tune[5] * math.log(votes) > best:
-            best = odds + rules.tune[5] * math.log(votes)
+        if odds + doubt + rules.tune[5] * math.log(votes) > best:
+            best = odds + doubt + rules.tune[5] * math.log(votes)
             site.rival, site.repair_odds, site.edit_count = allele, odds, pileup.repair_count
             for i in range(pileup.repair_count):
                 site.edits[i] = pileup.repair[pileup.repair_count - 1 - i]
@@ -82,8 +93,9 @@ def _choose_rival(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) 
 def judge_site(
     pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site, variant_prior: float
 ) -> None:
-    _count_votes(pileup, overlaps, site)
+    _count_votes(pileup, overlaps, site, True)
     _choose_rival(pileup, overlaps, rules, site)
+    site.error_odds = 0.0
     site.log_odds, site.own_variant, site.own_share = IMPOSSIBLE, 0.0, 1.0
     rival = site.rival
     if rival == OWN:
@@ -101,8 +113,18 @@ def judge_site(
         misread += rules.misread[kind, run]
         misread_back += rules.misread_back[kind, run]
     rival_prior, own_quality = odds - misread, site.repair_odds - odds
+    # Errors come in bursts, most of all at the ends, where a read runs into adapter or noise.
+    at_end = site.open_left or site.open_right
+    is_clear = site.edit_count <= rules.tune[40] and (not pileup.in_repeat or site.dissent < rules.tune[41] * site.support)
+    burst = rules.tune[17] - 100 * (not is_clear) + rules.tune[30] * pileup.in_repeat - rules.tune[42] * max(0.0, 8 - site.support) + site.edit_count * (rules.tune[18] if at_end else rules.tune[19])
+    own_quality += max(0.0, burst - misread - own_quality)
+    if burst > misread:
+        own_quality -= (burst - misread) * rules.tune[22]
+        misread += (burst - misread) * rules.tune[22]
+    misread_back = max(misread_back, burst)
     evenness = rules.tune[9] if kind == SUBSTITUTE else rules.tune[10]
 
+    systematic = rules.tune[44] if kind == SUBSTITUTE else rules.tune[45]
     # Where all reads have poor qualities, errors are likelier, but poor quality says less.
     own_votes, rival_votes = _votes(pileup, OWN), site.support
     local, own_trust, rival_trust = 4.0, 0.0, 0.0
@@ -118,25 +140,40 @@ def judge_site(
     rate, rate_back = math.exp(misread + local), math.exp(misread_back + local)
     for strand in range(2):
         own, other = pileup.votes[OWN, strand] + 1 - strand, pileup.votes[rival, strand]
-        only_rival += _log_misreads(own, other, rate, evenness)
-        only_own += _log_misreads(other, own, rate_back, evenness)
-    both = variant_prior + rival_prior / 2 + _log_beta(own_votes + 1, rival_votes + 1)
-    site.own_share = (own_votes + 1) / (own_votes + rival_votes + 2)
+        only_rival += _log_misreads(own, other, rate, evenness, systematic)
+        only_own += _log_misreads(other, own, rate_back, evenness, systematic)
+    balance = rules.tune[20]
+    both = variant_prior + rival_prior / 2 + _log_beta(own_votes + balance, rival_votes + balance) - _log_beta(balance, balance)
+    site.own_share = (own_votes + balance) / (own_votes + rival_votes + 2 * balance)
     both_own = both + math.log(site.own_share)
     both_rival = both + math.log(1 - site.own_share) + min(0.0, misread + own_quality)
     change, keep = _log_sum(only_rival, both_rival), _log_sum(only_own, both_own)
     site.log_odds = change - keep
+    site.error_odds = misread + own_quality
+    unseen = rules.tune[35] + rules.tune[36] * site.edit_count - (0 if pileup.in_repeat else rules.tune[43] * min(site.support, 20))
+    site.log_odds = min(site.log_odds, site.error_odds - unseen)
     site.own_variant = math.exp(both_own - _log_sum(change, keep))
 
 
 @helper
-def link_witnesses(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) -> None:
+def link_witnesses(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) -> float:
     """Where the suspect carries a true variant, witnesses without it count less at other sites."""
-    real = site.own_variant
-    unknown = 1 - real + real * max(site.own_share, rules.tune[11])
-    for allele in range(OWN + 1, site.alleles):
-        site.link[allele] = unknown
-    site.link[ABSENT] = unknown
-    site.link[site.rival] = 1 - real + real * rules.tune[11]
+    _count_votes(pileup, overlaps, site, False)
+    own = site.rival if site.log_odds > 0 else OWN
+    sure = 1 / (1 + math.exp(-min(abs(site.log_odds), 20)))
+    own_votes, other_votes = _votes(pileup, own) + 1, 0.0
+    for allele in range(site.alleles):
+        votes = _votes(pileup, allele)
+        real = 0.0 if allele == own or votes < 1.5 else sure * math.exp(_doubt(pileup, rules, votes, own_votes))
+        if own == OWN and allele == site.rival:
+            real = site.own_variant
+        elif allele == OWN:
+            real = 0.0
+        site.link[allele] = 1 - real * (1 - rules.tune[11])
+        other_votes += real * votes
+    unknown = max(own_votes / (own_votes + other_votes), rules.tune[37])
     for witness in range(overlaps.count):
         pileup.linked[witness] *= site.link[site.allele_of[witness]]
+        if site.allele_of[witness] == ABSENT:
+            pileup.site_weight[witness] = min(pileup.site_weight[witness], unknown)
+    return other_votes

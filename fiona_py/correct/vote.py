@@ -115,11 +115,34 @@ def _vote(
                     text.phred[at],
                 )
             candidates = list_candidates(pileup, columns, store, reads, in_group, sampling)
-            limit_here = rules.witnesses if candidates < 1e9 else 0
-            overlaps.count = keep_best_candidates(pileup, candidates, limit_here)
-            load_frames(pileup, overlaps, store)
+            limit_here = max(rules.witnesses, int(rules.tune[28]) * pileup.in_repeat)
+            while True:
+                overlaps.count = keep_best_candidates(pileup, candidates, limit_here)
+                load_frames(pileup, overlaps, store)
+                align_overlaps(overlaps)
+                weigh_witnesses(pileup, overlaps, rules)
+                strangers = 0.0
+                for witness in range(overlaps.count):
+                    at = pileup.chosen[witness]
+                    strangers += (1 - pileup.weight[witness]) * (pileup.last_seed[at] - pileup.first_seed[at] >= rules.tune[39])
+                if strangers < 2.5 + rules.tune[38] * overlaps.count:
+                    break
+                pileup.in_repeat = True
+                if overlaps.count == candidates or limit_here >= rules.tune[28]:
+                    break
+                limit_here = int(rules.tune[28])
             _judge_window(pileup, overlaps, rules, scratch.sites)
             outcome |= THIN * (pileup.thinnest < rules.tune[12])
+            foreign = rules.tune[23] - rules.tune[24] * columns
+            support = changes = 0.0
+            for site in scratch.sites[: pileup.site_count]:
+                if site.log_odds > rules.tune[13] and site.error_odds < 0:
+                    foreign += np.log1p(np.exp(np.log(rules.tune[24] / 4) + rules.tune[27] * (site.edit_count - 1) - site.error_odds))
+                    support += site.support
+                    changes += 1
+            if changes and foreign + (rules.tune[29] if pileup.in_repeat else -rules.tune[25] * support / changes) > 0:
+                outcome |= UNDECIDED
+                continue
             for site in scratch.sites[: pileup.site_count]:
                 if not max(core_begin, edited_to) <= start + site.begin < core_end:
                     continue
@@ -146,8 +169,6 @@ def _prefetch_members(reads: Anchored, read: int) -> None:
 
 @helper
 def _judge_window(pileup: Pileup, overlaps: Overlaps, rules: Rules, all_sites: Any) -> None:
-    align_overlaps(overlaps)
-    weigh_witnesses(pileup, overlaps, rules)
     find_sites(pileup, overlaps, rules, all_sites)
     sites = all_sites[: pileup.site_count]
     for witness in range(overlaps.count):
@@ -158,10 +179,17 @@ def _judge_window(pileup: Pileup, overlaps: Overlaps, rules: Rules, all_sites: A
             site.link[allele] = 1.0
         judge_site(pileup, overlaps, rules, site, rules.tune[15])
         variants += site.own_variant
-    if variants < 0.05 or len(sites) == 1:
+    if len(sites) < 2:
         return
+    others = 0.0
+    for witness in range(overlaps.count):
+        pileup.site_weight[witness] = 1.0
     for site in sites:
-        link_witnesses(pileup, overlaps, rules, site)
+        others += link_witnesses(pileup, overlaps, rules, site)
+    if others < 0.1:
+        return
+    for witness in range(overlaps.count):
+        pileup.linked[witness] *= pileup.site_weight[witness]
     for site in sites:
         elsewhere = min(1.0, variants - site.own_variant)
         judge_site(pileup, overlaps, rules, site, rules.tune[15] + rules.tune[16] * elsewhere)

@@ -42,6 +42,18 @@ _POOR_BASE_ERROR = 0.3  # what a difference counts for where either base has a p
 _MIN_WEIGHT = 0.05
 
 
+@inline_helper
+def _is_same(pileup: Pileup, store: PackedReads, known: int, candidate: int, position: int) -> bool:
+    """In a tandem repeat, one read can overlap another in several ways."""
+    at = np.uint64(known)
+    if pileup.candidate[at] != candidate:
+        return False
+    begin = position >> 1
+    if (position ^ pileup.position[at]) & 1:
+        begin = pileup.read_length - begin - (store.index[np.uint64(candidate >> 1)] & LENGTH_MASK)
+    return abs(begin - (pileup.position[at] >> 1)) < CENTRE - 4
+
+
 @helper
 def list_candidates(
     pileup: Pileup, columns: int, store: PackedReads, reads: Anchored, read: int, sampling: Sampling
@@ -50,9 +62,12 @@ def list_candidates(
     first = reads.first_stretch[read] + (pileup.start >> sampling.stretch_shift)
     last_seed = pileup.start + max(0, columns - sampling.k_min)
     end = reads.first_stretch[read] + (last_seed >> sampling.stretch_shift) + 1
-    members = 1
+    members, repeated = 1, 0
     for stretch in range(first, end):
         members += member_count(reads.stretches[stretch, ANCHOR_NODE], sampling)
+        node = reads.stretches[stretch, ANCHOR_NODE]
+        repeated += node_size(node) > sampling.repeat_size and solid_depth(node) > sampling.k_min + 6
+    pileup.in_repeat = repeated > 0
     table_bits = 65 - leading_zeros(min(members, MAX_CANDIDATES - 1))
     for slot in range(1 << table_bits):
         pileup.slots[slot] = -1
@@ -67,6 +82,7 @@ def list_candidates(
         # The diagonal comes from the rarest seed, nearest the middle, so that the band fits best.
         priority = (score << 12) - abs(2 * stretch - first - end)
         on_reverse = anchor >> 1 & 1
+        seed_start = (stretch - first) << sampling.stretch_shift
         first_member = reads.stretches[stretch, FIRST_MEMBER]
         for member in range(first_member, first_member + member_count(node, sampling)):
             place = reads.members[np.uint64(member)]
@@ -77,11 +93,13 @@ def list_candidates(
             slot = np.uint64(
                 shift_right(wrapping_multiply(candidate, _HASH_FACTOR), 64 - table_bits)
             )
-            while pileup.slots[slot] >= 0 and pileup.candidate[pileup.slots[slot]] != candidate:
+            position = (place_offset(anchor) - place_offset(place)) << 1 | on_reverse
+            while pileup.slots[slot] >= 0 and not _is_same(pileup, store, pileup.slots[slot], candidate, position):
                 slot = np.uint64((slot + np.uint64(1)) & np.uint64((1 << table_bits) - 1))
             if pileup.slots[slot] < 0:
                 prefetch(store.index, other)
                 pileup.slots[slot] = count
+                pileup.first_seed[count] = seed_start
                 pileup.candidate[count], pileup.score[count], pileup.priority[count] = (
                     candidate,
                     0,
@@ -89,8 +107,8 @@ def list_candidates(
                 )
                 count += 1
             at = np.uint64(pileup.slots[slot])
+            pileup.last_seed[at] = seed_start
             pileup.score[at] = min(MAX_SCORE, pileup.score[at] + score)
-            position = (place_offset(anchor) - place_offset(place)) << 1 | on_reverse
             pileup.position[at] = (
                 position if priority > pileup.priority[at] else pileup.position[at]
             )
@@ -102,6 +120,8 @@ def list_candidates(
 def keep_best_candidates(pileup: Pileup, count: int, limit: int) -> int:
     """Among equal scores, take evenly from the list, which runs along the read."""
     if count <= limit:
+        for i in range(count):
+            pileup.chosen[i] = i
         return count
     for score in range(MAX_SCORE + 1):
         pileup.score_counts[score] = 0
@@ -119,8 +139,7 @@ def keep_best_candidates(pileup: Pileup, count: int, limit: int) -> int:
         credit += room * (pileup.score[i] == lowest)
         is_due = credit >= tied
         credit -= tied * is_due
-        at = np.uint64(kept)
-        pileup.candidate[at], pileup.position[at] = pileup.candidate[i], pileup.position[i]
+        pileup.chosen[np.uint64(kept)] = i
         kept += is_due | (pileup.score[i] > lowest)
     return kept
 
@@ -128,16 +147,16 @@ def keep_best_candidates(pileup: Pileup, count: int, limit: int) -> int:
 @helper
 def load_frames(pileup: Pileup, overlaps: Overlaps, store: PackedReads) -> None:
     for witness in range(overlaps.count):
-        index_word = store.index[np.uint64(pileup.candidate[witness] >> 1)]
+        index_word = store.index[np.uint64(pileup.candidate[pileup.chosen[witness]] >> 1)]
         first_word = PLANES * (index_word >> CHUNK_SHIFT)
         prefetch(store.words, first_word)
         prefetch(store.words, first_word + PLANES * ((index_word & LENGTH_MASK) >> 6) + 3)
     chunks = frame_chunks(overlaps.columns) + 1
     for witness in range(overlaps.count):
-        index_word = store.index[np.uint64(pileup.candidate[witness] >> 1)]
-        length, opposite = index_word & LENGTH_MASK, pileup.candidate[witness] & 1
-        begin = pileup.position[witness] >> 1
-        if pileup.position[witness] & 1:  # measured on the suspect's reverse strand
+        index_word = store.index[np.uint64(pileup.candidate[pileup.chosen[witness]] >> 1)]
+        length, opposite = index_word & LENGTH_MASK, pileup.candidate[pileup.chosen[witness]] & 1
+        begin = pileup.position[pileup.chosen[witness]] >> 1
+        if pileup.position[pileup.chosen[witness]] & 1:  # measured on the suspect's reverse strand
             begin = pileup.read_length - begin - length
         begin += CENTRE - pileup.start
         overlaps.frame_begin[witness], overlaps.frame_end[witness] = begin, begin + length
