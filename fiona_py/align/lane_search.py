@@ -19,7 +19,7 @@ from fiona_py.align.lanes import (
     splat,
     store_lanes,
 )
-from fiona_py.align.planes import HIGH, LOW, UNKNOWN, first_bits, window
+from fiona_py.align.planes import HIGH, LOW, UNKNOWN, first_bits, signed, window
 from fiona_py.arrays import Int32s, Int64s, UInt32s
 from fiona_py.jit import helper, inline_helper
 
@@ -113,7 +113,7 @@ def _load_lane(
     scratch[_SCORE + lane] = band.score
     scratch[_PLUS + lane], scratch[_MINUS + lane] = band.plus, band.minus
     unknown = window(text, UNKNOWN, position) | window(pattern, UNKNOWN, start) & (1 << steps) - 1
-    return np.int64(unknown != 0)
+    return signed(unknown != 0)
 
 
 @inline_helper

@@ -5,6 +5,8 @@ Words 3w, 3w + 1 and 3w + 2 hold the low bit, the high bit and the unknown bit o
 its low bit is set: then it is blocked, and matches nothing, not even a wildcard.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
@@ -17,6 +19,8 @@ WILDCARD, BLOCKED = 4, 5
 
 CODES = np.full(256, WILDCARD, np.uint8)
 CODES[np.frombuffer(b"ACGTUacgtu", np.uint8)] = [0, 1, 2, 3, 3] * 2
+
+signed: Any = np.int64  # a cast in kernels, whose result mypy should take for an int
 
 _GROUP = 16  # bases packed at a time, each plane in its own 16 bits of a word
 

@@ -8,7 +8,7 @@ Text outside [begin, end) matches nothing, which clips the band to a contig.
 import numpy as np
 
 from fiona_py.align.band import slide_band
-from fiona_py.align.planes import first_bits, matches_of_base
+from fiona_py.align.planes import first_bits, matches_of_base, signed
 from fiona_py.arrays import Int64s, UInt64s
 from fiona_py.intrinsics import reverse_bits
 from fiona_py.jit import helper, inline_helper
@@ -101,7 +101,7 @@ def _sweep(
             )
             deltas[0, word], deltas[1, word] = plus, minus
             if word == 0:
-                score += 1 - np.int64(same & _ONE)
+                score += 1 - signed(same & _ONE)
             elif same & _ONE:  # the bit that the last word's shift should have brought in
                 deltas[0, word - 1] = deltas[0, word - 1] & ~(_ONE << _TOP) | carry << _TOP
                 deltas[1, word - 1] |= rose << _TOP
@@ -118,6 +118,6 @@ def _fill_row(score: int, deltas: UInt64s, width: int, row: Int64s) -> int:
     for cell in range(width):
         row[cell] = score
         least = min(least, score)
-        score += np.int64(deltas[0, cell >> 6]) >> (cell & 63) & 1
-        score -= np.int64(deltas[1, cell >> 6]) >> (cell & 63) & 1
+        score += signed(deltas[0, cell >> 6]) >> (cell & 63) & 1
+        score -= signed(deltas[1, cell >> 6]) >> (cell & 63) & 1
     return least

@@ -1,7 +1,7 @@
 """Blocks of reads in the work folder. Their borders depend on the input alone."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,13 @@ class Block(NamedTuple):
     @classmethod
     def save(cls, workspace: Workspace, batch: ReadBatch, first_read: int) -> "Block":
         block = cls(first_read, len(batch), len(batch.bases), len(batch.headers))
-        columns = [batch.starts, batch.bases, batch.header_starts, batch.headers, batch.qualities]
+        columns: list[Any] = [
+            batch.starts,
+            batch.bases,
+            batch.header_starts,
+            batch.headers,
+            batch.qualities,
+        ]
         present = [column for column in columns if column is not None]
         with workspace.writing(block.name, sum(c.nbytes for c in present), np.uint8) as write:
             for column in present:

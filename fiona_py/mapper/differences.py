@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiona_py.align.planes import HIGH, LOW, PLANES, UNKNOWN
+from fiona_py.align.planes import HIGH, LOW, PLANES, UNKNOWN, signed
 from fiona_py.align.polish import DELETION, INSERTION, MATCH
 from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s
 from fiona_py.jit import inline_helper, kernel
@@ -87,7 +87,7 @@ def _describe(
             orient(letters, 0, bases, start, starts[reads[row] + 1] - start, reverse[row])
         edits = matched = offset = 0
         for index in range(cigar_starts[row], cigar_starts[row] + cigar_lengths[row]):
-            length, kind = np.int64(cigars[index] >> 4), cigars[index] & 15
+            length, kind = signed(cigars[index] >> 4), cigars[index] & 15
             if kind == MATCH:
                 for step in range(0 if is_exact else length):
                     base = _letter(planes, position + step, rare_positions, rare_letters)
@@ -114,6 +114,6 @@ def _letter(planes: Int64s, position: int, rare_positions: Int64s, rare_letters:
     if planes[np.uint64(word + UNKNOWN)] >> bit & 1:
         index = first_not_below(rare_positions, position)
         is_rare = index < len(rare_positions) and rare_positions[index] == position
-        return np.int64(rare_letters[index]) if is_rare else _N
+        return signed(rare_letters[index]) if is_rare else _N
     low, high = planes[np.uint64(word + LOW)] >> bit & 1, planes[np.uint64(word + HIGH)] >> bit & 1
-    return np.int64(_LETTERS[np.uint64(2 * high + low)])
+    return signed(_LETTERS[np.uint64(2 * high + low)])

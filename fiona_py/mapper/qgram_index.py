@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiona_py.align.planes import HIGH, LOW, UNKNOWN, window
+from fiona_py.align.planes import HIGH, LOW, UNKNOWN, signed, window
 from fiona_py.arrays import Int32s, Int64s, UInt32s
 from fiona_py.intrinsics import prefetch, shift_right, wrapping_multiply
 from fiona_py.jit import inline_helper, kernel
@@ -78,7 +78,7 @@ def may_hold(bloom: Int64s, hashed: int) -> bool:
 
 @inline_helper
 def home_slot(slots: Int64s, hashed: int) -> int:
-    return np.int64(_scale(hashed, len(slots) - 1))
+    return signed(_scale(hashed, len(slots) - 1))
 
 
 @inline_helper

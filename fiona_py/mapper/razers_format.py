@@ -44,7 +44,7 @@ def format_razers(
         mates = hits.mate[rows]
         scores = -(hits.errors[rows] + hits.errors[mates])
         pair_columns = [np.repeat(ids, 2), scores, outer[mates] - outer[rows]]
-    lengths = np.diff(batch.starts).clip(max=options.trim)[hits.read[rows]]
+    lengths = np.minimum(np.diff(batch.starts)[hits.read[rows]], options.trim or len(batch.bases))
     thousandths = np.rint(100_000 * (lengths - hits.errors[rows]) / lengths).astype(np.int64)
     places = (column[rows] for column in (hits.reverse, hits.contig, hits.begin, hits.end))
     table = np.column_stack([hits.read[rows], lengths, *places, thousandths, *pair_columns])

@@ -113,7 +113,7 @@ def map_reads(
             check_contigs(input_name(reference), genome)
             # Only what bears on the records, so that the file is the same however it was made.
             words = ["fiona-py", "map", *options.as_flags(), *["--interleaved"] * interleaved]
-            command = shlex.join([*words, *source_flags, *map(os.fspath, [reference, *read_paths])])
+            command = shlex.join([*words, *source_flags, *map(str, [reference, *read_paths])])
             header = format_header(genome, command, group, output_format == "bam")
         sizes = (len(genome.bases), len(genome.names), on_dask, source_bytes)
         plan = planning.make_plan(budget, workers, *sizes, _guess_bases(read_paths))
@@ -217,7 +217,7 @@ def _tasks(job: Job, batches: Iterable[ReadBatch]) -> Iterator[tuple[Job, list[B
         yield job, blocks
 
 
-def _collect(job: Job, blocks: list[Block], output: Output) -> None:
+def _collect(job: Job, blocks: Sequence[Block], output: Output) -> None:
     with open(job.part_path(blocks), "rb") as part:
         while members := part.read(_COPY_BYTES):
             output.write_compressed(members)

@@ -45,7 +45,6 @@ class Search:
     ) -> None:
         self.genome, self.batch, self.options, self.paired = genome, batch, options, paired
         self.reads = PackedReads.from_batch(batch, options)
-        self.candidates = 0
         self._profile, self._capacity = profile, capacity
         self._verifier = Verifier(genome, self.reads, options.gaps)
         self._runs: list[Runs] = [np.empty(0, RUN)]
@@ -107,7 +106,6 @@ class Search:
             runs = runs[is_reverse == (self.options.strands == "reverse")]
         self._runs.append(runs)
         self._unmerged += len(runs)
-        self.candidates += len(reads)
 
     def _is_merge_due(self) -> bool:
         due = max(RUNS_BETWEEN_MERGES, len(self._runs[0]))

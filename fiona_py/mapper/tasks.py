@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import BinaryIO, Literal, NamedTuple
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,8 @@ class Target(NamedTuple):
 
     def save(self, workspace: Workspace) -> None:
         self.genome.save(workspace)
-        for number, array in enumerate([*self.names, *self.rare_letters]):
+        arrays: list[Any] = [*self.names, *self.rare_letters]
+        for number, array in enumerate(arrays):
             workspace.save(f"target-{number}", array)
 
     @classmethod

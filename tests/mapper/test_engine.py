@@ -1,9 +1,12 @@
+import mmap
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from fiona_py.mapper import scan, search
+from fiona_py.mapper.genome import PADDING, Genome
 from fiona_py.mapper.search import Capacity, TooManyMatches
 from fiona_py.mapper.sensitivity import ErrorProfile
 from tests.mapper.brute_force import (
@@ -255,3 +258,22 @@ def test_too_many_matches_are_signalled():
     mapper = mapper_for(["A" * 500], ErrorProfile(), Capacity(matches=100), gaps=False)
     with pytest.raises(TooManyMatches):
         mapper.map(batch_of(["A" * 30]))
+
+
+@both_distances
+@both_filters
+def test_text_positions_past_two_to_the_32(monkeypatch, filter_name, gaps):
+    rng = random.Random(14)
+    contigs = repetitive_contigs(rng)
+    batch = batch_of(sample_reads(rng, contigs, 40, [60], 0.05, gaps))
+    mapper = mapper_for(contigs, filter=filter_name, gaps=gaps)
+    expected, small, shift = listed(mapper.map(batch), 40), mapper.genome, 1 << 32
+    # A contig of zero pages, which are never touched, goes in front of the others.
+    planes = np.frombuffer(mmap.mmap(-1, 8 * (len(small.planes) + 6 * shift // 64)), np.int64)
+    planes[3 * shift // 64 :][: len(small.planes)] = small.planes
+    begins = np.concatenate([[PADDING], small.begins + shift, [shift + small.size]])
+    ends = np.concatenate([[shift], small.ends + shift, [2 * shift + small.size - PADDING]])
+    monkeypatch.setattr(search, "text_span", lambda *_: (shift + PADDING, shift + small.size))
+    hits = replace(mapper, genome=Genome(planes, begins, ends, small.thickets)).map(batch)
+    assert listed(replace(hits, contig=hits.contig - 1), 40) == expected
+    assert len(hits) > 30
