@@ -83,7 +83,7 @@ def read_gsi(path: FilePath, sample: Sample, reference: Reference, percent: int)
         pieces.append(rows[rows[:, PERCENT] == percent])
     if 0 <= highest < percent:
         raise InputError(
-            f"{source}: its intervals go only up to {highest}% errors: score with -i {100 - highest}"
+            f"{source}: it goes only up to {highest}% errors: score with -i {100 - highest}"
         )
     return np.concatenate(pieces)
 

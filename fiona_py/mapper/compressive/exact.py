@@ -17,9 +17,9 @@ from fiona_py.jit import inline_helper, kernel
 from fiona_py.mapper.compressive.blocks import append_exact, new_blocks
 from fiona_py.mapper.compressive.kmers import (
     bit_at,
-    ones,
     kmer_at,
     mismatches_at,
+    ones,
     reverse_complement,
     strand_hashes,
 )
