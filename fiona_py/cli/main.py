@@ -35,9 +35,6 @@ DATA_ERROR, USAGE_ERROR, SIGNAL_BASE = 1, 2, 128
 class Stopped(BaseException):
     """Unwinds the run on a signal, so that workers end and temporary files go."""
 
-    def __init__(self, signal_number: int) -> None:
-        self.signal = signal.Signals(signal_number)
-
 
 class LazyCommands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -70,38 +67,44 @@ def run(load: Callable[[], click.Command], program: str, arguments: Sequence[str
     # We parallelise by process: BLAS threads would only cost start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     log_to_stderr(logging.INFO)
-    _stop_on_signals()
+    stops = _stop_on_signals()
     try:
         command = load()
         with command.make_context(program, list(arguments), help_option_names=HELP_FLAGS) as ctx:
             command.invoke(ctx)
         if sys.stdout:
             sys.stdout.flush()
-    except click.exceptions.Exit as finished:
-        return finished.exit_code
-    except click.ClickException as error:
+    except (Stopped, Exception) as error:
+        if not stops:
+            return _report(error)
+        # Compiled code may have turned Stopped into another error on its way here.
+        logger.error("stopped by %s", stops[0].name)
+        return SIGNAL_BASE + stops[0]
+    return 0
+
+
+def _report(error: BaseException) -> int:
+    """Print an error and return its exit code. A bug of ours keeps its traceback."""
+    if isinstance(error, click.exceptions.Exit):
+        return error.exit_code
+    if isinstance(error, click.ClickException):
         error.show()
         return error.exit_code
-    except BrokenPipeError:
+    if not isinstance(error, FionaError | OSError | MemoryError):
+        raise error
+    if isinstance(error, OSError):
         _discard_stdout()
+    if isinstance(error, BrokenPipeError):
         return SIGNAL_BASE + signal.SIGPIPE
-    except Stopped as stopped:
-        logger.error("stopped by %s", stopped.signal.name)
-        return SIGNAL_BASE + stopped.signal
-    except (FionaError, OSError, MemoryError) as error:
-        logger.debug("the error arose here:", exc_info=True)
-        logger.error("%s", _describe(error))
-        if isinstance(error, OSError):
-            _discard_stdout()
-        return USAGE_ERROR if isinstance(error, OptionError) else DATA_ERROR
-    return 0
+    logger.error("%s", _describe(error))
+    return USAGE_ERROR if isinstance(error, OptionError) else DATA_ERROR
 
 
 def _load(name: str) -> click.Command:
     return importlib.import_module(f"fiona_py.cli.{name}").command
 
 
-def _describe(error: Exception) -> str:
+def _describe(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "out of memory: give the job more, or lower --memory or -nt"
     if isinstance(error, OSError) and error.strerror:
@@ -109,17 +112,20 @@ def _describe(error: Exception) -> str:
     return str(error)
 
 
-def _stop_on_signals() -> None:
+def _stop_on_signals() -> list[signal.Signals]:
+    """Returns the list that receives the signals."""
+    received: list[signal.Signals] = []
+
     def stop(signal_number: int, frame: FrameType | None) -> None:
+        received.append(signal.Signals(signal_number))
         # A second signal must not cut the clean-up short.
         if not isinstance(sys.exception(), Stopped):
-            raise Stopped(signal_number)
+            raise Stopped
 
     def stop_again_if_swallowed(unraisable: "sys.UnraisableHookArgs") -> None:
         # Python drops what is raised in a finaliser or a callback, and numba has many of both.
         if isinstance(unraisable.exc_value, Stopped):
-            number = unraisable.exc_value.signal
-            signal.signal(signal.SIGALRM, lambda _, frame: stop(number, frame))
+            signal.signal(signal.SIGALRM, stop)
             signal.setitimer(signal.ITIMER_REAL, 0.02)
         else:
             sys.__unraisablehook__(unraisable)
@@ -128,6 +134,7 @@ def _stop_on_signals() -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
             signal.signal(number, stop)
+    return received
 
 
 def _discard_stdout() -> None:

@@ -55,6 +55,10 @@ class PairReader:
             second = seconds.take(len(first))
             found = 0 if second is None else len(second)
             if second is not None:
+                if not self.has_qualities and (
+                    first_reader.has_qualities or second_reader.has_qualities
+                ):
+                    raise InputError(f"{self.name}: only one of these files of mates has qualities")
                 pair = _first_unmatched(first, second, 0, 1, found)
                 if pair < found:
                     mate = f"{read_name(first.header(pair))} in {first_reader.name}"

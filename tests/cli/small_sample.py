@@ -7,8 +7,10 @@ import subprocess
 from contextlib import contextmanager
 
 import psutil
+import pytest
 
 from fiona_py.cli.correct import command
+from fiona_py.errors import FionaError
 from tests.support import command_line, random_bases, reverse_complement
 
 
@@ -39,6 +41,12 @@ def reads_for_workers():
 def correct(*arguments):
     """In this process, which saves a second a run."""
     command.main(list(map(str, arguments)), standalone_mode=False)
+
+
+def refused(*arguments, error=FionaError):
+    with pytest.raises(error) as refusal:
+        correct(*arguments)
+    return str(refusal.value)
 
 
 def _hear_ctrl_c():

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from tests.cli.small_sample import reads_for_workers, started
+from tests.cli.small_sample import correct, reads_for_workers, started
 from tests.parallel.dask_support import dask_cluster
 from tests.support import fastq_text, has_ended, run_cli, wait_until
 
@@ -16,7 +16,7 @@ distributed = pytest.importorskip("distributed")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
     (folder / "in.fq").write_text(fastq_text(reads_for_workers()))
-    run_cli("correct", "in.fq", "plain.fq.gz", "-nt", 1, cwd=folder)
+    correct(folder / "in.fq", folder / "plain.fq.gz", "-nt", 1)
     return folder
 
 

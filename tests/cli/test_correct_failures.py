@@ -4,23 +4,24 @@ import gzip
 import os
 import signal
 import subprocess
+import tempfile
 import time
 
 import psutil
 import pytest
 
-from tests.cli.small_sample import noisy_reads, reads_for_workers, started
+from tests.cli.small_sample import noisy_reads, reads_for_workers, refused, started
 from tests.support import (
     fastq_text,
     file_size_limit,
     has_ended,
-    refusal,
+    run_cli,
     wait_until,
 )
 
 READS = noisy_reads()
 TEXT = fastq_text(READS).encode()
-CORRECT = ("correct", "in.fq", "out.fq", "--json", "out.json", "--multiqc", "qc/new")
+JOB = ("in.fq", "out.fq", "--json", "out.json", "--multiqc", "qc/new")
 
 
 @pytest.fixture(autouse=True)
@@ -29,6 +30,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "tmp").mkdir()
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("TMPDIR", str(tmp_path / "tmp"))
+    monkeypatch.setattr(tempfile, "tempdir", None)
     (tmp_path / "in.fq").write_bytes(TEXT)
     (tmp_path / "out.fq").write_text("older")
     yield tmp_path
@@ -45,14 +47,21 @@ def folder(tmp_path, monkeypatch):
         (TEXT + b"@bad\nACGT\n+\nIII\n" + TEXT, "record 1201 (bad): the read has 4 bases but 3"),
         (b"sample\tdepth\n", "record 1: this is not FASTQ"),
         (b"@solid\nT0120312\n+\n!IIIIIII\n", "record 1 (solid): these are SOLiD colour-space"),
-        (b">chr\x1b[2J\n" + b"A" * 1_000_001, r"record 1 (chr\x1b[2J): the read is longer"),
+        (b">chr\n" + b"A" * 1_000_001, "record 1 (chr): the read is longer"),
     ],
     ids=["cut", "cut gzip", "lengths", "not reads", "colour space", "too long"],
 )
 def test_bad_input(folder, data, message):
     (folder / "in.fq").write_bytes(data)
-    error = refusal(*CORRECT)
+    error = refused(*JOB)
     assert "in.fq: record " in error and message in error
+
+
+def test_a_refusal_is_one_harmless_line_and_exit_code_1(folder):
+    (folder / "in.fq").write_bytes(TEXT + b"@\x1b[2J\nAC\n")
+    assert run_cli("correct", *JOB, expect=1).stderr.splitlines()[-1:] == [
+        r"fiona-py: error: in.fq: record 1201 (\x1b[2J): the file is cut off within this record"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -65,12 +74,12 @@ def test_bad_input(folder, data, message):
 )
 def test_bad_mates(folder, mates, message):
     (folder / "mates.fq").write_text(fastq_text(mates))
-    assert message in refusal(*CORRECT, "--paired", "mates.fq", "out2.fq")
+    assert message in refused(*JOB, "--paired", "mates.fq", "out2.fq")
 
 
 def test_interleaved_mates_out_of_step(folder):
     (folder / "in.fq").write_text(fastq_text(READS[1:]))
-    assert "record 2 (read1/1): the mates are out of step" in refusal(*CORRECT, "--interleaved")
+    assert "record 2 (read1/1): the mates are out of step" in refused(*JOB, "--interleaved")
 
 
 @pytest.mark.parametrize(
@@ -86,7 +95,7 @@ def test_interleaved_mates_out_of_step(folder):
 )
 def test_bad_paths_are_refused_before_the_input_is_read(folder, arguments, message):
     (folder / "in.fq").write_text("not reads")
-    assert message in refusal("correct", "in.fq", *arguments)
+    assert message in refused("in.fq", *arguments)
 
 
 @pytest.mark.parametrize(
@@ -94,13 +103,13 @@ def test_bad_paths_are_refused_before_the_input_is_read(folder, arguments, messa
 )
 def test_a_full_work_disk(size, message):
     with file_size_limit(size):
-        assert message in refusal(*CORRECT)
+        assert message in refused(*JOB)
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 @pytest.mark.parametrize("outputs", [["/dev/full"], ["out.fq", "--json", "/dev/full"]])
 def test_a_full_output_disk(outputs):
-    assert "/dev/full: cannot write: No space" in refusal("correct", "in.fq", *outputs)
+    assert "/dev/full: cannot write: No space" in refused("in.fq", *outputs)
 
 
 def test_a_closed_pipe_is_silent():
@@ -121,7 +130,7 @@ def frozen_workers(process):
 
 def test_a_killed_worker(folder):
     (folder / "in.fq").write_text(fastq_text(reads_for_workers()))
-    with started(*CORRECT, "-nt", 2, "-q") as process:
+    with started("correct", *JOB, "-nt", 2, "-q") as process:
         victim, other = frozen_workers(process)
         victim.kill()
         other.resume()
@@ -130,11 +139,14 @@ def test_a_killed_worker(folder):
         assert process.wait() == 1 and has_ended(other)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
-@pytest.mark.parametrize("send", [os.kill, os.killpg], ids=["parent", "group"])
+@pytest.mark.parametrize(
+    ("stop", "send"),
+    [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill), (signal.SIGTERM, os.killpg)],
+    ids=["Ctrl-C", "kill", "time limit"],
+)
 def test_a_signal_ends_the_workers(folder, stop, send):
     (folder / "in.fq").write_text(fastq_text(reads_for_workers()))
-    with started(*CORRECT, "-nt", 2, "-q") as process:
+    with started("correct", *JOB, "-nt", 2, "-q") as process:
         workers = frozen_workers(process)
         send(process.pid, stop)
         assert process.stderr.read().decode() == f"fiona-py: error: stopped by {stop.name}\n"

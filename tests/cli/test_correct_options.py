@@ -10,8 +10,8 @@ from fiona_py import FionaError, OptionError, correct_file
 from fiona_py.cli.correct import IGNORED
 from fiona_py.correct import intake
 from fiona_py.parallel.workspace import Workspace
-from tests.cli.small_sample import correct, noisy_reads
-from tests.support import PROJECT, fastq_text, parse_records, refusal, run_cli
+from tests.cli.small_sample import correct, noisy_reads, refused
+from tests.support import PROJECT, fastq_text, parse_records, run_cli
 
 READS = noisy_reads()
 
@@ -83,7 +83,7 @@ def test_correction_infos_replay_to_the_output(folder):
 )
 def test_usage_errors_come_before_the_input_is_read(folder, flags, message):
     (folder / "in.fq").write_text("not reads")
-    assert message in refusal("correct", "in.fq", "out.fq", *flags.split(), expect=2)
+    assert message in refused("in.fq", "out.fq", *flags.split(), error=OptionError)
 
 
 def test_one_pair_is_not_a_list_of_pairs():

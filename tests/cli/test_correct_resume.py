@@ -10,8 +10,8 @@ import pytest
 from fiona_py import FionaError, correct_file
 from fiona_py.correct import engine
 from fiona_py.correct.work_folder import open_work_folder
-from tests.cli.small_sample import noisy_reads, reads_for_workers, started
-from tests.support import fastq_text, has_ended, refusal, run_cli, wait_until
+from tests.cli.small_sample import noisy_reads, reads_for_workers, refused, started
+from tests.support import fastq_text, has_ended, run_cli, wait_until
 
 
 def test_a_killed_run_resumes_to_the_same_bytes_and_only_with_the_same_job(tmp_path, monkeypatch):
@@ -19,22 +19,22 @@ def test_a_killed_run_resumes_to_the_same_bytes_and_only_with_the_same_job(tmp_p
     reads = tmp_path / "in.fq"
     reads.write_text(fastq_text(reads_for_workers()))
     correct_file(reads, "plain.fq", workers=1)
-    job = "correct", "in.fq", "out.fq", "--tmp-dir", "work"
+    job = "in.fq", "out.fq", "--tmp-dir", "work"
 
     os.mkfifo("out.fq")  # nobody reads it, so the run cannot end before it is killed
-    with started(*job, "-nt", 2) as run:
+    with started("correct", *job, "-nt", 2) as run:
         wait_until(lambda: list(tmp_path.glob("work/*/checkpoint.npy")))
         workers = run.children()
         run.kill()
     wait_until(lambda: all(map(has_ended, workers)))
     os.remove("out.fq")
 
-    assert "other options (genome_length)" in refusal(*job, "--resume", "-g", "80k")
+    assert "other options (genome_length)" in refused(*job, "--resume", "-g", "80k")
     original = reads.read_text()
     reads.write_text(original.replace("ACGT", "ACGA", 1))
-    assert "other input" in refusal(*job, "--resume")
+    assert "other input" in refused(*job, "--resume")
     reads.write_text(original)
-    log = run_cli(*job, "--resume", "-nt", 1).stderr
+    log = run_cli("correct", *job, "--resume", "-nt", 1).stderr
     assert "resuming after round" in log and "round 1: " not in log
     assert (tmp_path / "out.fq").read_bytes() == (tmp_path / "plain.fq").read_bytes()
     assert not list((tmp_path / "work").iterdir())

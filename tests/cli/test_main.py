@@ -24,6 +24,7 @@ def test_help_needs_neither_numpy_nor_numba(command):
 def test_version_and_usage_errors():
     assert __version__ in run_cli("--version").stdout
     assert "No such command" in refusal("corect", expect=2)
+    assert "--error-rate" in refusal("correct", "in.fq", "out.fq", "-e", 2, expect=2)
 
 
 @pytest.mark.parametrize(
@@ -42,3 +43,21 @@ def test_memory_is_binary(text):
 def test_other_sizes_are_refused(text):
     with pytest.raises(click.BadParameter, match=r"4\.6m"):
         options.BASES(text)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "try: stop()\nexcept BaseException: raise SystemError from None",
+        "held = set(); watch = weakref.ref(held, stop); del held",
+    ],
+    ids=["turned into another error", "dropped in a callback"],
+)
+def test_a_stop_signal_is_never_lost(body):
+    program = f"""if True:
+        import signal, sys, time, weakref
+        from fiona_py.cli.main import run
+        def stop(*_): signal.raise_signal(signal.SIGTERM)
+        sys.exit(run(lambda: exec({body!r}, globals()) or time.sleep(60), "fiona-py", []))"""
+    finished = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (finished.returncode, finished.stderr) == (143, "fiona-py: error: stopped by SIGTERM\n")

@@ -77,3 +77,13 @@ def test_one_file_cannot_be_both_mates(tmp_path):
     (tmp_path / "reads").touch()
     with pytest.raises(InputError, match="twice"), open_pairs(*[tmp_path / "reads"] * 2):
         pass
+
+
+def test_qualities_are_not_dropped_for_a_mate_without_them(tmp_path):
+    (tmp_path / "one").write_bytes(fastq_bytes(named("x")))
+    (tmp_path / "two").write_text(">x\nAC\n")
+    with (
+        pytest.raises(InputError, match="only one"),
+        open_pairs(tmp_path / "one", tmp_path / "two") as pairs,
+    ):
+        list(pairs)
