@@ -31,6 +31,7 @@ _SHAPE = (KINDS, MAX_RUN + 1, MAX_PHRED + 1)
 _CHOICES = np.array([3, 1, 1, 2.5])  # bases that an edit of each kind can choose from
 _PRIOR_ERRORS = 2.0  # how many errors' worth of weight a smoothing prior has
 _HIGHEST_RATE = 0.4
+_END_BASES = 3
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,12 @@ def count_errors(
     places, made = np.zeros(_SHAPE), np.zeros(_SHAPE)
     _count_places(bases, phred, starts, counted, places)
     reads = edits >> EDIT_READ_SHIFT
-    is_known = (
-        BASE_CODES[bases[np.minimum(starts[reads] + edit_position(edits), len(bases) - 1)]]
-        != UNKNOWN_BASE
-    )
-    edits = edits[(counted[reads] != 0) & is_known]
+    at, end = starts[reads] + edit_position(edits), starts[reads + 1]
+    is_known = BASE_CODES[bases[np.minimum(at, end - 1)]] != UNKNOWN_BASE
+    # At the very ends a substitution and a gap look alike.
+    is_inside = (edit_position(edits) >= _END_BASES) & (end - at > _END_BASES)
+    is_plain = is_known & (is_inside | (edit_kind(edits) == SUBSTITUTE))
+    edits = edits[(counted[reads] != 0) & is_plain]
     np.add.at(made, (edit_kind(edits), edit_run(edits), edit_phred(edits)), 1)
     return ErrorCounts(made, places)
 

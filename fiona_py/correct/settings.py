@@ -27,7 +27,7 @@ def T(name, default):
 TUNE = dict(
     div=0.08,
     copy=-3.0,
-    perbase=1.2,
+    perbase=1.3,
     dispute=0.2,
     enough=0.35,
     power=1.0,
@@ -42,7 +42,7 @@ TUNE = dict(
     undecided=-3.0,
     variant=-8.0,
     elsewhere=1.0,
-    burst=-6.0, burstend=-1.2, burstin=-3.0, balance=3.0, merge=3.0, shared=1.0, foreign=-14.0, fdiv=0.05, fsupport=0.5, mergein=1.0, ffurther=-2.0, repwit=128.0, repforeign=0.0, repburst=-2.0, dexcess=1.0, dprior=-9.0, dmin=-6.0, dvote=1.0, unseen=-16.0, unseenfurther=-1.0, unknown=0.2, strangers=0.1, span=12.0, burstmax=7.0, dissent=0.15, burstthin=1.0, unseensup=0.5, syssub=0.01, sysgap=0.1
+    burst=-5.0, burstend=-1.2, burstin=-3.0, balance=2.5, merge=3.0, shared=1.0, foreign=-14.0, fdiv=0.05, fsupport=0.5, mergein=1.0, ffurther=-2.0, repwit=128.0, repforeign=0.0, repburst=-1.0, dexcess=1.0, dprior=-9.0, dmin=-6.0, dvote=1.0, unseen=-16.0, unseenfurther=-1.0, unknown=0.2, strangers=0.1, span=12.0, burstmax=14.0, dissent=0.15, burstopp=0.08, unseensup=0.5, syssub=0.1, sysgap=0.3, burstsup=7.0, chanceerr=3.5, close=8.0, more=2.0, accepted=0.6
 )
 
 _LOWEST_ERROR_RATE, _HIGHEST_ERROR_RATE = 0.001, 0.2
@@ -142,7 +142,10 @@ class Settings:
             MAX_SITE_EDITS if indel_length is None else min(indel_length, MAX_SITE_EDITS)
         )
         rules["witnesses"] = max(self.witnesses, T("wit2", 64) if rounds else 0)
-        rules["tune"] = [T(name, value) for name, value in TUNE.items()] + [0] * (60 - len(TUNE))
+        tune = dict(TUNE)
+        if self.options.min_variant_fraction:
+            tune |= dict(balance=T("mbal", 1.0), variant=T("mvar", -7.0))
+        rules["tune"] = [T(name, value) for name, value in tune.items()] + [0] * (60 - len(TUNE))
         return rules
 
     @property

@@ -60,6 +60,15 @@ def _doubt(pileup: Pileup, rules: Rules, votes: float, most: float) -> float:
 
 
 @inline_helper
+def _burst_odds(pileup: Pileup, rules: Rules, site: Site, edits: int, support: float, dissent: float) -> float:
+    is_clear = 2 <= edits <= rules.tune[40] and support >= rules.tune[46] and pileup.votes[OWN, 1] < rules.tune[42] * support
+    if not is_clear or (pileup.in_repeat and dissent >= rules.tune[41] * support):
+        return IMPOSSIBLE
+    at_end = site.open_left or site.open_right
+    return rules.tune[17] + rules.tune[30] * pileup.in_repeat + edits * (rules.tune[18] if at_end else rules.tune[19])
+
+
+@inline_helper
 def _choose_rival(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) -> None:
     """Of the alleles with enough votes to be real, the one that best explains the suspect."""
     most = total = 0.0
@@ -71,7 +80,7 @@ def _choose_rival(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) 
     for allele in range(OWN + 1, site.alleles):
         votes = _votes(pileup, allele)
         doubt = 0.0 if votes >= enough else _doubt(pileup, rules, votes, most)
-        if doubt < rules.tune[33] or not votes:
+        if doubt < rules.tune[33] or votes < min(enough, 1.5) or not votes:
             continue
         odds = plan_repair(pileup, overlaps, rules, site, allele)
         growth = 0
@@ -80,8 +89,10 @@ def _choose_rival(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) 
             growth += (kind > DELETE) - (kind == DELETE)
         if abs(growth) > rules.max_indel or not 0 < pileup.repair_count <= MAX_SITE_EDITS:
             continue
-        if odds + doubt + rules.tune[5] * math.log(votes) > best:
-            best = odds + doubt + rules.tune[5] * math.log(votes)
+        score = max(odds, _burst_odds(pileup, rules, site, pileup.repair_count, votes, total - votes))
+        score += doubt + math.log(votes)
+        if score > best:
+            best = score
             site.rival, site.repair_odds, site.edit_count = allele, odds, pileup.repair_count
             for i in range(pileup.repair_count):
                 site.edits[i] = pileup.repair[pileup.repair_count - 1 - i]
@@ -114,9 +125,7 @@ def judge_site(
         misread_back += rules.misread_back[kind, run]
     rival_prior, own_quality = odds - misread, site.repair_odds - odds
     # Errors come in bursts, most of all at the ends, where a read runs into adapter or noise.
-    at_end = site.open_left or site.open_right
-    is_clear = site.edit_count <= rules.tune[40] and (not pileup.in_repeat or site.dissent < rules.tune[41] * site.support)
-    burst = rules.tune[17] - 100 * (not is_clear) + rules.tune[30] * pileup.in_repeat - rules.tune[42] * max(0.0, 8 - site.support) + site.edit_count * (rules.tune[18] if at_end else rules.tune[19])
+    burst = _burst_odds(pileup, rules, site, site.edit_count, site.support, site.dissent)
     own_quality += max(0.0, burst - misread - own_quality)
     if burst > misread:
         own_quality -= (burst - misread) * rules.tune[22]

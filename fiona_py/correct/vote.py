@@ -121,17 +121,21 @@ def _vote(
                 load_frames(pileup, overlaps, store)
                 align_overlaps(overlaps)
                 weigh_witnesses(pileup, overlaps, rules)
-                strangers = 0.0
+                strangers = accepted = 0.0
                 for witness in range(overlaps.count):
                     at = pileup.chosen[witness]
+                    accepted += pileup.weight[witness]
                     strangers += (1 - pileup.weight[witness]) * (pileup.last_seed[at] - pileup.first_seed[at] >= rules.tune[39])
-                if strangers < 2.5 + rules.tune[38] * overlaps.count:
-                    break
-                pileup.in_repeat = True
-                if overlaps.count == candidates or limit_here >= rules.tune[28]:
-                    break
+                pileup.in_repeat |= strangers >= 2.5 + rules.tune[38] * overlaps.count
+                has_more = overlaps.count < candidates and limit_here < rules.tune[28]
+                if not (has_more and (pileup.in_repeat or accepted < rules.tune[50] * overlaps.count)):
+                    _judge_window(pileup, overlaps, rules, scratch.sites)
+                    is_close = False
+                    for site in scratch.sites[: pileup.site_count]:
+                        is_close |= rules.tune[14] < site.log_odds < rules.tune[48]
+                    if not (has_more and is_close and candidates > rules.tune[49] * overlaps.count):
+                        break
                 limit_here = int(rules.tune[28])
-            _judge_window(pileup, overlaps, rules, scratch.sites)
             outcome |= THIN * (pileup.thinnest < rules.tune[12])
             foreign = rules.tune[23] - rules.tune[24] * columns
             support = changes = 0.0

@@ -175,16 +175,18 @@ def _tally(pileup: Pileup, overlaps: Overlaps, witness: int, step: int) -> None:
 
 
 @inline_helper
-def _errors_outside(pileup: Pileup, overlaps: Overlaps, witness: int) -> float:
-    """A witness's differences, but for those that most witnesses have."""
-    errors = 0.0
+def _weighted_errors(pileup: Pileup, overlaps: Overlaps, witness: int) -> tuple[float, float]:
+    """A witness's differences: all, and those that most other witnesses do not have."""
+    errors = private = 0.0
     for chunk in range((overlaps.columns + 63) >> 6):
-        differs = overlaps.differs[witness, chunk] & ~pileup.common[chunk]
+        differs = overlaps.differs[witness, chunk]
         position = 64 * chunk + overlaps.first_diagonal[witness]
         trusted = frame_bits(overlaps, witness, TRUST_HIGH, position)
         trusted &= overlaps.suspect[chunk, TRUST_HIGH]
         errors += popcount(differs & trusted) + _POOR_BASE_ERROR * popcount(differs & ~trusted)
-    return errors
+        differs &= ~pileup.common[chunk]
+        private += popcount(differs & trusted) + _POOR_BASE_ERROR * popcount(differs & ~trusted)
+    return errors, private
 
 
 @helper
@@ -205,7 +207,7 @@ def weigh_witnesses(pileup: Pileup, overlaps: Overlaps, rules: Rules) -> None:
         if end - begin < 8 or errors > end - begin:
             continue
         limit = _MAX_DIFFERENCE * (end - begin)
-        if errors <= limit or _errors_outside(pileup, overlaps, witness) <= limit:
+        if errors <= limit or _weighted_errors(pileup, overlaps, witness)[0] <= limit:
             pileup.weight[witness] = 1.0
             pileup.cover[begin] += 1
             pileup.cover[end] -= 1
@@ -222,11 +224,11 @@ def weigh_witnesses(pileup: Pileup, overlaps: Overlaps, rules: Rules) -> None:
         if not pileup.weight[witness]:
             continue
         begin, end = overlaps.begin[witness], overlaps.end[witness]
-        errors = _errors_outside(pileup, overlaps, witness)
-        other_copy = rules.tune[1] + per_error * errors - divergence * (end - begin)
+        errors, private = _weighted_errors(pileup, overlaps, witness)
+        other_copy = rules.tune[1] + per_error * private - divergence * (end - begin)
         chance = (
             rules.log_places
-            + 2 * (errors + overlaps.errors[witness])
+            + rules.tune[47] * errors + overlaps.errors[witness]
             - rules.tune[2] * (end - begin)
         )
         doubt = max(other_copy, chance)
