@@ -6,13 +6,14 @@ import numpy as np
 
 from fiona_py.align.edit_scripts import EditScripts, align_within
 from fiona_py.arrays import Int64s
+from fiona_py.errors import InputError
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.batch import MAX_READ_BASES, ReadBatch, starts_of
 from fiona_py.seqio.compression import Codec, compress
 from fiona_py.seqio.contigs import Contigs
 from fiona_py.seqio.pairs import split_mates
 from fiona_py.seqio.read_names import Origins, format_names, headers_of, parse_names, split_names
-from fiona_py.seqio.record_fields import ContigNames
+from fiona_py.seqio.record_fields import LONGEST_NAME, ContigNames
 from fiona_py.seqio.sam_writer import format_hits
 from fiona_py.seqio.spans import UNCHANGED, UPPER_CASE, Spans, gather
 from fiona_py.seqio.writer import Format, format_records
@@ -131,6 +132,11 @@ def _format(
     ]
     if job.truth_codec is not None:
         paired = job.model.paired
+        if np.diff(records.header_starts).max() > LONGEST_NAME:
+            raise InputError(
+                f"SAM allows {LONGEST_NAME} characters in a read's name, which begins with its"
+                " contig's: shorten the contigs' names"
+            )
         hits = true_hits(origins, contigs, scripts, np.diff(records.starts), paired)
         reference = Contigs.load(job.workspace)
         described = hits, true_differences(hits, scripts, reference)

@@ -192,8 +192,10 @@ def test_names_sorted_bam_and_our_mapper_give_edlibs_counts(tmp_path):
 
 
 def test_the_command_compares_files_whatever_the_workers(tmp_path):
-    simulate_and_correct(tmp_path, {"ref": GENOME}, reads=45_000)
-    flags = "-g ref.fa --pre reads.fq --post post.fa --post reads.fq --no-check-sorting --json -"
+    simulate_and_correct(tmp_path, {"ref": GENOME}, reads=25_000, mean_length=330)
+    flags = (
+        "-g ref.fa --pre reads.fq --post post.fa --post-sam truth.bam --no-check-sorting --json -"
+    )
     one, two = (
         run_cli(*flags.split(), *more, entry="compute_gain", cwd=tmp_path)
         for more in (["-nt", 1], ["-nt", 2, "--plot", "gain.svg"])
@@ -201,7 +203,7 @@ def test_the_command_compares_files_whatever_the_workers(tmp_path):
     assert one.stdout == two.stdout
     figures = json.loads(one.stdout)
     assert 75 < figures["gain"] < 80
-    assert [(other["file"], other["gain"]) for other in figures["others"]] == [("reads.fq", 0)]
+    assert [(other["file"], other["gain"]) for other in figures["others"]] == [("truth.bam", 0)]
     assert f"{figures['gain']:.3f}" in one.stderr
     assert "post.fa" in (tmp_path / "gain.svg").read_text()
     assert "--post" in refusal("gain", *flags.split()[:4], expect=2)

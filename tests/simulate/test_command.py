@@ -78,6 +78,7 @@ def test_bad_options(flags, message):
         ("", {}, "the reference is empty"),
         (">a\nACGT\n", {}, "too few for reads of 200"),
         (GENOME + ">chr.1\nACGT\n", {}, "rename one"),
+        (GENOME.replace("chr", "c" * 250), {}, "shorten the contigs' names"),
         (GENOME, {"repeat_copies": 2}, "give --genome-out"),
         ("@r\nACGT\n+\nIIII\n", {"snp_rate": 0.01}, "need a FASTA genome"),
         ("@r\nACGT\n+\nII\n", {}, "record 1"),
@@ -85,7 +86,8 @@ def test_bad_options(flags, message):
 )
 def test_bad_input_leaves_no_output(tmp_path, text, genome, message):
     (tmp_path / "in").write_text(text)
-    files = SimulationFiles(reads=tmp_path / "out.fq", log=tmp_path / "log.txt")
+    truth = tmp_path / "truth.bam" if text.startswith(">") else None
+    files = SimulationFiles(reads=tmp_path / "out.fq", truth=truth)
     with pytest.raises(FionaError, match=message):
         simulate(tmp_path / "in", files, ReadModel(), GenomeModel(**genome))
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
