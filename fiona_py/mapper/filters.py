@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fiona_py.align.lanes import LANE_BITS
 from fiona_py.arrays import Int32s, Int64s
 from fiona_py.mapper.genome import PADDING, Genome
 from fiona_py.mapper.options import MapOptions
@@ -36,6 +37,10 @@ def filter_groups(
     masks, steps, counts, thresholds = plan_seeds(reads, members, options, profile)
     records["seed_mask"][members], records["threshold"][members] = masks, thresholds
     weights = np.bitwise_count(masks).astype(np.int64)
+    # A band too wide for a lane is dear. Overlapping or moved seeds are no pieces of the read.
+    is_wide = 2 * records["margin"][members] >= LANE_BITS
+    is_cut_up = (thresholds == 0) & (weights <= steps)
+    records["piece_length"][members] = np.where(is_wide & is_cut_up, steps, 0)
     groups = np.where(thresholds > 0, -masks, np.searchsorted(_GROUP_LENGTHS, weights, "right"))
     # Seeds that match in every strip by chance filter nothing.
     is_useless = counts << records["strip_bits"][members] >= 4.0**weights

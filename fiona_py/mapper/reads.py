@@ -28,6 +28,7 @@ READ = np.dtype(
         ("strip_bits", np.int32),
         ("seed_mask", np.uint32),  # the bases of a seed that must match
         ("threshold", np.int32),  # SWIFT's, or 0
+        ("piece_length", np.int32),  # if seeds are tried with the pieces around them, else 0
     ],
     align=True,
 )

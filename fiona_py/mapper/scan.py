@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fiona_py.align.planes import HIGH, LOW, PLANES, UNKNOWN, mismatches, window
-from fiona_py.arrays import Int32s, Int64s
+from fiona_py.align.search import band_scratch, search_band
+from fiona_py.arrays import Int32s, Int64s, UInt64s
 from fiona_py.intrinsics import (
     leading_zeros,
     popcount,
@@ -20,7 +21,7 @@ from fiona_py.intrinsics import (
     without_lowest_bit,
 )
 from fiona_py.jit import helper, inline_helper, kernel
-from fiona_py.mapper.genome import MOST_WILDCARDS, Genome
+from fiona_py.mapper.genome import MOST_WILDCARDS, PADDING, Genome
 from fiona_py.mapper.qgram_index import (
     LONGEST_STRIDE,
     STRIDE_BITS,
@@ -37,6 +38,7 @@ from fiona_py.mapper.reads import PackedReads, Reads
 CANDIDATES_AT_ONCE = 1 << 15
 
 _BLOCK = 256  # text q-grams that go through each stage together, so that their loads overlap
+_PIECES_A_GROUP = 16
 _AHEAD = 6
 _WINDOW = 64
 _POSITIONS_A_CALL = 1 << 22
@@ -75,11 +77,11 @@ def scan(
     room = CANDIDATES_AT_ONCE + 2 * spellings * longest_list
     numbers, diagonals = np.empty(room, np.int32), np.empty(room, np.int64)
     arrays = (genome.planes, reads.planes, records, *index, counters, numbers, diagonals)
-    block = np.empty((3, _BLOCK), np.int64)
+    scratch = (np.empty((3, _BLOCK), np.int64), band_scratch(2 * _PIECES_A_GROUP))
     begin, end = span
     while begin < end:
         stop = min(end, begin + _POSITIONS_A_CALL)
-        reached, count = _scan(begin, stop, stride, shape, wildcards, *arrays, block)
+        reached, count = _scan(begin, stop, stride, shape, wildcards, *arrays, *scratch)
         yield Candidates(numbers[:count], diagonals[:count], begin, reached)
         begin = reached
 
@@ -107,6 +109,7 @@ def _scan(
     numbers: Int32s,
     diagonals: Int64s,
     block: Int64s,
+    band: tuple[UInt64s, Int64s],
 ) -> tuple[int, int]:
     """Returns the position to go on from, and the number of candidates."""
     positions, hashes, found_slots = block[0], block[1], block[2]
@@ -175,6 +178,7 @@ def _scan(
                         numbers,
                         diagonals,
                         count,
+                        band,
                     )
                 spelling = np.int64(np.uint64(spelling) - np.uint64(free_bits)) & free_bits
                 if spelling == 0:
@@ -201,6 +205,7 @@ def _follow(
     numbers: Int32s,
     diagonals: Int64s,
     count: int,
+    band: tuple[UInt64s, Int64s],
 ) -> int:
     """Act on one q-gram that the text shares with a read."""
     read = records[np.uint32(entry.read)]
@@ -210,6 +215,8 @@ def _follow(
         return count
     # Comparing the whole seed makes the candidates independent of the batch's q and stride.
     if mismatches(text, seed_position, planes, read.start + offset) & read.seed_mask:
+        return count
+    if read.piece_length and not _pieces_match(text, diagonal, planes, read, offset, band):
         return count
     if read.threshold == 0:
         return _propose(entry.read, read, diagonal, numbers, diagonals, count)
@@ -221,6 +228,25 @@ def _follow(
         if _count_hit(read, parallelogram, counters) and not _is_seen(read, middle):
             count = _propose(entry.read, read, middle, numbers, diagonals, count)
     return count
+
+
+@helper
+def _pieces_match(
+    text: Int64s,
+    diagonal: int,
+    planes: Int64s,
+    read: Any,
+    offset: int,
+    band: tuple[UInt64s, Int64s],
+) -> bool:
+    """The pigeonhole principle again: in a match, some group has fewer errors than pieces."""
+    first = offset // read.piece_length // _PIECES_A_GROUP * _PIECES_A_GROUP
+    errors = min(_PIECES_A_GROUP - 1, read.allowed - first)
+    skipped = first * read.piece_length
+    bases = (read.start + skipped, read.start + skipped + (errors + 1) * read.piece_length)
+    everywhere = (PADDING, 64 * (len(text) // PLANES - 2) - PADDING)
+    left, width = diagonal + skipped - errors, 2 * errors + 1
+    return search_band(text, everywhere, left, width, planes, bases, errors, band[0], band[1])
 
 
 @helper

@@ -15,7 +15,7 @@ from fiona_py.mapper.reads import PackedReads
 from fiona_py.mapper.scan import CANDIDATES_AT_ONCE, Candidates, sweep
 from fiona_py.mapper.selection import MAPQ_ERRORS
 from fiona_py.mapper.sensitivity import ErrorProfile
-from fiona_py.mapper.verify import RUN, Runs, Verifier
+from fiona_py.mapper.verify import RUN, Runs, Verifier, join
 from fiona_py.seqio.batch import ReadBatch
 
 RUNS_BETWEEN_MERGES = 1 << 16
@@ -112,8 +112,7 @@ class Search:
         return self._unmerged >= min(due, self._capacity.matches or due)
 
     def _merge(self) -> None:
-        # As bytes, since numpy joins records field by field.
-        runs = np.concatenate([runs.view(np.uint8) for runs in self._runs]).view(RUN)
+        runs = join(self._runs)
         self._runs.clear()
         self._runs.append(self._prune(merge(runs, self.options.gaps), distinct=False))
         self._unmerged = 0

@@ -32,13 +32,22 @@ RUN = np.dtype(
 Runs = NDArray[np.void]
 
 _BANDS_AT_ONCE = 512
+_CELLS_A_CALL = 1 << 32  # so that Ctrl-C need not wait
+_SPARE_RUNS = 256
 _PREFETCH_DISTANCE = 16
+
+
+def join(parts: list[Runs]) -> Runs:
+    """As bytes, since numpy would copy field by field."""
+    return np.concatenate([np.empty(0, np.uint8), *(p.view(np.uint8) for p in parts)]).view(RUN)
 
 
 class Verifier:
     def __init__(self, genome: Genome, reads: PackedReads, gaps: bool) -> None:
         self._inputs = (genome.planes, genome.begins, genome.ends, reads.planes, reads.records)
         self._kernel = _verify_edits if gaps else _verify_mismatches
+        cells = int(reads.records["length"].max(initial=1)) * reads.widest_band
+        self._candidates_a_call = _CELLS_A_CALL // max(cells, 1) + 1
         self._scratch: tuple[Any, ...] = ()
         if gaps:
             self._scratch = (
@@ -50,12 +59,17 @@ class Verifier:
 
     def verify(self, reads: Int32s, diagonals: Int64s, limits: Int32s) -> Runs:
         """A candidate without a match of at most its limit of errors may be passed over."""
-        room = 2 * len(reads)
+        size = self._candidates_a_call
+        parts = (slice(first, first + size) for first in range(0, len(reads), size))
+        return join([self._verify(reads[part], diagonals[part], limits[part]) for part in parts])
+
+    def _verify(self, reads: Int32s, diagonals: Int64s, limits: Int32s) -> Runs:
+        room = 2 * len(reads) + _SPARE_RUNS
         while True:
             runs = np.empty(room + 1, RUN)
             count = self._kernel(*self._inputs, reads, diagonals, limits, runs, *self._scratch)
             if count <= room:
-                return runs[:count].copy()
+                return runs[:count]
             room = count
 
 

@@ -277,3 +277,14 @@ def test_text_positions_past_two_to_the_32(monkeypatch, filter_name, gaps):
     hits = replace(mapper, genome=Genome(planes, begins, ends, small.thickets)).map(batch)
     assert listed(replace(hits, contig=hits.contig - 1), 40) == expected
     assert len(hits) > 30
+
+
+@pytest.mark.parametrize("spared", [0, 15, 16, 31, 32])
+def test_a_long_read_is_found_by_its_one_intact_piece(spared):
+    rng = random.Random(spared)
+    contig = random_text(rng, 640)  # 32 errors, and 33 pieces of 19 bases
+    read = list(contig)
+    for piece in set(range(33)) - {spared}:
+        read[19 * piece + 9] = "N"
+    [[hit]] = map_all([contig], ["".join(read)])
+    assert (hit.errors, hit.cigar) == (32, "640M")
