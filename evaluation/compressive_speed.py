@@ -40,7 +40,7 @@ def read_sets(reference: Path, depths: list[int]) -> Iterator[tuple[int, str, Pa
 def time_ours(reference: Path, reads: Path, repeats: int) -> tuple[Cost, Cost]:
     """Direct and compressive. Each run writes a new file, as replacing one takes time too."""
     output = reference.with_name("speed.sam")
-    modes = ([], ["--compressive", data.homology_table(reference)])
+    modes: tuple[list[object], ...] = ([], ["--compressive", data.homology_table(reference)])
     few = data.simulated_reads(reference, "few", "-n", 1000)
 
     def map_once(reads: Path, mode: list[object]) -> Cost:
@@ -50,8 +50,8 @@ def time_ours(reference: Path, reads: Path, repeats: int) -> tuple[Cost, Cost]:
         return cost
 
     for mode in modes:
-        map_once(few, list(mode))  # compiles the kernels
-    rounds = [[map_once(reads, list(mode)) for mode in modes] for _ in range(repeats)]
+        map_once(few, mode)  # compiles the kernels
+    rounds = [[map_once(reads, mode) for mode in modes] for _ in range(repeats)]
     direct, compressive = (
         min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True)
     )
@@ -101,7 +101,7 @@ def collapse_rates(reference: Path, arguments: argparse.Namespace) -> str:
 
 
 def table_costs(references: list[Path], arguments: argparse.Namespace) -> str:
-    rows = []
+    rows: list[Row] = []
     for reference in references:
         output = reference.with_name("timed.hom")
         command = [*FIONA_PY, "homology", reference, "-o", output, "-nt", WORKERS]

@@ -33,7 +33,9 @@ class Criterion:
         return Sequences(*arrays, self.percent, self.gaps, self.match_n)
 
 
-def make_places(reads: Int64s, contigs: Int64s, reverse: np.ndarray, lasts: Int64s) -> Int64s:
+def make_places(
+    reads: np.ndarray, contigs: np.ndarray, reverse: np.ndarray, lasts: Int64s
+) -> Int64s:
     """A table of intervals of one position each."""
     places = np.zeros((len(reads), COLUMNS), np.int64)
     places[:, : LAST + 1] = np.column_stack([reads, contigs, reverse, lasts, lasts])

@@ -53,7 +53,7 @@ class Sample:
 
     def new_index(self) -> ReadIndex:
         """An index remembers the records that it has met, so each file needs its own."""
-        return ReadIndex([hashes(self.names)], [self.mates])
+        return ReadIndex([hashes(self.names)], [self.mates.astype(np.uint8)])
 
     def check_found(self, source: str, names: Spans, reads: Int64s) -> None:
         if (reads == ABSENT).any():

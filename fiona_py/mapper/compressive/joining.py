@@ -58,7 +58,7 @@ def _has_blocks(table: TableArrays, position: int) -> bool:
     return here[0] + here[1] + here[2] != following[0] + following[1] + following[2]
 
 
-@helper
+@inline_helper
 def _append_placements(
     table: TableArrays,
     anchor: int,
@@ -80,7 +80,7 @@ def _append_placements(
     return end
 
 
-@helper
+@inline_helper
 def _append_from_windows(
     table: TableArrays, anchor: int, offset: int, last_offset: int, placements: Int64s, count: int
 ) -> int:
@@ -134,7 +134,11 @@ def _place_reads(
     k, count = table.k, 0
     for read in range(first_read, len(limits)):
         if read + _LOOK_AHEAD < len(limits):
-            prefetch(table.tiles, 3 * (anchors[firsts[read + _LOOK_AHEAD]] >> 1 + TILE_BITS))
+            tile = anchors[firsts[read + _LOOK_AHEAD]] >> 1 >> TILE_BITS
+            for word in (3 * tile - 3, 3 * tile + 5):  # both have three words for 64 positions
+                prefetch(table.tiles, word)
+                prefetch(table.planes, word)
+            prefetch(table.has_kmer, tile)
         start = places[firsts[read]]
         last_offset = places[firsts[read + 1] - 1] - start
         end, previous = count, _NO_PLACEMENT
@@ -156,7 +160,10 @@ def _place_reads(
             previous = own
         if end > len(placements):
             return read, count
-        end = _drop_repeats(placements, count, end, seen)
+        if end == count + 2 and placements[count] == placements[count + 1]:
+            end -= 1  # most reads
+        elif end > count + 1:
+            end = _drop_repeats(placements, count, end, seen)
         for index in range(count, end):
             reads[index] = read
         count = end

@@ -5,7 +5,6 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fiona_py.arrays import Int64s
 from fiona_py.mapper.compressive.coarse import CoarseCommand, map_with_own_mapper
@@ -36,13 +35,12 @@ class CompressiveSource:
         starts, lengths, allowed = (
             search.reads.records[field].astype(np.int64) for field in ("start", "length", "allowed")
         )
-        is_direct = ~_is_covered(table, lengths, allowed) | has_unknown_bases(
-            planes, starts, lengths
-        )
+        limits = _mismatches_in_best_kmer(lengths, allowed, table.k)
+        is_direct = (limits > table.mismatches) | has_unknown_bases(planes, starts, lengths)
         if 2 * is_direct.sum() > len(is_direct) >= _READS_TO_JUDGE_BY:
             _warn_once(self.table_path, table.k, table.mismatches)
         reads = np.flatnonzero(~is_direct)
-        lengths, allowed = lengths[reads], allowed[reads]
+        lengths, allowed, limits = lengths[reads], allowed[reads], limits[reads]
         kmers = ReadKmers.cut(planes, starts[reads], lengths, table.k)
         anchors = self._anchors(table, kmers, search)
         if self.command is not None and len(reads):
@@ -51,7 +49,6 @@ class CompressiveSource:
             anchors[np.repeat(is_missed, np.diff(kmers.firsts))] = UNLINKED
             is_direct[reads[is_missed]] = True
 
-        limits = allowed // (lengths // table.k)
         if search.options.gaps:  # an indel may spoil the k-mer with the fewest errors
             limits = np.maximum(limits, np.minimum(allowed - 1, table.mismatches))
         for some, placements in placements_of(table, kmers, anchors, limits, search.options.gaps):
@@ -84,6 +81,9 @@ def _warn_once(table_path: str, k: int, mismatches: int) -> None:
     )
 
 
-def _is_covered(table: TableArrays, lengths: Int64s, allowed: Int64s) -> NDArray[np.bool_]:
-    """Whether every match of a read must have a k-mer within the table's mismatches."""
-    return allowed < (table.mismatches + 1) * (lengths // table.k)
+def _mismatches_in_best_kmer(lengths: Int64s, allowed: Int64s, k: int) -> Int64s:
+    """Every match of a read has a k-mer with at most so many errors; k if the read has none."""
+    disjoint = np.maximum(lengths // k, 1)
+    counted_twice = np.minimum(-lengths % k, allowed)  # where the last k-mer overlaps another
+    with_last = (allowed + counted_twice) // (disjoint + (lengths % k > 0))
+    return np.where(lengths < k, k, np.minimum(allowed // disjoint, with_last))

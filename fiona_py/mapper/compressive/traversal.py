@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fiona_py.arrays import Int64s, UInt32s
 from fiona_py.intrinsics import popcount
-from fiona_py.jit import helper, inline_helper, kernel
+from fiona_py.jit import inline_helper, kernel
 from fiona_py.mapper.compressive.blocks import (
     TILE_BITS,
     advance,
@@ -92,7 +92,7 @@ def _append_class(
     return count
 
 
-@helper
+@inline_helper
 def append_homologs(
     table: TableArrays, anchor: int, edits: int, limit: int, found: Int64s, count: int
 ) -> int:

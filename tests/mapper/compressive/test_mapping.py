@@ -1,3 +1,4 @@
+import itertools
 import random
 import shlex
 import sys
@@ -9,7 +10,7 @@ from fiona_py.errors import FionaError, InputError, OptionError
 from fiona_py.mapper.compressive import joining, linking
 from fiona_py.mapper.compressive.build import build_homology_table
 from fiona_py.mapper.compressive.run import map_reads_compressively
-from fiona_py.mapper.compressive.source import CompressiveSource
+from fiona_py.mapper.compressive.source import CompressiveSource, _mismatches_in_best_kmer
 from fiona_py.mapper.compressive.table import reopen_table
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.run import map_reads
@@ -154,6 +155,16 @@ def test_reads_with_no_clean_kmer_are_anchored_coarsely(folder, no_direct_filter
     direct, compressive = both_ways(folder, reads, max_errors=3)
     assert len(direct) > 8
     assert compressive == direct
+
+
+def test_the_bound_on_a_reads_best_kmer_is_that_of_enumeration():
+    for length, allowed in itertools.product(range(4, 14), range(5)):
+        starts = [min(start, length - 4) for start in range(0, length, 4)]
+        worst = max(
+            min(sum(start <= error < start + 4 for error in errors) for start in starts)
+            for errors in itertools.combinations(range(length), allowed)
+        )
+        assert _mismatches_in_best_kmer(np.array(length), np.array(allowed), 4) == worst
 
 
 @pytest.mark.kernel

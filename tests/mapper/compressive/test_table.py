@@ -1,13 +1,16 @@
 import random
 import struct
+import zlib
 
 import numpy as np
 import pytest
 
 from fiona_py.errors import InputError, OptionError
 from fiona_py.mapper.compressive import blocks, build, build_plan, kmer_index, seeds
+from fiona_py.mapper.compressive.block_sort import merge_range, plan_ranges, save_run
 from fiona_py.mapper.compressive.build import build_homology_table
 from fiona_py.mapper.compressive.table import Homolog, HomologyTable, reopen_table
+from fiona_py.mapper.compressive.table_file import FORMAT_VERSION
 from tests.support import fasta_text, random_bases, refusal, reverse_complement, run_cli
 
 TOY = "ACCGCAGCGGT"
@@ -154,6 +157,22 @@ def test_seeds_divide_the_kmer_and_are_closed_under_reversal(k, mismatches):
 def test_kmers_spread_evenly_over_the_index(tmp_path):
     slots = reopen_table(make_table(tmp_path, [("a", random_bases(20_000))], 40, 0)).slots
     assert np.diff(np.flatnonzero(slots == kmer_index.EMPTY), prepend=0).max() < 200
+
+
+def test_the_format_has_not_changed_within_its_version(tmp_path):
+    """Tables outlive releases: a change of planes, hashes or blocks needs a new version."""
+    data = make_table(tmp_path, [("toy", TOY), ("other", "NACCGTTAGC")], 4, 1).read_bytes()
+    assert (FORMAT_VERSION, zlib.crc32(data)) == (1, 2390366518)
+
+
+def test_blocks_sort_up_to_the_last_position(tmp_path):
+    positions, rng = 2**32 - 2, np.random.default_rng(0)
+    rows = rng.integers(0, positions, (3000, 3), dtype=np.uint32)
+    rows[:1000, 0] = positions - 1
+    runs = [save_run(rows[part::3], positions, tmp_path / f"{part}") for part in range(3)]
+    for blocks_at_once in (100, 10_000):
+        merged = np.concatenate(list(map(merge_range, plan_ranges(runs, blocks_at_once))))
+        assert merged.tolist() == sorted(rows.tolist())
 
 
 def test_a_smaller_budget_takes_more_passes_and_fewer_workers():
