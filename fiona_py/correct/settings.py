@@ -42,7 +42,7 @@ TUNE = dict(
     undecided=-3.0,
     variant=-8.0,
     elsewhere=1.0,
-    burst=-5.0, burstend=-1.2, burstin=-3.0, balance=2.5, merge=3.0, shared=1.0, foreign=-14.0, fdiv=0.05, fsupport=0.5, mergein=1.0, ffurther=-2.0, repwit=128.0, repforeign=0.0, repburst=-1.0, dexcess=1.0, dprior=-9.0, dmin=-6.0, dvote=1.0, unseen=-16.0, unseenfurther=-1.0, unknown=0.2, strangers=0.1, span=12.0, burstmax=14.0, dissent=0.15, burstopp=0.08, unseensup=0.5, syssub=0.1, sysgap=0.3, burstsup=7.0, chanceerr=3.5, close=8.0, more=2.0, accepted=0.6
+    burst=-5.0, burstend=-1.2, burstin=-3.0, balance=2.5, merge=3.0, shared=1.0, foreign=-14.0, fdiv=0.05, fsupport=0.5, mergein=1.0, ffurther=-2.0, repwit=128.0, repforeign=0.0, repburst=-1.0, dexcess=1.0, dprior=-9.0, dmin=-6.0, dvote=1.0, unseen=-16.0, unseenfurther=-1.0, unknown=0.2, strangers=0.1, span=12.0, burstmax=14.0, dissent=0.15, burstopp=0.08, unseensup=0.5, syssub=0.1, sysgap=0.3, burstsup=7.0, chanceerr=3.5, close=8.0, more=2.0, accepted=0.6, marginown=0.0
 )
 
 _LOWEST_ERROR_RATE, _HIGHEST_ERROR_RATE = 0.001, 0.2
@@ -89,8 +89,8 @@ class Settings:
         return min(
             1.0,
             max(
-                T("dens", 2.5) / max(self.seed_depth, 1),
-                T("seeds", 10.0) / max(seeds_a_read, 1),
+                T("dens", 1.7) / max(self.seed_depth, 1),
+                T("seeds", 7.0) / max(seeds_a_read, 1),
                 1 / 12,
             ),
         )
@@ -98,7 +98,7 @@ class Settings:
     @property
     def witnesses(self) -> int:
         fraction = self.options.min_variant_fraction
-        return min(MAX_WITNESSES, max(T("wit", 32), math.ceil(12 / fraction) if fraction else 0))
+        return min(MAX_WITNESSES, max(T("wit", 24), math.ceil(12 / fraction) if fraction else 0))
 
     def seeding(self, rounds: int, open_share: float) -> Seeding:
         density = min(

@@ -157,7 +157,7 @@ def judge_site(
     both_own = both + math.log(site.own_share)
     both_rival = both + math.log(1 - site.own_share) + min(0.0, misread + own_quality)
     change, keep = _log_sum(only_rival, both_rival), _log_sum(only_own, both_own)
-    site.log_odds = change - keep
+    site.log_odds = change - keep - rules.tune[51] * min(own_votes, 4)
     site.error_odds = misread + own_quality
     unseen = rules.tune[35] + rules.tune[36] * site.edit_count - (0 if pileup.in_repeat else rules.tune[43] * min(site.support, 20))
     site.log_odds = min(site.log_odds, site.error_odds - unseen)
