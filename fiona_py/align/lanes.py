@@ -1,7 +1,8 @@
 """A numba type for 16 uint32 values that are computed on at once.
 
 LLVM splits the vector into whatever registers the machine has (SSE2, AVX2, AVX-512 or NEON).
-`& | ^ + - ~` work lane by lane, and `<<` and `>>` take one integer below 32 for all lanes.
+`& | ^ + - * ~ >>` work lane by lane, and `<<` and `>>` take one integer for all lanes. Shifts are
+below 32.
 """
 
 import operator
@@ -62,6 +63,8 @@ _define_binary([operator.or_, operator.ior], "or_", LanesType)
 _define_binary([operator.xor, operator.ixor], "xor", LanesType)
 _define_binary([operator.add, operator.iadd], "add", LanesType)
 _define_binary([operator.sub, operator.isub], "sub", LanesType)
+_define_binary([operator.mul, operator.imul], "mul", LanesType)
+_define_binary([operator.rshift, operator.irshift], "lshr", LanesType)
 _define_binary([operator.lshift, operator.ilshift], "shl", types.Integer)
 _define_binary([operator.rshift, operator.irshift], "lshr", types.Integer)
 

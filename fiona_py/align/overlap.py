@@ -13,7 +13,7 @@ import numpy as np
 from fiona_py.align.band import slide_band
 from fiona_py.align.lanes import LANE_BITS, LANES, lanes_below, load_lanes, splat, store_lanes
 from fiona_py.intrinsics import funnel_right, leading_zeros, popcount, shift_right, trailing_zeros
-from fiona_py.jit import helper, inline_helper
+from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.seqio.packed import HIGH, LOW, PLANES, TRUST_HIGH, TRUST_LOW, UNKNOWN_BASE, low_bits
 
 MAX_COLUMNS = 512
@@ -111,7 +111,7 @@ def _finish(overlaps: Overlaps, witness: int, errors: int, first: int, last: int
     overlaps.end[witness] = min(overlaps.columns, overlaps.frame_end[witness] - last)
 
 
-@helper
+@kernel
 def align_overlaps(overlaps: Overlaps) -> None:
     """Align `count` frames to the first `columns` bases of `suspect`, whose `codes` are set."""
     chunks = (overlaps.columns + 63) >> 6
@@ -178,7 +178,9 @@ def _trace_back(overlaps: Overlaps, lane: int) -> None:
     """Jump from difference to difference: a match is always on a best path."""
     witness = overlaps.waiting[lane]
     errors, last = overlaps.best_end[lane] >> 10, overlaps.best_end[lane] & 31
-    if errors > _GAPLESS_ERRORS + MAX_DIFFERENCE * (overlaps.end[witness] - overlaps.begin[witness]):
+    if errors > _GAPLESS_ERRORS + MAX_DIFFERENCE * (
+        overlaps.end[witness] - overlaps.begin[witness]
+    ):
         overlaps.errors[witness] = UNALIGNED
         return
     diagonal = last

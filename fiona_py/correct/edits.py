@@ -84,7 +84,7 @@ def _letter(edit: int, text: Bytes, begin: int, end: int, model: int) -> int:
     if letter == _T:
         for i in range(begin, end):
             seen = text[i] & ~_LOWER_CASE
-            if seen == _T or seen == _U:
+            if seen in (_T, _U):
                 letter = seen
                 if seen == _T:
                     break

@@ -19,7 +19,7 @@ from fiona_py.correct.index_tasks import list_suffixes, mark_wanted, traverse_ra
 from fiona_py.correct.options import MAX_LEVEL, CorrectionOptions
 from fiona_py.correct.plan import Budget, Plan
 from fiona_py.correct.seed_length import unique_seed_length
-from fiona_py.correct.settings import Settings, T
+from fiona_py.correct.settings import Settings
 from fiona_py.correct.store import join_parts, remove_store
 from fiona_py.correct.suffixes import ALL_SEEDS, Seeding
 from fiona_py.correct.tally import Tally
@@ -31,6 +31,7 @@ from fiona_py.report.progress import progress
 logger = logging.getLogger(__name__)
 
 MAX_ROUNDS = 6
+_LITTLE_CHANGE = 0.001  # of the first round's
 _PILOT_SUFFIXES, _PILOT_EXTRA_BASES, _SPARSEST_PILOT = 1_000_000, 3, 1 / 1024
 _TRIAL_BASES, _TRIAL_RUNS = 1_500_000, 4
 _BUCKET_SUFFIXES, _SMALLEST_Q, _LARGEST_Q = 8192, 2, 7
@@ -78,9 +79,9 @@ class Engine:
         if self._options.iterations:
             return len(tallies) >= self._options.iterations
         changed_little = (
-            tallies[-1].corrections.total <= T("stop", 0.001) * tallies[0].corrections.total
+            tallies[-1].corrections.total <= _LITTLE_CHANGE * tallies[0].corrections.total
         )
-        return changed_little or len(tallies) >= T("rounds", MAX_ROUNDS)
+        return changed_little or len(tallies) >= MAX_ROUNDS
 
     def _survey(self) -> History | None:
         """Pack the reads, and count a sample of seeds that are long enough to be unique."""

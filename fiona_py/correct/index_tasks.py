@@ -15,6 +15,7 @@ from fiona_py.correct.suffixes import (
     Seeding,
     bucket_suffixes,
     scan_suffixes,
+    sort_bucket,
     sort_scratch,
 )
 from fiona_py.correct.traversal import SPECTRUM_SIZE, Walk, group_anchors, traverse_bucket
@@ -98,9 +99,9 @@ def traverse_range(
     anchors = np.empty((len(pieces) + 1 if len(first_reads) else 0, 2), np.int64)
     base = count = 0
     for i in np.flatnonzero(bucket_sizes):
-        count = traverse_bucket(
-            pieces, by_bucket[i], walk, bucket, scratch, stack, spectrum, suffix_array, base, anchors, count
-        )  # fmt: skip
+        joined = bucket[: bucket_sizes[i]]
+        sort_bucket(pieces, by_bucket[i], joined, scratch, suffix_array[base:])
+        count = traverse_bucket(joined, base, walk, stack, spectrum, anchors, count)
         base += int(bucket_sizes[i])
     anchor_bounds = np.zeros(len(first_reads) + 1, np.int64)
     if count:

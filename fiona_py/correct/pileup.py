@@ -31,7 +31,9 @@ RULES = np.dtype(
         ("log_places", np.float64),  # at which a chance overlap could lie
         ("max_indel", np.int64),
         ("witnesses", np.int64),
-        ("tune", np.float64, 60),
+        ("most_witnesses", np.int64),
+        ("variant_odds", np.float64),
+        ("variant_balance", np.float64),
     ],
     align=True,
 )
@@ -43,6 +45,7 @@ SITE = np.dtype(
         ("span_end", np.int64),  # a witness must reach it to tell the length of a tandem repeat
         ("open_left", np.bool_),  # the site has no flank there
         ("open_right", np.bool_),
+        ("is_foreign", np.bool_),
         ("alleles", np.int64),
         # Bit planes of each allele; `low` has one more bit set, after the last base.
         ("low", np.int64, MAX_ALLELES),
@@ -58,16 +61,15 @@ SITE = np.dtype(
         ("edits", np.int64, MAX_SITE_EDITS),
         ("log_odds", np.float64),  # that the rival is right
         ("own_variant", np.float64),  # the chance that both are real, and the suspect is right
-        ("error_odds", np.float64),
-        ("own_share", np.float64),
-        ("support", np.float64),
-        ("dissent", np.float64),
+        ("own_support", np.float64),
+        ("support", np.float64),  # for the rival
+        ("dissent", np.float64),  # for neither
         ("link", np.float64, MAX_ALLELES + 1),  # by allele: the factor on a witness's weight
     ],
     align=True,
 )
 
-Site = Any
+Site = Sites = Any
 Pileup = Any
 PILEUP = np.dtype(
     [
@@ -79,6 +81,7 @@ PILEUP = np.dtype(
         # Candidates for witnesses, in a hash table.
         ("slots", np.int16, 2 * MAX_CANDIDATES),
         ("candidate", np.int64, MAX_CANDIDATES),  # read << 1 | opposite strand
+        # Where it begins << 1 | whether that is measured on the suspect's reverse strand.
         ("position", np.int64, MAX_CANDIDATES),
         ("first_seed", np.int16, MAX_CANDIDATES),
         ("last_seed", np.int16, MAX_CANDIDATES),
@@ -90,12 +93,12 @@ PILEUP = np.dtype(
         ("opposite", np.uint8, MAX_WITNESSES),
         ("weight", np.float64, MAX_WITNESSES),
         ("linked", np.float64, MAX_WITNESSES),
-        ("site_weight", np.float64, MAX_WITNESSES),
+        ("unproven", np.float64, MAX_WITNESSES),  # the factor for not reaching a variant
         # Columns.
         ("cover", np.int32, MAX_COLUMNS + 1),
         ("differ", np.int32, MAX_COLUMNS + 1),
         ("reach", np.int32, MAX_COLUMNS + 1),
-        ("common", np.int64, MAX_COLUMNS // 64),
+        ("common", np.int64, MAX_COLUMNS // 64),  # a bit where most witnesses differ
         ("thinnest", np.int64),
         ("site_count", np.int64),
         # One site's ballot, by allele: weight on each strand, and by trust.

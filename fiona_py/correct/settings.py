@@ -1,7 +1,6 @@
 """Turns the options and what the reads show into the numbers that the kernels go by."""
 
 import math
-import os
 from typing import Any
 
 import numpy as np
@@ -19,33 +18,19 @@ from fiona_py.correct.spectrum import abundant_count, read_spectrum
 from fiona_py.correct.suffixes import ALL_SEEDS, Seeding
 from fiona_py.correct.traversal import Walk
 
-
-def T(name, default):
-    return type(default)(os.environ.get(name, default))
-
-
-TUNE = dict(
-    div=0.08,
-    copy=-3.0,
-    perbase=1.3,
-    dispute=0.2,
-    enough=0.35,
-    power=1.0,
-    further=-4.0,
-    furthergap=-2.0,
-    gapvar=-3.0,
-    evensub=0.5,
-    evengap=0.4,
-    floor=0.02,
-    thin=3.0,
-    margin=1.0,
-    undecided=-3.0,
-    variant=-8.0,
-    elsewhere=1.0,
-    burst=-5.0, burstend=-1.2, burstin=-3.0, balance=2.5, merge=3.0, shared=1.0, foreign=-14.0, fdiv=0.05, fsupport=0.5, mergein=1.0, ffurther=-2.0, repwit=128.0, repforeign=0.0, repburst=-1.0, dexcess=1.0, dprior=-9.0, dmin=-6.0, dvote=1.0, unseen=-16.0, unseenfurther=-1.0, unknown=0.2, strangers=0.1, span=12.0, burstmax=14.0, dissent=0.15, burstopp=0.08, unseensup=0.5, syssub=0.1, sysgap=0.3, burstsup=7.0, chanceerr=3.5, close=8.0, more=2.0, accepted=0.6, marginown=0.0
-)
-
 _LOWEST_ERROR_RATE, _HIGHEST_ERROR_RATE = 0.001, 0.2
+_LOWEST_OVERLAP_RATE, _HIGHEST_OVERLAP_RATE = 0.004, 0.4
+# Each strand's sample holds this many suffixes for a base of the genome, this many for a read,
+# and this share of all, at least.
+_SUFFIXES_A_GENOME_BASE, _SUFFIXES_A_READ, _SPARSEST = 1.7, 7.0, 1 / 12
+# Once the open reads touch less than this share of the genome, they can afford more seeds.
+_LITTLE_OPEN, _MOST_BOOST = 0.1, 4.0
+# Witnesses of a window: in the first round, in later ones, and for a second look.
+_FIRST_WITNESSES, _LATER_WITNESSES, _MOST_WITNESSES = 24, 64, 128
+_REPEAT_MEMBERS = 96
+_MINOR_WITNESSES = 12  # expected to carry a variant at --min-variant-fraction
+# The log prior of a variant at a site, and both parameters of its Beta-distributed frequency.
+_VARIANT_PRIOR, _MINOR_VARIANT_PRIOR = (-8.0, 2.5), (-7.0, 1.0)
 
 
 class Settings:
@@ -53,8 +38,8 @@ class Settings:
         """`seeds` is the spectrum of a sample of the seeds of k bases."""
         self.options, self._lengths = options, lengths
         self.spectrum = read_spectrum(seeds, k)
-        self.estimated_genome_length = max(1, round(self.spectrum.genome_share * lengths.seeds(k)))
-        self.genome_length = options.genome_length or self.estimated_genome_length
+        estimated_length = max(1, round(self.spectrum.genome_share * lengths.seeds(k)))
+        self.genome_length = options.genome_length or estimated_length
         rate = self.spectrum.error_rate if options.error_rate is None else options.error_rate
         self.error_rate = min(max(rate, _LOWEST_ERROR_RATE), _HIGHEST_ERROR_RATE)
         self.k_min = options.from_level or min(
@@ -65,47 +50,33 @@ class Settings:
         self.seed_depth = self._seed_depth(self.k_min)
         self.cutoffs = np.zeros(MAX_LEVEL + 1, np.int64)
         for depth in range(self.k_min, self.k_max + 1):
-            self.cutoffs[depth] = seed_cutoff(
-                options, depth, self._seed_depth(depth), self.error_rate
-            )
+            count = self._seed_depth(depth)
+            self.cutoffs[depth] = seed_cutoff(options, depth, count, self.error_rate)
+        self._repeat_size = math.ceil(1.3 * self.seed_depth + 3 * math.sqrt(self.seed_depth) + 2)
         self._abundant_size = ALL_SEEDS
         if options.mask_repeats:
             self._abundant_size = abundant_count(seeds, self.seed_depth, options.kmer_repeat_ratio)
+        fraction = options.min_variant_fraction
+        self._minor_witnesses = (
+            min(math.ceil(_MINOR_WITNESSES / fraction), MAX_WITNESSES) if fraction else 0
+        )
 
     def _seed_depth(self, k: int) -> float:
         sampled = self.spectrum
-        survival = (1 - sampled.error_rate) ** (k - sampled.k)
-        return (
-            sampled.seed_depth
-            * survival
-            * self._lengths.seeds(k)
-            / max(self._lengths.seeds(sampled.k), 1)
-        )
+        seeds = self._lengths.seeds(k) / max(self._lengths.seeds(sampled.k), 1)
+        return sampled.seed_depth * seeds * (1 - sampled.error_rate) ** (k - sampled.k)
 
     @property
     def density(self) -> float:
         """The share of suffixes that the first round indexes: more where witnesses are few."""
         seeds_a_read = self._lengths.seeds(self.k_min) / self._lengths.reads.sum()
-        return min(
-            1.0,
-            max(
-                T("dens", 1.7) / max(self.seed_depth, 1),
-                T("seeds", 7.0) / max(seeds_a_read, 1),
-                1 / 12,
-            ),
-        )
-
-    @property
-    def witnesses(self) -> int:
-        fraction = self.options.min_variant_fraction
-        return min(MAX_WITNESSES, max(T("wit", 24), math.ceil(12 / fraction) if fraction else 0))
+        by_depth = _SUFFIXES_A_GENOME_BASE / max(self.seed_depth, 1)
+        return min(1.0, max(by_depth, _SUFFIXES_A_READ / max(seeds_a_read, 1), _SPARSEST))
 
     def seeding(self, rounds: int, open_share: float) -> Seeding:
-        density = min(
-            1.0,
-            self.density
-            * min(max(1.0, T("boost", 0.1) / max(open_share * self.seed_depth, 1e-9)), T("maxboost", 4.0)),
-        )
+        """Each round samples other seeds."""
+        boost = _LITTLE_OPEN / (open_share * max(self.seed_depth, 1))
+        density = min(1.0, self.density * min(max(1.0, boost), _MOST_BOOST))
         threshold = math.ceil(density * ALL_SEEDS)
         return Seeding(self.k_min, self.k_max, threshold, rounds + 1, self.options.mask_repeats)
 
@@ -119,34 +90,13 @@ class Settings:
         return Walk(self.k_min, next_depth, self.cutoffs, self._repeat_size, self._abundant_size)
 
     @property
-    def _repeat_size(self) -> int:
-        return math.ceil(T("rep", 1.3) * self.seed_depth + 3 * math.sqrt(self.seed_depth) + 2)
-
-    @property
     def sampling(self) -> Sampling:
-        members = self.witnesses
-        stretch = min(members, self.seed_depth) / T("stretch", 1.3)
-        shift = min(max(round(math.log2(max(stretch, 1))), 1), 4)
+        """Stretches are short where nodes are small, so that a base names one or two members."""
+        members = max(_FIRST_WITNESSES + 8, self._minor_witnesses // 2)
+        shift = min(max(round(math.log2(max(self.seed_depth / 1.3, 1))), 1), 4)
         return Sampling(
-            self.k_min, shift, members, self._repeat_size, max(members, T("repmem", 96))
+            self.k_min, shift, members, self._repeat_size, max(members, _REPEAT_MEMBERS)
         )
-
-    def rules(self, counts: ErrorCounts | None, rounds: int) -> Any:
-        rules = make_rules(counts, self.error_rate)
-        rules["overlap_error_rate"] = max(
-            self.options.overlap_error_scale * self.error_rate, T("minrate", 0.004)
-        )
-        rules["log_places"] = math.log(2 * self.genome_length)
-        indel_length = self.options.indel_length
-        rules["max_indel"] = (
-            MAX_SITE_EDITS if indel_length is None else min(indel_length, MAX_SITE_EDITS)
-        )
-        rules["witnesses"] = max(self.witnesses, T("wit2", 64) if rounds else 0)
-        tune = dict(TUNE)
-        if self.options.min_variant_fraction:
-            tune |= dict(balance=T("mbal", 1.0), variant=T("mvar", -7.0))
-        rules["tune"] = [T(name, value) for name, value in tune.items()] + [0] * (60 - len(TUNE))
-        return rules
 
     @property
     def members_a_base(self) -> float:
@@ -154,3 +104,17 @@ class Settings:
         sampling = self.sampling
         stretch = max(1 << sampling.stretch_shift, 1 / (2 * self.density))
         return 1.5 * min(sampling.members, self.seed_depth + 3) / stretch
+
+    def rules(self, counts: ErrorCounts | None, rounds: int) -> Any:
+        options, rules = self.options, make_rules(counts, self.error_rate)
+        rate = options.overlap_error_scale * self.error_rate
+        rules["overlap_error_rate"] = min(max(rate, _LOWEST_OVERLAP_RATE), _HIGHEST_OVERLAP_RATE)
+        rules["log_places"] = math.log(2 * self.genome_length)
+        longest_indel = MAX_SITE_EDITS if options.indel_length is None else options.indel_length
+        rules["max_indel"] = min(longest_indel, MAX_SITE_EDITS)
+        witnesses = _LATER_WITNESSES if rounds else _FIRST_WITNESSES
+        rules["witnesses"] = max(witnesses, self._minor_witnesses // 2)
+        rules["most_witnesses"] = max(_MOST_WITNESSES, self._minor_witnesses)
+        prior = _MINOR_VARIANT_PRIOR if options.min_variant_fraction else _VARIANT_PRIOR
+        rules["variant_odds"], rules["variant_balance"] = prior
+        return rules

@@ -7,7 +7,6 @@ alignment happened to place its gaps within a site.
 import numpy as np
 
 from fiona_py.align.overlap import Overlaps, frame_bits, next_mismatch
-from fiona_py.arrays import Int64s
 from fiona_py.correct.pileup import (
     ABSENT,
     MAX_ALLELE_BASES,
@@ -16,22 +15,29 @@ from fiona_py.correct.pileup import (
     MAX_SITES,
     OWN,
     Pileup,
-    Rules,
     Site,
+    Sites,
 )
 from fiona_py.intrinsics import funnel_right
-from fiona_py.jit import helper, inline_helper
+from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.packed import FAIR, GOOD, HIGH, LOW, POOR, TRUST_HIGH, TRUST_LOW, low_bits
 
+_DISPUTED_SHARE = 0.2
 _MIN_FLANK = 3  # fewer bases than this, before the end of a read, cannot anchor an alignment
+# Sites join unless so many bases part them: inside a read, and near its ends.
+_INNER_GAP, _END_GAP, _NEAR_END = 1, 3, 12
+# A foreign stretch, such as adapter or the other half of a chimera, is a run of dense differences
+# at trusted bases: its fewest differences and bases, what a difference is worth in matching
+# bases, and how far around it nothing is changed.
+_FOREIGN_DIFFERENCES, _FOREIGN_BASES, _DIFFERENCE_WORTH, _FOREIGN_MARGIN = 8, 17, 4, 8
 
 
-@helper
-def find_sites(pileup: Pileup, overlaps: Overlaps, rules: Rules, sites: Int64s) -> None:
+@kernel
+def find_sites(pileup: Pileup, overlaps: Overlaps, sites: Sites) -> None:
     columns = overlaps.columns
     disputed, thinnest = 0, overlaps.count
     for column in range(columns):
-        is_disputed = pileup.differ[column] > rules.tune[3] * pileup.cover[column]
+        is_disputed = pileup.differ[column] > _DISPUTED_SHARE * pileup.cover[column]
         pileup.reach[column] = (column + 1) * is_disputed
         disputed += is_disputed
         thinnest = min(thinnest, pileup.cover[column])
@@ -44,26 +50,47 @@ def find_sites(pileup: Pileup, overlaps: Overlaps, rules: Rules, sites: Int64s) 
         if not pileup.reach[column]:
             continue
         begin, reach = column - 1, pileup.reach[column] + 1
-        if begin < _MIN_FLANK:
-            begin = 0
-        if reach > columns - _MIN_FLANK:
-            reach = columns
-        if count and begin < sites[count - 1].end + (rules.tune[21] if sites[count - 1].begin == 0 or columns - column < 12 else rules.tune[26]):
-            begin = sites[count - 1].begin
+        begin = 0 if begin < _MIN_FLANK else begin
+        reach = columns if reach > columns - _MIN_FLANK else reach
+        last = sites[max(count - 1, 0)]
+        gap = _END_GAP if last.begin == 0 or columns - column < _NEAR_END else _INNER_GAP
+        if count and begin < last.end + gap:
+            begin = last.begin
             if column + 2 - begin > MAX_SITE_BASES:
                 continue  # left for the next round
         elif count == MAX_SITES:
             break
         else:
-            sites[count].span_end = 0
+            sites[count].span_end, sites[count].is_foreign = 0, False
             count += 1
         site = sites[count - 1]
         site.span_end = max(site.span_end, reach)
         site.begin, site.end = begin, min(site.span_end, begin + MAX_SITE_BASES)
         site.open_left, site.open_right = begin == 0, site.end == columns
     pileup.site_count = count
-    for site in sites[:count]:
-        _read_alleles(pileup, overlaps, site)
+    for i in range(count):
+        _read_alleles(pileup, overlaps, sites[i])
+    if disputed >= _FOREIGN_DIFFERENCES:
+        _mark_foreign(pileup, overlaps, sites)
+
+
+@inline_helper
+def _mark_foreign(pileup: Pileup, overlaps: Overlaps, sites: Sites) -> None:
+    """Such bases were read well and are from elsewhere: to replace them is not to correct."""
+    first = score = differences = 0
+    for column in range(overlaps.columns):
+        trusted = pileup.common[column >> 6] & overlaps.suspect[column >> 6, TRUST_HIGH]
+        if not trusted >> (column & 63) & 1:
+            score = max(0, score - 1)
+            continue
+        if not score:
+            first, differences = column, 0
+        score, differences = score + _DIFFERENCE_WORTH, differences + 1
+        is_dense = score >= _DIFFERENCE_WORTH * _FOREIGN_DIFFERENCES // 2
+        if is_dense and differences >= _FOREIGN_DIFFERENCES and column - first >= _FOREIGN_BASES:
+            for i in range(pileup.site_count):
+                is_after = sites[i].end > first - _FOREIGN_MARGIN
+                sites[i].is_foreign |= is_after & (sites[i].begin < column + _FOREIGN_MARGIN)
 
 
 @inline_helper
@@ -105,7 +132,7 @@ def _frame_span(overlaps: Overlaps, witness: int, site: Site) -> tuple[int, int]
     return begin, end
 
 
-@helper
+@inline_helper
 def _read_alleles(pileup: Pileup, overlaps: Overlaps, site: Site) -> None:
     bases = site.end - site.begin
     mask = low_bits(bases)

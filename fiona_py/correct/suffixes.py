@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fiona_py.align.lanes import LANES, lane_signs, lanes_below, load_lanes, splat
 from fiona_py.arrays import Int64s
 from fiona_py.intrinsics import (
     funnel_right,
@@ -46,6 +47,7 @@ ALL_SEEDS = 1 << 32
 _KEY_BITS = 63
 _FILTER_FACTOR = 0x2545F4914F6CDD1D
 _TANDEM_BASES = 12  # two copies of the longest masked period
+_LANE_NUMBERS = np.arange(LANES, dtype=np.uint32)
 _SMALL_SORT = 40
 _MAX_DIGIT_BITS = 12
 
@@ -107,15 +109,16 @@ def _filter_bit(code: int, wanted: Int64s) -> int:
 
 @inline_helper
 def _sampled_starts(low: int, high: int, seeding: Seeding) -> int:
-    """Bit i is set if the seed at base i, of 32, is in the sample. The loop becomes vector code."""
-    seed_mask = np.uint32(low_bits(seeding.k_min))
-    salt, last = np.uint32(seeding.salt * 0x61C88647), np.uint32(seeding.threshold - 1)
-    chosen = np.uint32(0)
-    for i in range(32):
-        mixed = np.uint32((np.uint32(low >> i) & seed_mask) * np.uint32(0x9E3779B1) + salt)
-        mixed = np.uint32(mixed ^ mixed >> np.uint32(15) ^ (np.uint32(high >> i) & seed_mask))
-        chosen |= np.uint32(np.uint32(mixed * np.uint32(0x85EBCA6B)) <= last) << np.uint32(i)
-    return np.int64(chosen)
+    """Bit i is set if the seed at base i, of 32, is in the sample. Up to 16 bases are hashed."""
+    mask, shifts = splat(low_bits(min(seeding.k_min, LANES))), load_lanes(_LANE_NUMBERS, 0)
+    last = splat(seeding.threshold - 1 - ALL_SEEDS // 2)  # lanes compare as signed numbers
+    chosen = 0
+    for first in range(0, 32, LANES):
+        code = splat(low >> first) >> shifts & mask | (splat(high >> first) >> shifts & mask) << 16
+        mixed = (code + splat(seeding.salt * 0x61C88647)) * splat(0x9E3779B1)
+        mixed = (mixed ^ mixed >> 15) * splat(0x85EBCA6B)
+        chosen |= lane_signs(~lanes_below(last, mixed)) << first
+    return chosen
 
 
 @kernel
@@ -214,13 +217,29 @@ def bucket_suffixes(suffixes: Int64s, q: int, bucket_ends: Int64s, bucketed: Int
 
 
 def sort_scratch(size: int) -> tuple[Int64s, Int64s, Int64s]:
-    """The spare rows, digit counts and stack that `sort_suffixes` needs."""
+    """The spare rows, digit counts and stack that `sort_bucket` needs."""
     stack = np.empty((size // _SMALL_SORT + 1, 2), np.int64)
     return np.empty((size, 2), np.int64), np.empty(1 << _MAX_DIGIT_BITS, np.int64), stack
 
 
+@kernel
+def sort_bucket(
+    pieces: Int64s, bounds: Int64s, bucket: Int64s, scratch: tuple[Int64s, ...], places: Int64s
+) -> None:
+    """Join the rows of `pieces` within each pair of `bounds`, sort them, and list their places."""
+    size = 0
+    for piece in range(len(bounds)):
+        for i in range(bounds[piece, 0], bounds[piece, 1]):
+            row, at = np.uint64(i), np.uint64(size)
+            bucket[at, KEY], bucket[at, PLACE] = pieces[row, KEY], pieces[row, PLACE]
+            size += 1
+    _sort(bucket, scratch[0], scratch[1], scratch[2])
+    for i in range(size):
+        places[i] = bucket[i, PLACE]
+
+
 @helper
-def sort_suffixes(suffixes: Int64s, spare: Int64s, digit_ends: Int64s, stack: Int64s) -> None:
+def _sort(suffixes: Int64s, spare: Int64s, digit_ends: Int64s, stack: Int64s) -> None:
     """Sort by key, stably: radix passes from the first bit that differs, then insertion."""
     stack[0, 0], stack[0, 1] = 0, len(suffixes)
     pending = 1 if len(suffixes) > _SMALL_SORT else 0

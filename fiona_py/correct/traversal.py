@@ -18,9 +18,8 @@ from fiona_py.correct.suffixes import (
     READ_SHIFT,
     key_length,
     shared_bases,
-    sort_suffixes,
 )
-from fiona_py.jit import helper, inline_helper, kernel
+from fiona_py.jit import inline_helper, kernel
 
 NODE = 0
 ERRONEOUS = 1  # the suffix leaves a solid path
@@ -80,17 +79,27 @@ def _emit(suffixes: Int64s, begin: int, end: int, node: int, anchors: Int64s, co
     return count
 
 
-@helper
-def _walk_bucket(
-    suffixes: Int64s, base: int, walk: Walk, stack: Int64s, anchors: Int64s, count: int
+@kernel
+def traverse_bucket(
+    suffixes: Int64s,
+    base: int,
+    walk: Walk,
+    stack: Int64s,
+    spectrum: Int64s,
+    anchors: Int64s,
+    count: int,
 ) -> int:
-    """`base` is where the bucket lies in its range's suffix array."""
+    """Count a sorted bucket's seeds by size, add its anchors, and return their new number.
+
+    `base` is where the bucket lies in its range's suffix array. `anchors` is empty to only count.
+    """
     seed_end = 0
     while seed_end < len(suffixes):
         seed_begin = seed_end
         seed_end = _node_end(suffixes, seed_begin, len(suffixes), walk.k_min)
         size = seed_end - seed_begin
-        if size == 1:
+        spectrum[min(size, len(spectrum) - 1)] += 1
+        if size == 1 or not len(anchors):
             continue
         node = _node(base + seed_begin, size) | ABUNDANT * (size > walk.abundant_size)
         if size < walk.cutoffs[walk.k_min]:
@@ -134,43 +143,6 @@ def _walk_bucket(
                 for i in range(first_solid, pending):
                     stack[i, 3] |= FORKED
     return count
-
-
-@kernel
-def traverse_bucket(
-    pieces: Int64s,
-    piece_bounds: Int64s,
-    walk: Walk,
-    bucket: Int64s,
-    scratch: tuple[Int64s, Int64s, Int64s],
-    stack: Int64s,
-    spectrum: Int64s,
-    suffix_array: Int64s,
-    base: int,
-    anchors: Int64s,
-    count: int,
-) -> int:
-    """Join the pieces of one bucket, sort and walk it, and return the new number of anchors.
-
-    Its places go to `suffix_array[base:]`, and the sizes of its seeds are counted in `spectrum`.
-    With no room for anchors, that is all.
-    """
-    size = 0
-    for piece in range(len(piece_bounds)):
-        for i in range(piece_bounds[piece, 0], piece_bounds[piece, 1]):
-            row, at = np.uint64(i), np.uint64(size)
-            bucket[at, KEY], bucket[at, PLACE] = pieces[row, KEY], pieces[row, PLACE]
-            size += 1
-    suffixes = bucket[:size]
-    sort_suffixes(suffixes, scratch[0], scratch[1], scratch[2])
-    for i in range(size):
-        suffix_array[np.uint64(base + i)] = suffixes[i, PLACE]
-    end = 0
-    while end < size:
-        begin = end
-        end = _node_end(suffixes, begin, size, walk.k_min)
-        spectrum[min(end - begin, len(spectrum) - 1)] += 1
-    return _walk_bucket(suffixes, base, walk, stack, anchors, count) if len(anchors) else 0
 
 
 @kernel

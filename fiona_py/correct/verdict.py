@@ -1,14 +1,43 @@
-"""Decide a site: is the suspect's allele an error, the truth, or one of two true variants?"""
+"""Decide a site: is the suspect's allele an error, the truth, or one of two true variants?
+
+Four explanations of the ballot are weighed, as log likelihoods:
+
+    only_rival   the genome has the rival; the suspect and its supporters misread it
+    only_own     the genome has the suspect's allele; the rival's supporters misread it
+    both_rival   the genome has both, and the suspect misread the rival
+    both_own     the genome has both, and the suspect is right
+"""
 
 import math
 
 from fiona_py.align.overlap import Overlaps
-from fiona_py.correct.edits import DELETE, SUBSTITUTE, edit_kind, edit_run
-from fiona_py.correct.pileup import ABSENT, MAX_SITE_EDITS, OWN, Pileup, Rules, Site
-from fiona_py.correct.repair import IMPOSSIBLE, describe_runs, plan_repair
-from fiona_py.jit import helper, inline_helper
+from fiona_py.correct.edits import SUBSTITUTE, edit_kind, edit_run
+from fiona_py.correct.pileup import ABSENT, OWN, Pileup, Rules, Site
+from fiona_py.correct.repair import IMPOSSIBLE
+from fiona_py.correct.rivals import (
+    LONE_VOTE,
+    burst_odds,
+    choose_rival,
+    count_votes,
+    log_real,
+    votes_for,
+)
+from fiona_py.jit import helper, inline_helper, kernel
 
 _LOWEST_RATE, _HIGHEST_RATE = 1e-10, 0.3
+# Some sites invite errors, so a site's rate on one strand is Beta distributed with this first
+# parameter. And with a chance of this times the rate, it is misread at any rate at all.
+_SUBSTITUTION_EVENNESS, _GAP_EVENNESS = 0.5, 0.4
+_SUBSTITUTION_SYSTEMATIC, _GAP_SYSTEMATIC = 0.1, 0.3
+# Log odds on a variant: that it is an indel, and of one more edit after a substitution or a gap.
+_INDEL_VARIANT, _AFTER_SUBSTITUTION, _AFTER_GAP = -3.0, -4.0, -2.0
+# Log odds that the suspect is from a place of which no witness is: at all, for each edit, and,
+# outside repeats, for each witness up to a number.
+_UNSEEN, _UNSEEN_AN_EDIT, _UNSEEN_A_WITNESS, _UNSEEN_WITNESSES = -16.0, -1.0, -0.5, 20.0
+_TYPICAL_WITNESSES = 4.0  # of average quality, to steady the local quality of a thin site
+_UNKNOWN_BASE_ODDS = 8.0  # a witness
+# The weight left to a witness with another variant, and at least to one that does not reach it.
+_UNLINKED, _UNKNOWN_LINK = 0.02, 0.2
 
 
 @inline_helper
@@ -22,167 +51,104 @@ def _log_sum(a: float, b: float) -> float:
 
 
 @helper
-def _log_misreads(wrong: float, right: float, rate: float, evenness: float, systematic: float) -> float:
-    """Of one strand's reads. Some sites invite errors, so the rate is Beta distributed."""
-    rate = min(max(rate, _LOWEST_RATE), _HIGHEST_RATE)
+def _log_misreads(wrong: float, right: float, log_rate: float, is_gap: bool) -> float:
+    """Of so many wrong and right reads on one strand."""
+    rate = min(max(math.exp(log_rate), _LOWEST_RATE), _HIGHEST_RATE)
+    evenness = _GAP_EVENNESS if is_gap else _SUBSTITUTION_EVENNESS
     correct = evenness * (1 - rate) / rate
     if not wrong:
         return -evenness * math.log1p(right / correct)
     usual = _log_beta(evenness + wrong, correct + right) - _log_beta(evenness, correct)
     if wrong < 2:
         return usual
-    return _log_sum(usual, math.log(rate * systematic) + _log_beta(1 + wrong, 2 + right))
+    systematic = rate * (_GAP_SYSTEMATIC if is_gap else _SUBSTITUTION_SYSTEMATIC)
+    return _log_sum(usual, math.log(systematic) + _log_beta(1 + wrong, 2 + right))
 
 
 @inline_helper
-def _count_votes(pileup: Pileup, overlaps: Overlaps, site: Site, linked: bool) -> None:
-    for allele in range(site.alleles):
-        pileup.votes[allele, 0] = pileup.votes[allele, 1] = 0.0
-        for trust in range(4):
-            pileup.trust_votes[allele, trust] = 0.0
-    for witness in range(overlaps.count):
-        allele = site.allele_of[witness]
-        weight = pileup.linked[witness] / site.link[allele] if linked else pileup.weight[witness]
-        pileup.votes[allele, pileup.opposite[witness]] += weight
-        pileup.trust_votes[allele, site.trust_of[witness]] += weight
+def _quality_evidence(pileup: Pileup, rules: Rules, site: Site, kind: int) -> tuple[float, ...]:
+    """How much likelier than usual errors are here, and beyond that in each allele's witnesses.
+
+    Where all reads have poor qualities, errors are likelier, but a poor quality says less.
+    """
+    local, own, rival = _TYPICAL_WITNESSES, 0.0, 0.0
+    for trust in range(1, 4):
+        for_own, for_rival = pileup.trust_votes[OWN, trust], pileup.trust_votes[site.rival, trust]
+        local += (for_own + for_rival) * math.exp(rules.by_trust[kind, trust])
+        own += for_own * rules.by_trust[kind, trust]
+        rival += for_rival * rules.by_trust[kind, trust]
+    local = max(0.0, math.log(local / (_TYPICAL_WITNESSES + site.own_support + site.support)))
+    return local, own - local * (site.own_support + 1), rival - local * site.support
 
 
-@inline_helper
-def _votes(pileup: Pileup, allele: int) -> float:
-    return pileup.votes[allele, 0] + pileup.votes[allele, 1]
-
-
-@inline_helper
-def _doubt(pileup: Pileup, rules: Rules, votes: float, most: float) -> float:
-    """The log chance that a lesser allele is real, and not misreadings of the commonest."""
-    excess = votes - rules.tune[31] * most * rules.overlap_error_rate
-    return min(0.0, rules.tune[32] - excess * math.log(rules.overlap_error_rate) * rules.tune[34])
-
-
-@inline_helper
-def _burst_odds(pileup: Pileup, rules: Rules, site: Site, edits: int, support: float, dissent: float) -> float:
-    is_clear = 2 <= edits <= rules.tune[40] and support >= rules.tune[46] and pileup.votes[OWN, 1] < rules.tune[42] * support
-    if not is_clear or (pileup.in_repeat and dissent >= rules.tune[41] * support):
-        return IMPOSSIBLE
-    at_end = site.open_left or site.open_right
-    return rules.tune[17] + rules.tune[30] * pileup.in_repeat + edits * (rules.tune[18] if at_end else rules.tune[19])
-
-
-@inline_helper
-def _choose_rival(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) -> None:
-    """Of the alleles with enough votes to be real, the one that best explains the suspect."""
-    most = total = 0.0
-    for allele in range(OWN + 1, site.alleles):
-        most, total = max(most, _votes(pileup, allele)), total + _votes(pileup, allele)
-    enough = min(max(rules.tune[4] * most, 2.5), 0.8 * most)
-    site.rival, best = OWN, IMPOSSIBLE / 2
-    describe_runs(pileup, overlaps, site)
-    for allele in range(OWN + 1, site.alleles):
-        votes = _votes(pileup, allele)
-        doubt = 0.0 if votes >= enough else _doubt(pileup, rules, votes, most)
-        if doubt < rules.tune[33] or votes < min(enough, 1.5) or not votes:
-            continue
-        odds = plan_repair(pileup, overlaps, rules, site, allele)
-        growth = 0
-        for i in range(pileup.repair_count):
-            kind = edit_kind(pileup.repair[i])
-            growth += (kind > DELETE) - (kind == DELETE)
-        if abs(growth) > rules.max_indel or not 0 < pileup.repair_count <= MAX_SITE_EDITS:
-            continue
-        score = max(odds, _burst_odds(pileup, rules, site, pileup.repair_count, votes, total - votes))
-        score += doubt + math.log(votes)
-        if score > best:
-            best = score
-            site.rival, site.repair_odds, site.edit_count = allele, odds, pileup.repair_count
-            for i in range(pileup.repair_count):
-                site.edits[i] = pileup.repair[pileup.repair_count - 1 - i]
-    site.support = _votes(pileup, site.rival)
-    site.dissent = total - site.support
-
-
-@helper
+@kernel
 def judge_site(
-    pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site, variant_prior: float
+    pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site, linked: bool, variant: float
 ) -> None:
-    _count_votes(pileup, overlaps, site, True)
-    _choose_rival(pileup, overlaps, rules, site)
-    site.error_odds = 0.0
-    site.log_odds, site.own_variant, site.own_share = IMPOSSIBLE, 0.0, 1.0
-    rival = site.rival
-    if rival == OWN:
-        return
-    if not site.low[OWN]:  # an N: any allele that a witness vouches for is better
-        site.log_odds = 8 * (site.support - 0.5)
+    """`variant` is the log prior that the genome has two alleles that differ by a substitution."""
+    count_votes(pileup, overlaps, site, linked)
+    choose_rival(pileup, overlaps, rules, site)
+    site.log_odds, site.own_variant = IMPOSSIBLE, 0.0
+    if site.rival == OWN or site.is_foreign:
         return
     odds = misread = misread_back = 0.0
     kind = SUBSTITUTE
     for i in range(site.edit_count):
-        further = rules.tune[6] if kind == SUBSTITUTE else rules.tune[7]
+        further = _AFTER_SUBSTITUTION if kind == SUBSTITUTE else _AFTER_GAP
         kind, run = edit_kind(site.edits[i]), edit_run(site.edits[i])
-        variant_prior += further if i else rules.tune[8] * (kind != SUBSTITUTE)
+        variant += further if i else _INDEL_VARIANT * (kind != SUBSTITUTE)
         odds += rules.odds[kind, run]
         misread += rules.misread[kind, run]
         misread_back += rules.misread_back[kind, run]
-    rival_prior, own_quality = odds - misread, site.repair_odds - odds
-    # Errors come in bursts, most of all at the ends, where a read runs into adapter or noise.
-    burst = _burst_odds(pileup, rules, site, site.edit_count, site.support, site.dissent)
-    own_quality += max(0.0, burst - misread - own_quality)
-    if burst > misread:
-        own_quality -= (burst - misread) * rules.tune[22]
-        misread += (burst - misread) * rules.tune[22]
-    misread_back = max(misread_back, burst)
-    evenness = rules.tune[9] if kind == SUBSTITUTE else rules.tune[10]
+    rival_prior = odds - misread
+    burst = burst_odds(pileup, site, site.edit_count, site.support, site.dissent)
+    own_misread = max(burst, site.repair_odds - rival_prior)  # with the suspect's own qualities
+    misread, misread_back = max(misread, burst), max(misread_back, burst)
+    unseen = _UNSEEN + _UNSEEN_AN_EDIT * site.edit_count
+    if not pileup.in_repeat:
+        unseen += _UNSEEN_A_WITNESS * min(site.support, _UNSEEN_WITNESSES)
+    if not site.low[OWN]:  # it holds an N, so it cannot be right as it is
+        site.log_odds = min(_UNKNOWN_BASE_ODDS * (site.support - 0.5), own_misread - unseen)
+        return
 
-    systematic = rules.tune[44] if kind == SUBSTITUTE else rules.tune[45]
-    # Where all reads have poor qualities, errors are likelier, but poor quality says less.
-    own_votes, rival_votes = _votes(pileup, OWN), site.support
-    local, own_trust, rival_trust = 4.0, 0.0, 0.0
-    for trust in range(1, 4):
-        own, other = pileup.trust_votes[OWN, trust], pileup.trust_votes[rival, trust]
-        local += (own + other) * math.exp(rules.by_trust[kind, trust])
-        own_trust += own * rules.by_trust[kind, trust]
-        rival_trust += other * rules.by_trust[kind, trust]
-    local = max(0.0, math.log(local / (4 + own_votes + rival_votes)))
-
-    only_rival = rival_prior + own_quality + own_trust - local * (own_votes + 1)
-    only_own = rival_trust - local * rival_votes
-    rate, rate_back = math.exp(misread + local), math.exp(misread_back + local)
+    local, only_rival, only_own = _quality_evidence(pileup, rules, site, kind)
+    only_rival += rival_prior + own_misread - misread
     for strand in range(2):
-        own, other = pileup.votes[OWN, strand] + 1 - strand, pileup.votes[rival, strand]
-        only_rival += _log_misreads(own, other, rate, evenness, systematic)
-        only_own += _log_misreads(other, own, rate_back, evenness, systematic)
-    balance = rules.tune[20]
-    both = variant_prior + rival_prior / 2 + _log_beta(own_votes + balance, rival_votes + balance) - _log_beta(balance, balance)
-    site.own_share = (own_votes + balance) / (own_votes + rival_votes + 2 * balance)
-    both_own = both + math.log(site.own_share)
-    both_rival = both + math.log(1 - site.own_share) + min(0.0, misread + own_quality)
+        own, other = pileup.votes[OWN, strand] + 1 - strand, pileup.votes[site.rival, strand]
+        only_rival += _log_misreads(own, other, misread + local, kind != SUBSTITUTE)
+        only_own += _log_misreads(other, own, misread_back + local, kind != SUBSTITUTE)
+    own, other = site.own_support + rules.variant_balance, site.support + rules.variant_balance
+    both = variant + rival_prior / 2 + _log_beta(own, other)
+    both -= _log_beta(rules.variant_balance, rules.variant_balance)
+    both_own = both + math.log(own / (own + other))
+    both_rival = both + math.log(other / (own + other)) + min(0.0, own_misread)
     change, keep = _log_sum(only_rival, both_rival), _log_sum(only_own, both_own)
-    site.log_odds = change - keep - rules.tune[51] * min(own_votes, 4)
-    site.error_odds = misread + own_quality
-    unseen = rules.tune[35] + rules.tune[36] * site.edit_count - (0 if pileup.in_repeat else rules.tune[43] * min(site.support, 20))
-    site.log_odds = min(site.log_odds, site.error_odds - unseen)
+    site.log_odds = min(change - keep, own_misread - unseen)
     site.own_variant = math.exp(both_own - _log_sum(change, keep))
 
 
-@helper
+@kernel
 def link_witnesses(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) -> float:
-    """Where the suspect carries a true variant, witnesses without it count less at other sites."""
-    _count_votes(pileup, overlaps, site, False)
+    """Witnesses of a true variant other than the suspect's count less at the other sites.
+
+    Returns how many of them there are.
+    """
+    count_votes(pileup, overlaps, site, False)
     own = site.rival if site.log_odds > 0 else OWN
-    sure = 1 / (1 + math.exp(-min(abs(site.log_odds), 20)))
-    own_votes, other_votes = _votes(pileup, own) + 1, 0.0
-    for allele in range(site.alleles):
-        votes = _votes(pileup, allele)
-        real = 0.0 if allele == own or votes < 1.5 else sure * math.exp(_doubt(pileup, rules, votes, own_votes))
+    sure = 1 / (1 + math.exp(-abs(site.log_odds)))
+    own_votes, other_votes = votes_for(pileup, own) + 1, 0.0
+    site.link[OWN] = site.link[ABSENT] = 1.0
+    for allele in range(OWN + 1, site.alleles):
+        votes, real = votes_for(pileup, allele), 0.0
         if own == OWN and allele == site.rival:
             real = site.own_variant
-        elif allele == OWN:
-            real = 0.0
-        site.link[allele] = 1 - real * (1 - rules.tune[11])
+        elif allele != own and votes >= LONE_VOTE:
+            real = sure * math.exp(log_real(rules, votes, own_votes))
+        site.link[allele] = 1 - real * (1 - _UNLINKED)
         other_votes += real * votes
-    unknown = max(own_votes / (own_votes + other_votes), rules.tune[37])
+    unknown = max(own_votes / (own_votes + other_votes), _UNKNOWN_LINK)
     for witness in range(overlaps.count):
         pileup.linked[witness] *= site.link[site.allele_of[witness]]
         if site.allele_of[witness] == ABSENT:
-            pileup.site_weight[witness] = min(pileup.site_weight[witness], unknown)
+            pileup.unproven[witness] = min(pileup.unproven[witness], unknown)
     return other_votes

@@ -3,27 +3,34 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fiona_py.align.overlap import MAX_COLUMNS, OVERLAPS, Overlaps, align_overlaps, frame_chunks
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.anchors import FIRST_MEMBER, SUSPECT, Anchored, Sampling
 from fiona_py.correct.edits import EDIT_READ_SHIFT, POSITION_SHIFT
-from fiona_py.correct.pileup import MAX_ALLELES, MAX_SITES, OWN, PILEUP, SITE, Pileup, Rules
+from fiona_py.correct.pileup import MAX_SITES, OWN, PILEUP, SITE, Pileup, Rules, Sites
+from fiona_py.correct.rivals import LONE_VOTE
 from fiona_py.correct.sites import find_sites
 from fiona_py.correct.verdict import judge_site, link_witnesses
-from fiona_py.correct.witnesses import (
-    keep_best_candidates,
-    list_candidates,
-    load_frames,
-    weigh_witnesses,
-)
+from fiona_py.correct.weights import weigh_witnesses
+from fiona_py.correct.witnesses import choose_witnesses, list_candidates, load_frames
 from fiona_py.intrinsics import prefetch
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.seqio.packed import BASE_CODES, LENGTH_MASK, PackedReads, copy_bases
 
 # What became of a read.
-VOTED, THIN, UNDECIDED, TANGLED, CHANGED = 1, 2, 4, 8, 16
+VOTED = 1
+CHANGED = 2
+THIN = 4  # somewhere it has few witnesses
+UNDECIDED = 8
+TANGLED = 16  # it was changed at a site that may hold more errors
 
+_THIN_COVER = 3
+# Log odds on an error: above the first a site is changed; within the others it is a close call.
+_CHANGE, _CLOSE_BELOW, _CLOSE_ABOVE = 1.0, -3.0, 8.0
+_FEW_ACCEPTED = 0.6
+_VARIANT_NEARBY = 1.0  # added to the log prior of a variant where the read has another
 _MARGIN = 56  # of a window, beyond the part that it may edit
 _CORE = MAX_COLUMNS - 2 * _MARGIN
 _READS_A_CALL = 2048
@@ -32,7 +39,7 @@ _READS_A_CALL = 2048
 class Scratch(NamedTuple):
     pileups: Any
     overlaps: Any
-    sites: Any
+    sites: Sites
 
 
 class Text(NamedTuple):
@@ -44,27 +51,30 @@ class Text(NamedTuple):
     starts: Int64s
 
 
+class Evidence(NamedTuple):
+    store: PackedReads
+    reads: Anchored
+    sampling: Sampling
+    rules: Any  # an array of one
+
+
 def new_scratch() -> Scratch:
     return Scratch(np.zeros(1, PILEUP), np.zeros(1, OVERLAPS), np.zeros(MAX_SITES, SITE))
 
 
-def vote_on_block(
-    text: Text,
-    store: PackedReads,
-    reads: Anchored,
-    sampling: Sampling,
-    rules: Any,
-    scratch: Scratch,
-) -> tuple[Int64s, Bytes]:
+def stays_open(outcomes: Bytes) -> NDArray[np.bool_]:
+    """Whether a later round, with other seeds and corrected witnesses, could change each read."""
+    return outcomes & (THIN | UNDECIDED | TANGLED) != 0
+
+
+def vote_on_block(text: Text, evidence: Evidence, scratch: Scratch) -> tuple[Int64s, Bytes]:
     """The block's edits, and what became of each read."""
     outcomes = np.zeros(len(text.starts) - 1, np.uint8)
     edits = np.empty(len(text.bases), np.int64)
     count = 0
     for begin in range(0, len(outcomes), _READS_A_CALL):
         end = min(begin + _READS_A_CALL, len(outcomes))
-        count = _vote(
-            text, begin, end, store, reads, sampling, rules, scratch, outcomes, edits, count
-        )
+        count = _vote(text, begin, end, evidence, scratch, outcomes, edits, count)
     return edits[:count].copy(), outcomes
 
 
@@ -73,88 +83,48 @@ def _vote(
     text: Text,
     begin: int,
     end: int,
-    store: PackedReads,
-    reads: Anchored,
-    sampling: Sampling,
-    all_rules: Any,
+    evidence: Evidence,
     scratch: Scratch,
     outcomes: Bytes,
     edits: Int64s,
     count: int,
 ) -> int:
-    pileup, overlaps, rules = scratch.pileups[0], scratch.overlaps[0], all_rules[0]
+    pileup, overlaps, rules = scratch.pileups[0], scratch.overlaps[0], evidence.rules[0]
+    store, reads = evidence.store, evidence.reads
     for read in range(begin, end):
         in_group = text.first_read + read
-        if read + 1 < end:
-            _prefetch_members(reads, in_group + 1)
+        _prefetch_members(reads, min(in_group + 1, len(reads.index) - 1))
         if not reads.flags[in_group] & SUSPECT:
             continue
         index_word = reads.index[in_group]
         length = pileup.read_length = index_word & LENGTH_MASK
         windows = 1 if length <= MAX_COLUMNS else -(-length // _CORE)
         outcome, edited_to = VOTED, 0
-        # At most one edit a base, and no growth past what an index word can hold.
-        limit = count + min(length, LENGTH_MASK - length)
+        # Fewer edits than bases, and no growth past what an index word can hold.
+        limit = count + min(length - 1, LENGTH_MASK - length)
         for window in range(windows):
             core_begin, core_end = length * window // windows, length * (window + 1) // windows
             start = pileup.start = max(0, core_begin - _MARGIN)
             columns = overlaps.columns = min(length, core_end + _MARGIN) - start
-            copy_bases(
-                store.words,
-                index_word,
-                False,
-                start,
-                frame_chunks(columns) + 1,
-                overlaps.suspect,
-                0,
-            )
+            chunks = frame_chunks(columns) + 1
+            copy_bases(store.words, index_word, False, start, chunks, overlaps.suspect, 0)
             for column in range(columns):
                 at = np.uint64(text.starts[read] + start + column)
-                overlaps.codes[column], pileup.phred[column] = (
-                    BASE_CODES[text.bases[at]],
-                    text.phred[at],
-                )
-            candidates = list_candidates(pileup, columns, store, reads, in_group, sampling)
-            limit_here = max(rules.witnesses, int(rules.tune[28]) * pileup.in_repeat)
-            while True:
-                overlaps.count = keep_best_candidates(pileup, candidates, limit_here)
-                load_frames(pileup, overlaps, store)
-                align_overlaps(overlaps)
-                weigh_witnesses(pileup, overlaps, rules)
-                strangers = accepted = 0.0
-                for witness in range(overlaps.count):
-                    at = pileup.chosen[witness]
-                    accepted += pileup.weight[witness]
-                    strangers += (1 - pileup.weight[witness]) * (pileup.last_seed[at] - pileup.first_seed[at] >= rules.tune[39])
-                pileup.in_repeat |= strangers >= 2.5 + rules.tune[38] * overlaps.count
-                has_more = overlaps.count < candidates and limit_here < rules.tune[28]
-                if not (has_more and (pileup.in_repeat or accepted < rules.tune[50] * overlaps.count)):
-                    _judge_window(pileup, overlaps, rules, scratch.sites)
-                    is_close = False
-                    for site in scratch.sites[: pileup.site_count]:
-                        is_close |= rules.tune[14] < site.log_odds < rules.tune[48]
-                    if not (has_more and is_close and candidates > rules.tune[49] * overlaps.count):
-                        break
-                limit_here = int(rules.tune[28])
-            outcome |= THIN * (pileup.thinnest < rules.tune[12])
-            foreign = rules.tune[23] - rules.tune[24] * columns
-            support = changes = 0.0
-            for site in scratch.sites[: pileup.site_count]:
-                if site.log_odds > rules.tune[13] and site.error_odds < 0:
-                    foreign += np.log1p(np.exp(np.log(rules.tune[24] / 4) + rules.tune[27] * (site.edit_count - 1) - site.error_odds))
-                    support += site.support
-                    changes += 1
-            if changes and foreign + (rules.tune[29] if pileup.in_repeat else -rules.tune[25] * support / changes) > 0:
-                outcome |= UNDECIDED
-                continue
+                overlaps.codes[column] = BASE_CODES[text.bases[at]]
+                pileup.phred[column] = text.phred[at]
+            candidates = list_candidates(pileup, columns, store, reads, in_group, evidence.sampling)
+            _hear_witnesses(pileup, overlaps, rules, scratch.sites, store, candidates)
+            outcome |= THIN * (pileup.thinnest < _THIN_COVER)
             for site in scratch.sites[: pileup.site_count]:
                 if not max(core_begin, edited_to) <= start + site.begin < core_end:
                     continue
-                if site.log_odds <= rules.tune[13] or count + site.edit_count > limit:
-                    outcome |= UNDECIDED * (site.rival == OWN or site.log_odds > rules.tune[14])
+                if site.log_odds <= _CHANGE or count + site.edit_count > limit:
+                    outcome |= UNDECIDED * _is_close(site)
                     continue
-                for edit in site.edits[: site.edit_count]:
-                    edits[count] = edit + (start << POSITION_SHIFT | read << EDIT_READ_SHIFT)
+                for i in range(site.edit_count):
+                    edits[count] = site.edits[i] + (
+                        start << POSITION_SHIFT | read << EDIT_READ_SHIFT
+                    )
                     count += 1
                 edited_to = start + site.end
                 is_tangled = site.edit_count > 1 or site.support < 2 * site.dissent + 2
@@ -171,36 +141,60 @@ def _prefetch_members(reads: Anchored, read: int) -> None:
             prefetch(reads.members, reads.stretches[stretch, FIRST_MEMBER] + 8 * line)
 
 
+@inline_helper
+def _is_close(site: Any) -> bool:
+    """Could more or better witnesses turn the verdict?"""
+    is_unsupported = (site.rival == OWN) | (site.own_support < LONE_VOTE)
+    is_near = (site.log_odds > _CLOSE_BELOW) | is_unsupported
+    return is_near & (site.log_odds < _CLOSE_ABOVE) & (not site.is_foreign)
+
+
 @helper
-def _judge_window(pileup: Pileup, overlaps: Overlaps, rules: Rules, all_sites: Any) -> None:
-    find_sites(pileup, overlaps, rules, all_sites)
-    sites = all_sites[: pileup.site_count]
-    for witness in range(overlaps.count):
-        pileup.linked[witness] = pileup.weight[witness]
-    variants = 0.0
-    for site in sites:
-        for allele in range(MAX_ALLELES + 1):
-            site.link[allele] = 1.0
-        judge_site(pileup, overlaps, rules, site, rules.tune[15])
-        variants += site.own_variant
-    if len(sites) < 2:
-        return
-    others = 0.0
-    for witness in range(overlaps.count):
-        pileup.site_weight[witness] = 1.0
-    for site in sites:
-        others += link_witnesses(pileup, overlaps, rules, site)
-    if others < 0.1:
-        return
-    for witness in range(overlaps.count):
-        pileup.linked[witness] *= pileup.site_weight[witness]
-    for site in sites:
-        elsewhere = min(1.0, variants - site.own_variant)
-        judge_site(pileup, overlaps, rules, site, rules.tune[15] + rules.tune[16] * elsewhere)
+def _hear_witnesses(
+    pileup: Pileup,
+    overlaps: Overlaps,
+    rules: Rules,
+    sites: Sites,
+    store: PackedReads,
+    candidates: int,
+) -> None:
+    """A few witnesses settle most windows. Repeats and close calls get many."""
+    for limit in (rules.witnesses, rules.most_witnesses):
+        has_more = limit < min(candidates, rules.most_witnesses)
+        if has_more and pileup.in_repeat:
+            continue
+        overlaps.count = choose_witnesses(pileup, candidates, limit)
+        load_frames(pileup, overlaps, store)
+        align_overlaps(overlaps)
+        accepted = weigh_witnesses(pileup, overlaps, rules)
+        if has_more and (pileup.in_repeat or accepted < _FEW_ACCEPTED * overlaps.count):
+            continue
+        find_sites(pileup, overlaps, sites)
+        is_close = _judge_sites(pileup, overlaps, rules, sites)
+        if not (has_more and is_close and candidates > 2 * overlaps.count):
+            return
 
 
-def stays_open(outcomes: Bytes) -> Any:
-    """Whether a later round, with corrected witnesses, could still change each read."""
-    import os
-
-    return outcomes & int(os.environ.get("OPENMASK", THIN | UNDECIDED | TANGLED)) != 0
+@inline_helper
+def _judge_sites(pileup: Pileup, overlaps: Overlaps, rules: Rules, sites: Sites) -> bool:
+    """Each by itself, then again with the witnesses of other variants set aside."""
+    variants = unlinked = 0.0
+    for i in range(pileup.site_count):
+        judge_site(pileup, overlaps, rules, sites[i], np.bool_(False), rules.variant_odds)
+        variants += sites[i].own_variant
+    if pileup.site_count > 1:
+        for witness in range(overlaps.count):
+            pileup.linked[witness], pileup.unproven[witness] = pileup.weight[witness], 1.0
+        for i in range(pileup.site_count):
+            unlinked += link_witnesses(pileup, overlaps, rules, sites[i])
+        for witness in range(overlaps.count):
+            pileup.linked[witness] *= pileup.unproven[witness]
+    is_close = False
+    for i in range(pileup.site_count):
+        if unlinked >= 0.1:
+            nearby = _VARIANT_NEARBY * min(1.0, variants - sites[i].own_variant)
+            judge_site(
+                pileup, overlaps, rules, sites[i], np.bool_(True), rules.variant_odds + nearby
+            )
+        is_close |= _is_close(sites[i])
+    return is_close

@@ -15,6 +15,7 @@ from fiona_py.correct.store import load_store, save_part
 from fiona_py.correct.tally import Tally, tally_edits
 from fiona_py.correct.vote import (
     THIN,
+    Evidence,
     Text,
     new_scratch,
     stays_open,
@@ -90,12 +91,13 @@ def _votes(
     if sample is not None:
         index = np.where(_is_among(first_read, len(index), sample), index, index & ~OPEN)
     anchored, scratch = _anchor_reads(ballot, first_read, index), new_scratch()
+    evidence = Evidence(store, anchored, ballot.sampling, ballot.rules)
     for block in ballot.blocks:
         if sample is None or _is_among(block.first_read, block.reads, sample).any():
             reads = load_block(ballot.folder, block, ballot.rounds)
             phred = phred_scores(block, reads)
             text = Text(block.first_read - first_read, reads.bases, phred, reads.starts)
-            votes = vote_on_block(text, store, anchored, ballot.sampling, ballot.rules, scratch)
+            votes = vote_on_block(text, evidence, scratch)
             yield block, reads, text, *votes
 
 
