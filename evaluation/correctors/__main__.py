@@ -59,8 +59,9 @@ def main(
             click.echo(bench.read_set(name).folder)
         return
     for name, make_table in TABLES.items():
-        if name in (tables or TABLES):
-            click.echo(f"## {make_table.__doc__}\n\n{make_table(bench)}")
+        text = make_table(bench) if name in (tables or TABLES) else ""
+        if text.count("\n") > 2:  # more than a header
+            click.echo(f"## {make_table.__doc__}\n\n{text}")
     if "accuracy" in (tables or TABLES):
         draw_accuracy_against_time(bench, plot or work / "accuracy-time.png")
 
