@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 _PACKAGE_PARENT = Path(__file__).parent.parent
 _OWN_IMPORT = re.compile(rb"^from (fiona_py[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 Kernel = Callable[..., Any]
 
@@ -61,7 +61,7 @@ class _StampedCache(FunctionCache):
         self._cache_file._source_stamp = source_stamp(Path(function.__code__.co_filename))
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        return (*super()._index_key(signature, codegen), numba.config.BOUNDSCHECK)
+        return (*super()._index_key(signature, codegen), vars(numba.config)["BOUNDSCHECK"])
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         compiled = super().load_overload(signature, target_context)
@@ -81,7 +81,7 @@ class _NoCache(NullCache):
         _announce_compilation(cached=False)
 
 
-def _entry_point(function: Kernel, **options: bool) -> Kernel:
+def _entry_point(function: Kernel, **options: Any) -> Kernel:
     dispatcher: Any = numba.jit(nopython=True, nogil=True, **_OPTIONS, **options)(function)
     try:
         dispatcher._cache = _StampedCache(function)

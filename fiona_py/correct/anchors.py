@@ -44,7 +44,7 @@ class Anchored(NamedTuple):
     """The reads of a group, from `first_read` on."""
 
     first_read: int
-    index: Int64s
+    index_words: Int64s
     flags: Bytes
     first_stretch: Int64s
     stretches: Int64s
@@ -98,9 +98,9 @@ def _rank_anchors(
     for i in range(len(anchors)):
         node, place = anchors[i, NODE], anchors[i, PLACE]
         read = np.uint64((place >> READ_SHIFT) - reads.first_read)
-        if not reads.index[read] & OPEN:  # outside the sample of a trial vote
+        if not reads.index_words[read] & OPEN:  # outside the sample of a trial vote
             continue
-        length, depth = reads.index[read] & LENGTH_MASK, solid_depth(node)
+        length, depth = reads.index_words[read] & LENGTH_MASK, solid_depth(node)
         plain = HAS_PLAIN_SEED * (depth > 0 and not node & ABUNDANT)
         reads.flags[read] |= node & (ERRONEOUS | FORKED) | plain
         if depth:
@@ -130,12 +130,12 @@ def _keep_choices(
     chosen_by: Int64s,
 ) -> int:
     members = 0
-    for read in range(len(reads.index)):
+    for read in range(len(reads.index_words)):
         solid_bases = 0
         for word in range(first_word[read], first_word[read + 1]):
             solid_bases += popcount(solid[word])
-        is_clean = solid_bases == reads.index[read] & LENGTH_MASK
-        if not reads.index[read] & OPEN or (
+        is_clean = solid_bases == reads.index_words[read] & LENGTH_MASK
+        if not reads.index_words[read] & OPEN or (
             is_clean and not reads.flags[read] & (ERRONEOUS | FORKED)
         ):
             continue

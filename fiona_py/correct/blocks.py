@@ -1,6 +1,7 @@
 """The reads in the work folder: blocks of text as they came in, and each round's edits to them."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,10 @@ class Block:
     reads: int
     bases: int
     encoding: str | None  # of its qualities, if it has any
+
+
+def reads_of(group: Sequence[Block]) -> range:
+    return range(group[0].first_read, group[-1].first_read + group[-1].reads)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ quality and the homopolymer's length are the context by which errors are counted
 """
 
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ SUBSTITUTE, DELETE, LENGTHEN, INSERT = range(4)
 KINDS = 4
 MAX_RUN = 31
 MAX_PHRED = 93
+
+Edits = TypeVar("Edits", int, Int64s)  # one in a kernel, or an array of them
 
 POSITION_SHIFT = 16
 EDIT_READ_SHIFT = 37
@@ -34,27 +37,27 @@ def make_edit(position: int, phred: int, run: int, base: int, kind: int) -> int:
 
 
 @inline_helper
-def edit_kind(edit: int) -> int:
+def edit_kind(edit: Edits) -> Edits:
     return edit & 3
 
 
 @inline_helper
-def edit_base(edit: int) -> int:
+def edit_base(edit: Edits) -> Edits:
     return edit >> 2 & 3
 
 
 @inline_helper
-def edit_run(edit: int) -> int:
+def edit_run(edit: Edits) -> Edits:
     return edit >> 4 & MAX_RUN
 
 
 @inline_helper
-def edit_phred(edit: int) -> int:
+def edit_phred(edit: Edits) -> Edits:
     return edit >> 9 & 127
 
 
 @inline_helper
-def edit_position(edit: int) -> int:
+def edit_position(edit: Edits) -> Edits:
     return edit >> POSITION_SHIFT & LENGTH_MASK
 
 
@@ -79,8 +82,8 @@ def apply_edits(reads: ReadBatch, edits: Int64s) -> ReadBatch:
 
 
 @inline_helper
-def _letter(edit: int, text: Bytes, begin: int, end: int, model: int) -> int:
-    letter = LETTERS[edit_base(edit)]
+def _letter(edit: int, text: Bytes, begin: int, end: int, model: int) -> Any:
+    letter = np.int64(LETTERS[edit_base(edit)])
     if letter == _T:
         for i in range(begin, end):
             seen = text[i] & ~_LOWER_CASE

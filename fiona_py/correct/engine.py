@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fiona_py.arrays import Int64s
-from fiona_py.correct.blocks import Block, Sample
+from fiona_py.correct.blocks import Sample, reads_of
 from fiona_py.correct.error_model import ErrorCounts
 from fiona_py.correct.history import History, load_history, save_history
 from fiona_py.correct.index_tasks import list_suffixes, mark_wanted, traverse_range
@@ -35,13 +35,8 @@ _LITTLE_CHANGE = 0.001  # of the first round's
 _PILOT_SUFFIXES, _PILOT_EXTRA_BASES, _SPARSEST_PILOT = 1_000_000, 3, 1 / 1024
 _TRIAL_BASES, _TRIAL_RUNS = 1_500_000, 4
 _BUCKET_SUFFIXES, _SMALLEST_Q, _LARGEST_Q = 8192, 2, 7
-_FILTER_BELOW_SHARE = 0.1
 
 Advance = Callable[[int], object]
-
-
-def reads_of(group: Sequence[Block]) -> range:
-    return range(group[0].first_read, group[-1].first_read + group[-1].reads)
 
 
 class Engine:
@@ -98,24 +93,35 @@ class Engine:
         join_parts(self._folder, 0, sample.blocks, sum(self._map(pack_group, tasks)))
         seeding = Seeding(k, k, math.ceil(density * ALL_SEEDS), 0, self._options.mask_repeats)
         unused = np.zeros(MAX_LEVEL + 1, np.int64)
-        with self._index(0, seeding, Walk(k, unused, unused, 0, 0), 1.0, anchored=False) as index:
+        with self._index(0, seeding, Walk(k, unused, unused, 0, 0), anchored=False) as index:
             return History(k, index[1]) if index[1].any() else None
 
     def _run_round(self, settings: Settings, history: History) -> None:
         rounds, groups = len(history.tallies), self._plan.groups
         open_share = history.tallies[-1].open_bases / self._sample.bases if rounds else 1.0
         seeding, walk = settings.seeding(rounds, open_share), settings.walk(rounds)
+        # Leaving out other seeds pays once the open reads no longer cover the genome.
+        wanted_share = open_share if open_share * max(settings.seed_depth, 1) < 1 else None
         step = f"round {rounds + 1}"
         with (
             progress(step, 100, "%") as advance,
-            self._index(rounds, seeding, walk, open_share, advance=advance) as (bounds, seeds),
+            self._index(rounds, seeding, walk, wanted_share=wanted_share, advance=advance) as (
+                bounds,
+                seeds,
+            ),
         ):
 
             def ballots() -> list[Ballot]:
                 rules = settings.rules(history.counts, rounds)
                 return [
                     Ballot(
-                        self._folder, rounds, group, bounds[:, g : g + 2], settings.sampling, rules
+                        self._folder,
+                        rounds,
+                        group,
+                        bounds[:, g : g + 2],
+                        settings.sampling,
+                        rules,
+                        self._plan.most_members,
                     )
                     for g, group in enumerate(groups)
                 ]
@@ -146,17 +152,17 @@ class Engine:
         rounds: int,
         seeding: Seeding,
         walk: Walk,
-        open_share: float,
         *,
+        wanted_share: float | None = None,
         anchored: bool = True,
         advance: Advance | None = None,
     ) -> Iterator[tuple[Int64s, Int64s]]:
         """Yields where each range's anchors begin for each group, and the spectrum."""
         folder, groups = self._folder, [reads_of(group) for group in self._plan.groups]
         suffixes = 2 * self._sample.bases * seeding.threshold / ALL_SEEDS
-        filtered = open_share < _FILTER_BELOW_SHARE
-        if filtered:
-            mark_wanted(folder, rounds, seeding, 1 << int(suffixes * open_share / 4).bit_length())
+        filtered = wanted_share is not None
+        if wanted_share is not None:
+            mark_wanted(folder, rounds, seeding, 1 << int(suffixes * wanted_share / 4).bit_length())
         q = round(math.log(max(suffixes / _BUCKET_SUFFIXES, 1), 4))
         q = min(max(q, _SMALLEST_Q), _LARGEST_Q, seeding.k_min)
         listings = [(folder, rounds, g, run, seeding, q, filtered) for g, run in enumerate(groups)]

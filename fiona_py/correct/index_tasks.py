@@ -30,7 +30,7 @@ _READS_A_CALL = 1 << 16
 def _scan(
     store: PackedReads, reads: range, seeding: Seeding, wanted: Int64s, marking: bool
 ) -> Iterator[Int64s]:
-    lengths = store.index[reads.start : reads.stop] & LENGTH_MASK
+    lengths = store.index_words[reads.start : reads.stop] & LENGTH_MASK
     longest = int(lengths.max(initial=0))
     room = 2 * longest + int(2.2 * lengths.sum() * seeding.threshold / ALL_SEEDS) * (not marking)
     strand_words = np.empty(PLANES * (longest // 64 + 2), np.int64)
@@ -50,8 +50,9 @@ def _scan(
 def mark_wanted(folder: Workspace, rounds: int, seeding: Seeding, words: int) -> None:
     """Save a bit set that holds the seeds of the open reads, so that others can be left out."""
     store, wanted = load_store(folder, rounds), np.zeros(words, np.int64)
-    for _ in _scan(store, range(len(store.index)), seeding, wanted, marking=True):
-        pass
+    every_read = range(len(store.index_words))
+    for first in every_read[::_READS_A_CALL]:
+        list(_scan(store, every_read[first : first + _READS_A_CALL], seeding, wanted, marking=True))
     folder.save(WANTED, wanted)
 
 
@@ -106,6 +107,6 @@ def traverse_range(
     anchor_bounds = np.zeros(len(first_reads) + 1, np.int64)
     if count:
         folder.save(f"array-{number}", suffix_array)
-        group_anchors(anchors[:count], first_reads, anchor_bounds[1:], pieces)
+        anchor_bounds = group_anchors(anchors[:count], first_reads, pieces)
         folder.save(f"anchors-{number}", pieces[:count])
     return anchor_bounds, np.trim_zeros(spectrum, "b")

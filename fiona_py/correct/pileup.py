@@ -69,7 +69,8 @@ SITE = np.dtype(
     align=True,
 )
 
-Site = Sites = Any
+Site = Any
+Sites = Any
 Pileup = Any
 PILEUP = np.dtype(
     [

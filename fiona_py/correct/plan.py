@@ -12,9 +12,9 @@ from fiona_py.correct.blocks import BLOCK_BASES, Block, Sample
 from fiona_py.errors import FionaError
 from fiona_py.report.console import format_bytes
 
-# Measured: the interpreter with numba and the kernels, and what a forked worker adds to it.
+# Measured: the interpreter with numba and the kernels, and what a worker adds to it.
 _PROCESS_BYTES = 190 << 20
-_WORKER_BYTES = 25 << 20
+FORKED_WORKER_BYTES, DASK_WORKER_BYTES = 25 << 20, 170 << 20
 _BLOCK_BYTES = 14 * BLOCK_BASES  # one block's text before and after its edits
 # By suffix: in a range, its pieces, place and anchor; in a group, its anchor and who chose it.
 _RANGE_SUFFIX_BYTES = 16 + 8 + 16 + 8
@@ -31,10 +31,11 @@ class Budget:
     memory: int  # of one machine
     workers: int  # that share it
     all_workers: int
+    worker_bytes: int = FORKED_WORKER_BYTES
 
     def check(self, bases: int, reads: int, bytes_a_base: float = 0) -> None:
         """Refuse what cannot fit even with the smallest tasks, and say what would."""
-        worker = _WORKER_BYTES + _BLOCK_BYTES + min(bases, BLOCK_BASES) * bytes_a_base
+        worker = self.worker_bytes + _BLOCK_BYTES + min(bases, BLOCK_BASES) * bytes_a_base
         worker += _SMALLEST_RANGE * _RANGE_SUFFIX_BYTES
         shared = _PROCESS_BYTES + store_bytes(bases, reads)
         needed = shared + self.workers * worker
@@ -72,7 +73,7 @@ class Plan:
         self._base_bytes = 2 * density * _GROUP_SUFFIX_BYTES + 8 * members + 4
         budget.check(sample.bases, sample.reads, self._base_bytes)
         self._shared_bytes = _PROCESS_BYTES + store_bytes(sample.bases, sample.reads)
-        self._shared_bytes += budget.workers * (_WORKER_BYTES + _BLOCK_BYTES)
+        self._shared_bytes += budget.workers * (budget.worker_bytes + _BLOCK_BYTES)
         room = (budget.memory - self._shared_bytes) / budget.workers
         # A vote holds its group and maps one range's places.
         self._range_room = max(_SMALLEST_RANGE, room / _RANGE_SUFFIX_BYTES)
@@ -80,6 +81,14 @@ class Plan:
         sizes = np.array([block.bases for block in sample.blocks])
         runs = even_ranges(sizes, min(group_room, self._task_size(sample.bases, _GROUP_BASES)))
         self.groups: list[Sequence[Block]] = [sample.blocks[run.start : run.stop] for run in runs]
+        self._group_bases = max(sum(block.bases for block in group) for group in self.groups)
+        self._members, self._group_room = members, group_room
+
+    @property
+    def most_members(self) -> float:
+        """That one group's anchors may name: the usual number, and what fits in the room left."""
+        spare_bytes = (self._group_room - self._group_bases) * self._base_bytes
+        return self._members * self._group_bases + spare_bytes / 8
 
     def _task_size(self, total: float, usual: float) -> float:
         even = total / (_TASKS_A_WORKER * self._budget.all_workers)
@@ -108,15 +117,14 @@ class Plan:
 
     def describe(self) -> str:
         range_suffixes = self._range_suffixes(self._suffixes)
-        group_bases = max(sum(block.bases for block in group) for group in self.groups)
         task_bytes = max(
             range_suffixes * _RANGE_SUFFIX_BYTES,
-            group_bases * self._base_bytes + 8 * range_suffixes,
+            self._group_bases * self._base_bytes + 8 * range_suffixes,
         )
         memory = self._shared_bytes + self._budget.workers * task_bytes
         return (
             f"plan: {math.ceil(self._suffixes / range_suffixes)} passes over prefix ranges and"
             f" {len(self.groups)} over read blocks a round, on {self._budget.all_workers} workers;"
-            f" memory up to {format_bytes(memory)} of {format_bytes(self._budget.memory)};"
+            f" memory about {format_bytes(memory)} of {format_bytes(self._budget.memory)};"
             f" disk up to {format_bytes(self.disk_bytes)} in {self._sample.folder.path}"
         )

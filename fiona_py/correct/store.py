@@ -11,7 +11,7 @@ from fiona_py.seqio.packed import CHUNK_SHIFT, PLANES, PackedReads
 
 def save_part(folder: Workspace, rounds: int, block: Block, reads: PackedReads) -> int:
     """Returns the number of its words, for `join_parts`."""
-    folder.save(f"part-{rounds}-{block.number}", np.concatenate([reads.index, reads.words]))
+    folder.save(f"part-{rounds}-{block.number}", np.concatenate([reads.index_words, reads.words]))
     return len(reads.words)
 
 

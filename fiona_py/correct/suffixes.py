@@ -141,7 +141,7 @@ def scan_suffixes(
     tandem_bases = max(seeding.k_min, _TANDEM_BASES)
     count = 0
     for read in range(first_read, end_read):
-        index_word = reads.index[read]
+        index_word = reads.index_words[read]
         length, is_open = index_word & LENGTH_MASK, index_word & OPEN != 0
         if marking and not is_open:
             continue
@@ -204,10 +204,10 @@ def _spread_by_digit(
         total, ends[digit] = total + ends[digit], total
     for i in range(begin, end):
         key, place = source[np.uint64(i), KEY], source[np.uint64(i), PLACE]
-        digit = np.uint64(key >> shift & mask)
-        at = np.uint64(ends[digit])
+        own = np.uint64(key >> shift & mask)
+        at = np.uint64(ends[own])
         target[at, KEY], target[at, PLACE] = key, place
-        ends[digit] += 1
+        ends[own] += 1
 
 
 @kernel

@@ -28,6 +28,7 @@ ABUNDANT = 4  # its seed is among the most frequent
 
 SPECTRUM_SIZE = 1 << 16
 _MAX_NODE_SIZE = (1 << 20) - 1
+_GUESSES = 2048
 
 
 class Walk(NamedTuple):
@@ -145,17 +146,26 @@ def traverse_bucket(
     return count
 
 
+def group_anchors(anchors: Int64s, first_reads: Int64s, grouped: Int64s) -> Int64s:
+    """Sort anchors stably by their group of reads, and return the bounds of the groups."""
+    shift = (int(first_reads[-1]) // _GUESSES).bit_length()
+    guesses = np.searchsorted(first_reads, np.arange(_GUESSES + 1) << shift, "right") - 1
+    ends = np.append(first_reads[1:], np.iinfo(np.int64).max)
+    bounds = np.zeros(len(first_reads) + 1, np.int64)
+    _group(anchors, guesses, shift, ends, bounds[1:], grouped)
+    return bounds
+
+
 @kernel
-def group_anchors(anchors: Int64s, first_reads: Int64s, ends: Int64s, grouped: Int64s) -> None:
-    """Sort anchors stably by the group of reads that they belong to; `ends` starts as zeros."""
+def _group(
+    anchors: Int64s, guesses: Int64s, shift: int, end_reads: Int64s, ends: Int64s, grouped: Int64s
+) -> None:
     for placing in range(2):
         for i in range(len(anchors)):
             read = anchors[i, PLACE] >> READ_SHIFT
-            group, span = 0, len(ends)
-            while span > 1:  # a binary search without branches to mispredict
-                half = span >> 1
-                group += half * (first_reads[np.uint64(group + half)] <= read)
-                span -= half
+            group = guesses[np.uint64(min(read >> shift, _GUESSES))]
+            while read >= end_reads[np.uint64(group)]:
+                group += 1
             at = np.uint64(ends[np.uint64(group)])
             ends[np.uint64(group)] += 1
             if placing:

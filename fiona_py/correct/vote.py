@@ -93,10 +93,10 @@ def _vote(
     store, reads = evidence.store, evidence.reads
     for read in range(begin, end):
         in_group = text.first_read + read
-        _prefetch_members(reads, min(in_group + 1, len(reads.index) - 1))
+        _prefetch_members(reads, min(in_group + 1, len(reads.index_words) - 1))
         if not reads.flags[in_group] & SUSPECT:
             continue
-        index_word = reads.index[in_group]
+        index_word = reads.index_words[in_group]
         length = pileup.read_length = index_word & LENGTH_MASK
         windows = 1 if length <= MAX_COLUMNS else -(-length // _CORE)
         outcome, edited_to = VOTED, 0

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.anchors import Anchored, Sampling, choose_anchors, gather_members
-from fiona_py.correct.blocks import Block, load_block, phred_scores, save_edits
+from fiona_py.correct.blocks import Block, load_block, phred_scores, reads_of, save_edits
 from fiona_py.correct.edits import apply_edits
 from fiona_py.correct.error_model import ErrorCounts, count_errors
 from fiona_py.correct.store import load_store, save_part
@@ -22,7 +23,7 @@ from fiona_py.correct.vote import (
     vote_on_block,
 )
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.batch import ReadBatch
+from fiona_py.seqio.batch import ReadBatch, starts_of
 from fiona_py.seqio.packed import OPEN, pack_reads
 
 
@@ -36,6 +37,7 @@ class Ballot:
     anchor_bounds: Int64s  # by range: where the group's anchors begin and end
     sampling: Sampling
     rules: Any
+    most_members: float
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,9 @@ def _pack(folder: Workspace, rounds: int, block: Block, reads: ReadBatch, is_ope
 def vote_on_group(ballot: Ballot) -> GroupResult:
     """Save each block's edits, and its part of the next store."""
     tally, words = Tally(), 0
-    for block, reads, _, edits, outcomes in _votes(ballot, None):
+    for block, reads, _, edits, outcomes in _votes(
+        ballot, ballot.blocks, [reads_of(ballot.blocks)]
+    ):
         save_edits(ballot.folder, block, ballot.rounds + 1, edits)
         edited, is_open = apply_edits(reads, edits), stays_open(outcomes)
         words += _pack(ballot.folder, ballot.rounds + 1, block, edited, is_open)
@@ -68,7 +72,7 @@ def vote_on_group(ballot: Ballot) -> GroupResult:
 def trial_vote(ballot: Ballot, sample: Sequence[range]) -> list[ErrorCounts]:
     """Count the errors of the sampled reads that have witnesses throughout; change nothing."""
     counts = []
-    for block, _, text, edits, outcomes in _votes(ballot, sample):
+    for block, _, text, edits, outcomes in _votes(ballot, ballot.blocks, sample):
         counted = _is_among(block.first_read, block.reads, sample) & (outcomes & THIN == 0)
         counts.append(
             count_errors(text.bases, text.phred, text.starts, counted.view(np.uint8), edits)
@@ -76,7 +80,7 @@ def trial_vote(ballot: Ballot, sample: Sequence[range]) -> list[ErrorCounts]:
     return counts
 
 
-def _is_among(first_read: int, reads: int, sample: Sequence[range]) -> Any:
+def _is_among(first_read: int, reads: int, sample: Sequence[range]) -> NDArray[np.bool_]:
     chosen = np.zeros(reads, bool)
     for run in sample:
         chosen[max(run.start - first_read, 0) : max(run.stop - first_read, 0)] = True
@@ -84,39 +88,48 @@ def _is_among(first_read: int, reads: int, sample: Sequence[range]) -> Any:
 
 
 def _votes(
-    ballot: Ballot, sample: Sequence[range] | None
+    ballot: Ballot, blocks: Sequence[Block], voters: Sequence[range]
 ) -> Iterator[tuple[Block, ReadBatch, Text, Int64s, Bytes]]:
-    store, first_read = load_store(ballot.folder, ballot.rounds), ballot.blocks[0].first_read
-    index = store.index[first_read : ballot.blocks[-1].first_read + ballot.blocks[-1].reads]
-    if sample is not None:
-        index = np.where(_is_among(first_read, len(index), sample), index, index & ~OPEN)
-    anchored, scratch = _anchor_reads(ballot, first_read, index), new_scratch()
-    evidence = Evidence(store, anchored, ballot.sampling, ballot.rules)
-    for block in ballot.blocks:
-        if sample is None or _is_among(block.first_read, block.reads, sample).any():
+    """Vote on the reads of some of the group's blocks, as far as they are among `voters`."""
+    store, group, own = (
+        load_store(ballot.folder, ballot.rounds),
+        reads_of(ballot.blocks),
+        reads_of(blocks),
+    )
+    votes = _is_among(group.start, len(group), voters) & _is_among(group.start, len(group), [own])
+    index_words = store.index_words[group.start : group.stop] & np.where(votes, -1, ~OPEN)
+    anchored = _anchor_reads(ballot, group.start, index_words, may_decline=len(blocks) > 1)
+    if anchored is None:
+        yield from _votes(ballot, blocks[: len(blocks) // 2], voters)
+        yield from _votes(ballot, blocks[len(blocks) // 2 :], voters)
+        return
+    evidence, scratch = Evidence(store, anchored, ballot.sampling, ballot.rules), new_scratch()
+    for block in blocks:
+        if _is_among(block.first_read, block.reads, voters).any():
             reads = load_block(ballot.folder, block, ballot.rounds)
             phred = phred_scores(block, reads)
-            text = Text(block.first_read - first_read, reads.bases, phred, reads.starts)
-            votes = vote_on_block(text, evidence, scratch)
-            yield block, reads, text, *votes
+            text = Text(block.first_read - group.start, reads.bases, phred, reads.starts)
+            yield block, reads, text, *vote_on_block(text, evidence, scratch)
 
 
-def _anchor_reads(ballot: Ballot, first_read: int, index: Int64s) -> Anchored:
-    """Only one range's suffix array is mapped at a time, which bounds the memory."""
+def _anchor_reads(
+    ballot: Ballot, first_read: int, index_words: Int64s, may_decline: bool
+) -> Anchored | None:
+    """None if repeats name more members than there is room for. One range is mapped at a time."""
     sizes = ballot.anchor_bounds[:, 1] - ballot.anchor_bounds[:, 0]
-    ends = np.cumsum(sizes)
-    parts = {
-        int(number): slice(ends[number] - sizes[number], ends[number])
-        for number in np.flatnonzero(sizes)
-    }
-    anchors = np.empty((sizes.sum(), 2), np.int64)
+    starts = starts_of(sizes)
+    parts = {number: slice(starts[number], starts[number + 1]) for number in np.flatnonzero(sizes)}
+    anchors = np.empty((starts[-1], 2), np.int64)
     for number, part in parts.items():
         ballot.folder.read_into(f"anchors-{number}", ballot.anchor_bounds[number, 0], anchors[part])
-    anchored, chosen_by = choose_anchors(anchors, first_read, index, ballot.sampling)
+    anchored, chosen_by = choose_anchors(anchors, first_read, index_words, ballot.sampling)
+    if may_decline and len(anchored.members) > ballot.most_members:
+        return None
     count = 0
     for number, part in parts.items():
-        suffix_array = ballot.folder.load(f"array-{number}")
-        count = gather_members(
-            anchors[part], chosen_by[part], suffix_array, anchored, ballot.sampling, count
-        )
+        if chosen_by[part].max() >= 0:
+            suffix_array = ballot.folder.load(f"array-{number}")
+            count = gather_members(
+                anchors[part], chosen_by[part], suffix_array, anchored, ballot.sampling, count
+            )
     return anchored

@@ -71,7 +71,7 @@ def _count_columns(pileup: Pileup, overlaps: Overlaps) -> None:
             at = np.uint64(64 * chunk + bit)
             cover += pileup.cover[at]
             pileup.cover[at] = cover
-            common |= np.int64(5 * pileup.differ[at] >= max(10, 3 * cover)) << bit
+            common |= int(5 * pileup.differ[at] >= max(10, 3 * cover)) << bit
         pileup.common[chunk] = common
 
 

@@ -32,7 +32,11 @@ def _is_same(pileup: Pileup, store: PackedReads, known: int, candidate: int, pos
         return False
     begin = position >> 1
     if (position ^ pileup.position[at]) & 1:
-        begin = pileup.read_length - begin - (store.index[np.uint64(candidate >> 1)] & LENGTH_MASK)
+        begin = (
+            pileup.read_length
+            - begin
+            - (store.index_words[np.uint64(candidate >> 1)] & LENGTH_MASK)
+        )
     return abs(begin - (pileup.position[at] >> 1)) < _SAME_OVERLAP
 
 
@@ -79,7 +83,7 @@ def list_candidates(
                 known = pileup.slots[np.uint64(slot)]
             at = np.uint64(count if known < 0 else known)
             if known < 0:
-                prefetch(store.index, other)
+                prefetch(store.index_words, other)
                 pileup.slots[np.uint64(slot)] = count
                 pileup.candidate[at], pileup.first_seed[at] = candidate, seed_start
                 pileup.score[at] = pileup.priority[at] = 0
@@ -123,7 +127,7 @@ def choose_witnesses(pileup: Pileup, candidates: int, limit: int) -> int:
 @kernel
 def load_frames(pileup: Pileup, overlaps: Overlaps, store: PackedReads) -> None:
     for witness in range(overlaps.count):
-        index_word = store.index[np.uint64(pileup.candidate[pileup.chosen[witness]] >> 1)]
+        index_word = store.index_words[np.uint64(pileup.candidate[pileup.chosen[witness]] >> 1)]
         first_word = PLANES * (index_word >> CHUNK_SHIFT)
         prefetch(store.words, first_word)
         prefetch(store.words, first_word + PLANES * (((index_word & LENGTH_MASK) >> 6) + 1) - 1)
@@ -131,7 +135,7 @@ def load_frames(pileup: Pileup, overlaps: Overlaps, store: PackedReads) -> None:
     for witness in range(overlaps.count):
         chosen = pileup.chosen[witness]
         candidate, position = pileup.candidate[chosen], pileup.position[chosen]
-        index_word = store.index[np.uint64(candidate >> 1)]
+        index_word = store.index_words[np.uint64(candidate >> 1)]
         length, opposite, begin = index_word & LENGTH_MASK, candidate & 1, position >> 1
         begin = pileup.read_length - begin - length if position & 1 else begin
         begin += CENTRE - pileup.start

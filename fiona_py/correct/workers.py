@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from fiona_py.correct.blocks import BLOCK_BASES, Sample
 from fiona_py.correct.engine import Engine
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output_tasks import Rendering, render_block
-from fiona_py.correct.plan import Budget
+from fiona_py.correct.plan import DASK_WORKER_BYTES, FORKED_WORKER_BYTES, Budget
 from fiona_py.errors import OptionError
 from fiona_py.parallel.resources import memory_limit, usable_cpus
 from fiona_py.parallel.runner import Runner, open_runner
@@ -28,7 +29,8 @@ def make_budget(workers: int | None, memory: int | None, cluster: Any) -> Budget
         raise OptionError(f"the number of workers must be at least 1, not {workers}")
     if memory is None:
         memory = int(_DEFAULT_MEMORY_SHARE * memory_limit())
-    return Budget(memory, workers if cluster in (None, "local") else 1, workers)
+    worker_bytes = DASK_WORKER_BYTES if cluster == "local" else FORKED_WORKER_BYTES
+    return Budget(memory, workers if cluster in (None, "local") else 1, workers, worker_bytes)
 
 
 @contextmanager
@@ -40,7 +42,12 @@ def open_workers(sample: Sample, budget: Budget, cluster: Any) -> Iterator[tuple
     if workers > 1 or cluster is not None:
         _load_kernels(sample)
     with open_runner(workers, cluster, work_folder=sample.folder.path) as runner:
-        yield runner, Budget(budget.memory, min(budget.workers, runner.workers), runner.workers)
+        yield (
+            runner,
+            replace(
+                budget, workers=min(budget.workers, runner.workers), all_workers=runner.workers
+            ),
+        )
 
 
 def _load_kernels(sample: Sample) -> None:

@@ -41,7 +41,7 @@ _GATHER_BYTE_BITS = 0x0102040810204080
 
 class PackedReads(NamedTuple):
     words: Int64s
-    index: Int64s
+    index_words: Int64s
 
 
 def trust_levels(phred: Int64s) -> Bytes:

@@ -31,7 +31,7 @@ def build(tmp_path, reads, seeding, cutoff=2, is_open=True, filtered=False):
     batch = make_batch([b""] * len(reads), [read.encode() for read in reads])
     store = pack_reads(batch.bases, np.full(len(batch.bases), 30, np.uint8), batch.starts, is_open)
     folder.save("words-0", store.words)
-    folder.save("index-0", store.index)
+    folder.save("index-0", store.index_words)
     if filtered:
         mark_wanted(folder, 0, seeding, 1 << 10)
     groups = [range(len(reads) // 2), range(len(reads) // 2, len(reads))]

@@ -1,0 +1,122 @@
+"""However the work is split, the bytes are the same; and sizes past 32 bits hold."""
+
+import logging
+import re
+
+import numpy as np
+import pytest
+
+from fiona_py import FionaError, correct_file
+from fiona_py.correct import plan
+from fiona_py.correct.anchors import ANCHOR_NODE, Sampling, choose_anchors, gather_members
+from fiona_py.correct.index_tasks import list_suffixes
+from fiona_py.correct.suffixes import ALL_SEEDS, READ_SHIFT, Seeding
+from fiona_py.correct.traversal import group_anchors, node_first
+from fiona_py.parallel.workspace import Workspace
+from fiona_py.seqio.batch import make_batch
+from fiona_py.seqio.packed import CHUNK_SHIFT, OPEN, PLANES, pack_reads
+from tests.correct.sampling import sample_reads
+from tests.support import fasta_text, random_bases
+
+MEGABYTE = 1 << 20
+
+
+@pytest.fixture(scope="module")
+def reads_file(tmp_path_factory):
+    """Nine blocks, from a genome with a repeat in many copies."""
+    repeat = random_bases(300, seed=1)
+    genome = "".join(random_bases(3000, seed) + repeat for seed in range(2, 14))
+    reads = sample_reads(genome, 22, indels=0.01)[0]
+    path = tmp_path_factory.mktemp("plan") / "reads.fa"
+    path.write_text(fasta_text([(f"r{number}", read) for number, read in enumerate(reads)]))
+    return path
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    for module in ("intake", "workers"):
+        monkeypatch.setattr(f"fiona_py.correct.{module}.BLOCK_BASES", 100_000)
+
+
+def corrected(reads_file, **resources):
+    output = reads_file.with_name("out.fa.gz")
+    result = correct_file(reads_file, output, **resources)
+    assert result.files[0].corrections.total > 10_000
+    return output.read_bytes(), result.rounds
+
+
+def test_workers_do_not_change_the_bytes(reads_file):
+    alone = corrected(reads_file, workers=1)
+    assert corrected(reads_file, workers=2) == alone
+    assert corrected(reads_file, workers=8) == alone
+
+
+def test_the_advised_budget_takes_more_passes_to_the_same_bytes(reads_file, caplog):
+    with pytest.raises(FionaError, match="too little") as refusal:
+        corrected(reads_file, workers=1, memory=MEGABYTE)
+    advised = int(re.search(r"--memory (\d+)M", str(refusal.value))[1])
+    with caplog.at_level(logging.INFO):
+        tight = corrected(reads_file, workers=1, memory=advised * MEGABYTE)
+    assert tight == corrected(reads_file, workers=1)
+    assert "plan:" in caplog.text
+
+
+def test_the_smallest_tasks_give_the_same_bytes(reads_file, monkeypatch):
+    usual = corrected(reads_file, workers=1)
+    monkeypatch.setattr(plan, "_SMALLEST_RANGE", 1)
+    monkeypatch.setattr(plan, "_TASKS_A_WORKER", 1000)
+    assert corrected(reads_file, workers=1) == usual
+
+
+def test_a_group_whose_members_do_not_fit_is_split(reads_file, monkeypatch):
+    usual = corrected(reads_file, workers=1)
+    monkeypatch.setattr(plan, "_TASKS_A_WORKER", 1)
+    monkeypatch.setattr(plan.Plan, "most_members", 0)
+    assert corrected(reads_file, workers=1) == usual
+
+
+def test_ranges_are_even_and_cover_everything():
+    sizes = np.array([5, 5, 0, 30, 1, 9, 2, 2])
+    assert plan.even_ranges(sizes, 10) == [range(3), range(3, 4), range(4, 6), range(6, 8)]
+
+
+def sparse_array(folder, name, length, at, values):
+    """A saved array that is all holes but for a few values."""
+    array = np.lib.format.open_memmap(folder.path / f"{name}.npy", "w+", np.int64, (length,))
+    array[at : at + len(values)] = values
+    array.flush()
+
+
+@pytest.mark.kernel
+def test_reads_and_bases_past_32_bits_are_indexed(tmp_path):
+    folder, far = Workspace(tmp_path), (1 << 32) + 5
+    batch = make_batch([b""], [random_bases(100).encode()])
+    store = pack_reads(batch.bases, np.full(100, 30, np.uint8), batch.starts)
+
+    def suffixes(read, chunk):
+        sparse_array(folder, "words-0", PLANES * chunk + 12, PLANES * chunk, store.words)
+        sparse_array(folder, "index-0", read + 1, read, store.index_words + (chunk << CHUNK_SHIFT))
+        list_suffixes(
+            folder, 0, 0, range(read, read + 1), Seeding(14, 24, ALL_SEEDS, 0, False), 2, False
+        )
+        return folder.read("suffixes-0")
+
+    near = suffixes(0, 0)
+    assert len(near) == 2 * 87
+    assert (suffixes(far, far) == near + np.array([0, far << READ_SHIFT])).all()
+
+
+@pytest.mark.kernel
+def test_anchors_reach_reads_and_suffixes_past_32_bits(tmp_path):
+    folder, far = Workspace(tmp_path), (1 << 32) + 5
+    places = [(far + read) << READ_SHIFT | 1 for read in (0, 7, 1 << 33)]
+    sparse_array(folder, "array-0", far + 3, far, places)
+    anchors = np.array([[far << 28 | 3 << 8, place] for place in places[::-1]])
+    grouped = np.empty_like(anchors)
+    bounds = group_anchors(anchors, np.array([0, far, far + 1, far + 8]), grouped)
+    assert bounds.tolist() == [0, 0, 1, 2, 3] and grouped[:, 1].tolist() == places
+    sampling = Sampling(14, 4, 32, 50, 96)
+    reads, chosen_by = choose_anchors(grouped[:1], far, np.array([OPEN | 100]), sampling)
+    gather_members(grouped[:1], chosen_by, folder.load("array-0"), reads, sampling, 0)
+    assert node_first(reads.stretches[0, ANCHOR_NODE]) == far
+    assert reads.members.tolist() == places
