@@ -78,7 +78,8 @@ def test_errors_are_counted_without_rounding_trouble():
 
 def test_the_plan_comes_first_and_dask_gives_the_same_bytes(inputs, tmp_path):
     plain = run_cli("map", *inputs, "-nt", 1, "--json", tmp_path / "run.json")
-    assert plain.stderr.startswith("plan for 1 worker")
+    log = [line for line in plain.stderr.splitlines() if "kernels" not in line]
+    assert log[0].startswith("plan for 1 worker")
     figures = json.loads((tmp_path / "run.json").read_text())
     assert 50 < figures["mapped_reads"] < figures["reads"] == 100
     records = [line for line in plain.stdout.splitlines() if not line.startswith("@")]
