@@ -33,6 +33,7 @@ def draw_accuracy_against_time(bench: Bench, path: Path) -> None:
     axes.set(xscale="log", yscale="log", xlabel="seconds, two workers", ylabel="errors left (%)")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_major_formatter("{x:g}")
+    axes.tick_params(which="minor", labelbottom=False, labelleft=False)
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper", frameon=False, fontsize="small")
     figure.savefig(path, dpi=110)
