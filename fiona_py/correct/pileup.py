@@ -34,6 +34,7 @@ RULES = np.dtype(
         ("most_witnesses", np.int64),
         ("variant_odds", np.float64),
         ("variant_balance", np.float64),
+        ("survivor_odds", np.float64),
     ],
     align=True,
 )
@@ -62,6 +63,7 @@ SITE = np.dtype(
         ("log_odds", np.float64),  # that the rival is right
         ("own_variant", np.float64),  # the chance that both are real, and the suspect is right
         ("own_support", np.float64),
+        ("opposite_support", np.float64),  # the part of it from the other strand
         ("support", np.float64),  # for the rival
         ("dissent", np.float64),  # for neither
         ("link", np.float64, MAX_ALLELES + 1),  # by allele: the factor on a witness's weight
@@ -78,6 +80,7 @@ PILEUP = np.dtype(
         ("start", np.int64),
         ("read_length", np.int64),
         ("in_repeat", np.bool_),
+        ("is_forked", np.bool_),
         ("phred", np.uint8, MAX_COLUMNS),
         # Candidates for witnesses, in a hash table.
         ("slots", np.int16, 2 * MAX_CANDIDATES),

@@ -82,6 +82,9 @@ def choose_rival(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) -
         for i in range(edits):
             kind = edit_kind(pileup.repair[i])
             growth += (kind > DELETE) - (kind == DELETE)
+        if abs(growth) > rules.max_indel and votes == most:
+            site.rival, site.edit_count = OWN, 0  # any lesser allele would be the wrong mend
+            break
         if abs(growth) > rules.max_indel or not 0 < edits <= MAX_SITE_EDITS:
             continue
         score = max(odds, burst_odds(pileup, site, edits, votes, total - votes))
@@ -91,4 +94,4 @@ def choose_rival(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site) -
             for i in range(edits):
                 site.edits[i] = pileup.repair[edits - 1 - i]
     site.own_support, site.support = votes_for(pileup, OWN), votes_for(pileup, site.rival)
-    site.dissent = total - site.support
+    site.dissent, site.opposite_support = total - site.support, pileup.votes[OWN, 1]

@@ -10,6 +10,7 @@ from fiona_py.arrays import Int64s
 from fiona_py.correct.anchors import Sampling
 from fiona_py.correct.blocks import Lengths
 from fiona_py.correct.cutoffs import seed_cutoff
+from fiona_py.correct.edits import KINDS
 from fiona_py.correct.error_model import ErrorCounts, make_rules
 from fiona_py.correct.options import MAX_LEVEL, CorrectionOptions
 from fiona_py.correct.pileup import MAX_SITE_EDITS
@@ -30,7 +31,9 @@ _FIRST_WITNESSES, _LATER_WITNESSES, _MOST_WITNESSES = 24, 64, 128
 _REPEAT_MEMBERS = 96
 _MINOR_WITNESSES = 12  # expected to carry a variant at --min-variant-fraction
 # The log prior of a variant at a site, and both parameters of its Beta-distributed frequency.
-_VARIANT_PRIOR, _MINOR_VARIANT_PRIOR = (-8.0, 2.5), (-7.0, 1.0)
+_VARIANT_PRIOR, _MINOR_VARIANT_PRIOR = (-8.0, 2.5), (-4.5, 0.5)
+# Corrections inflate the majority, so after the first round a supporter counts this much more.
+_SURVIVOR_ODDS = 0.5
 
 
 class Settings:
@@ -107,7 +110,11 @@ class Settings:
 
     def rules(self, counts: ErrorCounts | None, rounds: int) -> Any:
         options, rules = self.options, make_rules(counts, self.error_rate)
-        rate = options.overlap_error_scale * self.error_rate
+        rate = self.error_rate
+        if counts is not None and counts.edits.any() and options.error_rate is None:
+            # The spectrum takes the seeds of shallow regions for errors; the trial vote does not.
+            rate = min(rate, 1.5 * counts.rate(*range(KINDS)))
+        rate *= options.overlap_error_scale
         rules["overlap_error_rate"] = min(max(rate, _LOWEST_OVERLAP_RATE), _HIGHEST_OVERLAP_RATE)
         rules["log_places"] = math.log(2 * self.genome_length)
         longest_indel = MAX_SITE_EDITS if options.indel_length is None else options.indel_length
@@ -117,4 +124,5 @@ class Settings:
         rules["most_witnesses"] = max(_MOST_WITNESSES, self._minor_witnesses)
         prior = _MINOR_VARIANT_PRIOR if options.min_variant_fraction else _VARIANT_PRIOR
         rules["variant_odds"], rules["variant_balance"] = prior
+        rules["survivor_odds"] = _SURVIVOR_ODDS if rounds else 0
         return rules

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fiona_py.arrays import Int64s
+from fiona_py.arrays import Floats, Int64s
 
 _REPEAT_FACTOR = 3  # a seed this many times as frequent as is typical lies in a repeat
 _ABUNDANT_FACTOR = 20
 _SHALLOW_DEPTH = 10
+_GENOME_SHARE, _MOST_COPIES = 0.15, 20  # of a lower peak that is the genome's own
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,11 @@ def read_spectrum(seeds: Int64s, k: int) -> Spectrum:
     """`seeds[c]` distinct seeds occur c times."""
     counts = np.arange(len(seeds), dtype=float)
     suffixes = seeds * counts
-    valley = _valley(suffixes)
+    valley, repeats = _single_copy_counts(suffixes)
     solid = suffixes * (counts >= valley)
     if not solid.any():
         return Spectrum(k, 0.0, 0.01, 1.0)
-    depth, correct = float(_median(solid)), solid.sum()
+    depth, correct = float(_median(solid[:repeats])), solid.sum()
     if depth < _SHALLOW_DEPTH:
         # Correct seeds that occur once hide among the errors; a Poisson's moments bring them out.
         single_copy = counts <= _REPEAT_FACTOR * depth
@@ -48,14 +49,25 @@ def abundant_count(seeds: Int64s, seed_depth: float, repeat_ratio: float) -> int
     return int(max(share_limit, _ABUNDANT_FACTOR * max(seed_depth, 1)))
 
 
-def _median(weights: np.ndarray) -> int:
+def _median(weights: Floats) -> int:
     return int(np.searchsorted(np.cumsum(weights), weights.sum() / 2))
 
 
-def _valley(suffixes: np.ndarray) -> int:
-    """The count that parts the falling slope of errors from the peak of correct seeds."""
+def _single_copy_counts(suffixes: Floats) -> tuple[int, int]:
+    """The counts that bound the single-copy seeds: from the valley after the errors, to any
+    valley before a peak of repeats or plasmids that outweighs them."""
     edges = np.unique(np.round(1.4 ** np.arange(2, 33)).astype(int))
     edges = edges[edges < len(suffixes)]
-    heights = np.add.reduceat(suffixes, edges) / np.log(np.append(edges[1:], len(suffixes)) / edges)
+    masses = np.add.reduceat(suffixes, edges)
+    heights = masses / np.log(np.append(edges[1:], len(suffixes)) / edges)
     peak = int(np.argmax(heights))
-    return int(edges[np.argmin(heights[: peak + 1])])
+    valley = int(np.argmin(heights[: peak + 1]))
+    for lower in range(1, peak):
+        before = int(np.argmin(heights[: lower + 1]))
+        after = lower + int(np.argmin(heights[lower : peak + 1]))
+        is_peak = heights[lower] > 2 * max(heights[before], heights[after])
+        is_heavy = masses[before:after].sum() > _GENOME_SHARE * suffixes.sum()
+        # Among very deep reads, errors have a peak of their own, but far lower.
+        if is_peak and is_heavy and _MOST_COPIES * edges[lower] >= edges[peak]:
+            return int(edges[before]), int(edges[after])
+    return int(edges[valley]), len(suffixes)

@@ -23,12 +23,13 @@ from fiona_py.jit import inline_helper, kernel
 
 NODE = 0
 ERRONEOUS = 1  # the suffix leaves a solid path
-FORKED = 2  # its path has a solid sibling: another repeat copy or haplotype
+FORKED = 2  # its path parts from a solid one with company: another repeat copy or haplotype
 ABUNDANT = 4  # its seed is among the most frequent
 
 SPECTRUM_SIZE = 1 << 16
 _MAX_NODE_SIZE = (1 << 20) - 1
 _GUESSES = 2048
+_SHARED_COUNT, _SHARED_SHARE = 3, 0.025  # of the parent, for an erroneous child to have company
 
 
 class Walk(NamedTuple):
@@ -132,7 +133,8 @@ def traverse_bucket(
                     pending += 1
                     continue
                 key = suffixes[np.uint64(child), KEY]
-                verdict = depth << 3 | ERRONEOUS
+                is_shared = child_end - child >= max(_SHARED_COUNT, _SHARED_SHARE * (end - begin))
+                verdict = depth << 3 | ERRONEOUS | FORKED * is_shared
                 if key_length(key) < deeper:  # the read ends here, and sorts before its extensions
                     other = suffixes[np.uint64(min(child + cutoff, end) - 1), KEY]
                     verdict = shared_bases(key, other) << 3 if child + cutoff <= end else depth << 3

@@ -28,12 +28,15 @@ _LOWEST_RATE, _HIGHEST_RATE = 1e-10, 0.3
 # Some sites invite errors, so a site's rate on one strand is Beta distributed with this first
 # parameter. And with a chance of this times the rate, it is misread at any rate at all.
 _SUBSTITUTION_EVENNESS, _GAP_EVENNESS = 0.5, 0.4
-_SUBSTITUTION_SYSTEMATIC, _GAP_SYSTEMATIC = 0.1, 0.3
+_SUBSTITUTION_SYSTEMATIC, _GAP_SYSTEMATIC = 0.05, 0.15
 # Log odds on a variant: that it is an indel, and of one more edit after a substitution or a gap.
-_INDEL_VARIANT, _AFTER_SUBSTITUTION, _AFTER_GAP = -3.0, -4.0, -2.0
+_INDEL_VARIANT, _AFTER_SUBSTITUTION, _AFTER_GAP = -2.5, -4.0, -2.0
+# In a repeat, variants are this much likelier, and any share of the copies may have one.
+_REPEAT_VARIANT, _REPEAT_BALANCE = 1.0, 1.5
 # Log odds that the suspect is from a place of which no witness is: at all, for each edit, and,
 # outside repeats, for each witness up to a number.
 _UNSEEN, _UNSEEN_AN_EDIT, _UNSEEN_A_WITNESS, _UNSEEN_WITNESSES = -16.0, -1.0, -0.5, 20.0
+_SURVIVORS = 3.0  # supporters that count as having come through an earlier round
 _TYPICAL_WITNESSES = 4.0  # of average quality, to steady the local quality of a thin site
 _UNKNOWN_BASE_ODDS = 8.0  # a witness
 # The weight left to a witness with another variant, and at least to one that does not reach it.
@@ -117,13 +120,17 @@ def judge_site(
         own, other = pileup.votes[OWN, strand] + 1 - strand, pileup.votes[site.rival, strand]
         only_rival += _log_misreads(own, other, misread + local, kind != SUBSTITUTE)
         only_own += _log_misreads(other, own, misread_back + local, kind != SUBSTITUTE)
-    own, other = site.own_support + rules.variant_balance, site.support + rules.variant_balance
+    balance = rules.variant_balance
+    if pileup.in_repeat:
+        variant, balance = variant + _REPEAT_VARIANT, min(balance, _REPEAT_BALANCE)
+    own, other = site.own_support + balance, site.support + balance
     both = variant + rival_prior / 2 + _log_beta(own, other)
-    both -= _log_beta(rules.variant_balance, rules.variant_balance)
+    both -= _log_beta(balance, balance)
     both_own = both + math.log(own / (own + other))
     both_rival = both + math.log(other / (own + other)) + min(0.0, own_misread)
     change, keep = _log_sum(only_rival, both_rival), _log_sum(only_own, both_own)
-    site.log_odds = min(change - keep, own_misread - unseen)
+    survival = rules.survivor_odds * min(site.own_support, _SURVIVORS)
+    site.log_odds = min(change - keep - survival, own_misread - unseen)
     site.own_variant = math.exp(both_own - _log_sum(change, keep))
 
 

@@ -12,6 +12,7 @@ from fiona_py.correct.edits import EDIT_READ_SHIFT, POSITION_SHIFT
 from fiona_py.correct.pileup import MAX_SITES, OWN, PILEUP, SITE, Pileup, Rules, Sites
 from fiona_py.correct.rivals import LONE_VOTE
 from fiona_py.correct.sites import find_sites
+from fiona_py.correct.traversal import FORKED
 from fiona_py.correct.verdict import judge_site, link_witnesses
 from fiona_py.correct.weights import weigh_witnesses
 from fiona_py.correct.witnesses import choose_witnesses, list_candidates, load_frames
@@ -99,7 +100,7 @@ def _vote(
         index_word = reads.index_words[in_group]
         length = pileup.read_length = index_word & LENGTH_MASK
         windows = 1 if length <= MAX_COLUMNS else -(-length // _CORE)
-        outcome, edited_to = VOTED, 0
+        outcome, edited_to, pileup.is_forked = VOTED, 0, reads.flags[in_group] & FORKED != 0
         # Fewer edits than bases, and no growth past what an index word can hold.
         limit = count + min(length - 1, LENGTH_MASK - length)
         for window in range(windows):
@@ -119,7 +120,9 @@ def _vote(
                 if not max(core_begin, edited_to) <= start + site.begin < core_end:
                     continue
                 if site.log_odds <= _CHANGE or count + site.edit_count > limit:
-                    outcome |= UNDECIDED * _is_close(site)
+                    # A variant, which both strands show, is not tried until chance erases it.
+                    is_variant = site.own_support >= LONE_VOTE and site.opposite_support >= 0.5
+                    outcome |= UNDECIDED * (_is_close(site) and not is_variant)
                     continue
                 for i in range(site.edit_count):
                     edits[count] = site.edits[i] + (
@@ -171,6 +174,8 @@ def _hear_witnesses(
             continue
         find_sites(pileup, overlaps, sites)
         is_close = _judge_sites(pileup, overlaps, rules, sites)
+        # A few witnesses out of very many can miss a minor variant that the traversal saw.
+        is_close |= pileup.is_forked and pileup.site_count > 0 and candidates > 4 * overlaps.count
         if not (has_more and is_close and candidates > 2 * overlaps.count):
             return
 

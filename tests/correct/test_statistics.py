@@ -104,6 +104,14 @@ def test_depth_error_rate_and_genome_come_from_the_spectrum(depth):
     assert abundant_count(seeds, spectrum.seed_depth, 0.05) > correct.max()
 
 
+def test_a_heavier_peak_of_repeats_is_not_taken_for_the_genome():
+    rng = np.random.default_rng(0)
+    counts = [rng.poisson(25, 3000), rng.poisson(175, 600), np.ones(25_000, int)]
+    spectrum = read_spectrum(np.bincount(np.concatenate(counts), minlength=1 << 16), 14)
+    assert spectrum.seed_depth == pytest.approx(25, abs=1)
+    assert spectrum.error_rate == pytest.approx(0.0093, rel=0.05)
+
+
 @pytest.mark.parametrize(
     "options",
     [

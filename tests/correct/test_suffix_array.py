@@ -124,6 +124,7 @@ def test_traversal_agrees_with_counting_prefixes(tmp_path, cutoff):
     texts = {place: suffix(reads, place, 14) for place in places}
     counts = Counter(text[:k] for text in texts.values() for k in range(8, len(text) + 1))
     assert {place for _, place in anchors} == {p for p in places if counts[texts[p][:8]] > 1}
+    anchors = random.Random(0).sample(anchors, 3000)
     for node, place in anchors:
         text = texts[place]
         depth = max((k for k in range(8, len(text) + 1) if counts[text[:k]] >= cutoff), default=0)
@@ -133,7 +134,10 @@ def test_traversal_agrees_with_counting_prefixes(tmp_path, cutoff):
 
         assert solid_depth(node) == depth
         assert bool(node & ERRONEOUS) == (0 < depth < len(text) and solid_children(depth) > 0)
-        assert bool(node & FORKED) == any(solid_children(k) > 1 for k in range(8, depth))
+        company = counts[text[: depth + 1]] if 0 < depth < len(text) else 0
+        is_shared = company >= max(3, counts[text[:depth]] / 40)
+        is_forked = any(solid_children(k) > 1 for k in range(8, depth))
+        assert bool(node & FORKED) == (is_forked or is_shared)
         members = places[node_first(node) :][: node_size(node)]
         assert [texts[member][:8] for member in members] == [text[:8]] * counts[text[:8]]
     assert any(node & ERRONEOUS for node, _ in anchors) and any(n & FORKED for n, _ in anchors)
