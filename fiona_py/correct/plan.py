@@ -32,12 +32,16 @@ class Budget:
     workers: int  # that share it
     all_workers: int
     worker_bytes: int = FORKED_WORKER_BYTES
+    holds_store: bool = True  # a cluster's workers share their node's one mapping of it
+
+    def shared_bytes(self, bases: int, reads: int) -> int:
+        return _PROCESS_BYTES + self.holds_store * store_bytes(bases, reads)
 
     def check(self, bases: int, reads: int, bytes_a_base: float = 0) -> None:
         """Refuse what cannot fit even with the smallest tasks, and say what would."""
         worker = self.worker_bytes + _BLOCK_BYTES + min(bases, BLOCK_BASES) * bytes_a_base
         worker += _SMALLEST_RANGE * _RANGE_SUFFIX_BYTES
-        shared = _PROCESS_BYTES + store_bytes(bases, reads)
+        shared = self.shared_bytes(bases, reads)
         needed = shared + self.workers * worker
         if needed <= self.memory:
             return
@@ -72,7 +76,7 @@ class Plan:
         self._suffixes = 2 * density * sample.bases
         self._base_bytes = 2 * density * _GROUP_SUFFIX_BYTES + 8 * members + 4
         budget.check(sample.bases, sample.reads, self._base_bytes)
-        self._shared_bytes = _PROCESS_BYTES + store_bytes(sample.bases, sample.reads)
+        self._shared_bytes = budget.shared_bytes(sample.bases, sample.reads)
         self._shared_bytes += budget.workers * (budget.worker_bytes + _BLOCK_BYTES)
         room = (budget.memory - self._shared_bytes) / budget.workers
         # A vote holds its group and maps one range's places.

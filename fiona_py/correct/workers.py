@@ -29,8 +29,10 @@ def make_budget(workers: int | None, memory: int | None, cluster: Any) -> Budget
         raise OptionError(f"the number of workers must be at least 1, not {workers}")
     if memory is None:
         memory = int(_DEFAULT_MEMORY_SHARE * memory_limit())
+    if cluster not in (None, "local"):
+        return Budget(memory, 1, workers, holds_store=False)
     worker_bytes = DASK_WORKER_BYTES if cluster == "local" else FORKED_WORKER_BYTES
-    return Budget(memory, workers if cluster in (None, "local") else 1, workers, worker_bytes)
+    return Budget(memory, workers, workers, worker_bytes)
 
 
 @contextmanager
