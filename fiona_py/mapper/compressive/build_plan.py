@@ -10,7 +10,7 @@ from fiona_py.errors import FionaError
 from fiona_py.mapper.compressive.exact import BYTES_PER_LETTER, LONGEST_TEXT
 from fiona_py.report.console import format_bytes
 
-_MAIN_PROCESS = 260 << 20  # Python and numba, while it compiles
+_MAIN_PROCESS = 200 << 20  # Python and numba, while it compiles
 _WORKER_PROCESS = 40 << 20
 _SMALLEST_SHARE = 16 << 20
 _MOST_PASSES = 1000  # each scans the whole reference
