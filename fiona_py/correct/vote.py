@@ -31,6 +31,7 @@ _THIN_COVER = 3
 # Log odds on an error: above the first a site is changed; within the others it is a close call.
 _CHANGE, _CLOSE_BELOW, _CLOSE_ABOVE = 1.0, -3.0, 8.0
 _FEW_ACCEPTED = 0.6
+_NO_LINKAGE = 0.1  # witnesses of other variants, below which a second verdict is the same
 _VARIANT_NEARBY = 1.0  # added to the log prior of a variant where the read has another
 _MARGIN = 56  # of a window, beyond the part that it may edit
 _CORE = MAX_COLUMNS - 2 * _MARGIN
@@ -161,45 +162,48 @@ def _hear_witnesses(
     store: PackedReads,
     candidates: int,
 ) -> None:
-    """A few witnesses settle most windows. Repeats and close calls get many."""
+    """A few witnesses settle most windows. Close calls, and changes in repeats, get many."""
     for limit in (rules.witnesses, rules.most_witnesses):
-        has_more = limit < min(candidates, rules.most_witnesses)
-        if has_more and pileup.in_repeat:
-            continue
         overlaps.count = choose_witnesses(pileup, candidates, limit)
         load_frames(pileup, overlaps, store)
         align_overlaps(overlaps)
         accepted = weigh_witnesses(pileup, overlaps, rules)
-        if has_more and (pileup.in_repeat or accepted < _FEW_ACCEPTED * overlaps.count):
+        has_more = limit < min(candidates, rules.most_witnesses)
+        if has_more and accepted < _FEW_ACCEPTED * limit:
             continue
         find_sites(pileup, overlaps, sites)
-        is_close = _judge_sites(pileup, overlaps, rules, sites)
-        # A few witnesses out of very many can miss a minor variant that the traversal saw.
-        is_close |= pileup.is_forked and pileup.site_count > 0 and candidates > 4 * overlaps.count
-        if not (has_more and is_close and candidates > 2 * overlaps.count):
+        _judge_sites(pileup, overlaps, rules, sites)
+        is_close = may_change = False
+        for i in range(pileup.site_count):
+            is_close |= _is_close(sites[i])
+            may_change |= sites[i].log_odds > _CLOSE_BELOW
+        wants_more = (
+            (pileup.in_repeat and (is_close or may_change or pileup.thinnest < _THIN_COVER))
+            or (is_close and candidates > 2 * limit)
+            # A few witnesses out of very many can miss a minor variant that the traversal saw.
+            or (pileup.is_forked and may_change and candidates > 4 * limit)
+        )
+        if not (has_more and wants_more):
             return
 
 
 @inline_helper
-def _judge_sites(pileup: Pileup, overlaps: Overlaps, rules: Rules, sites: Sites) -> bool:
+def _judge_sites(pileup: Pileup, overlaps: Overlaps, rules: Rules, sites: Sites) -> None:
     """Each by itself, then again with the witnesses of other variants set aside."""
     variants = unlinked = 0.0
     for i in range(pileup.site_count):
         judge_site(pileup, overlaps, rules, sites[i], np.bool_(False), rules.variant_odds)
         variants += sites[i].own_variant
-    if pileup.site_count > 1:
-        for witness in range(overlaps.count):
-            pileup.linked[witness], pileup.unproven[witness] = pileup.weight[witness], 1.0
-        for i in range(pileup.site_count):
-            unlinked += link_witnesses(pileup, overlaps, rules, sites[i])
-        for witness in range(overlaps.count):
-            pileup.linked[witness] *= pileup.unproven[witness]
-    is_close = False
+    if pileup.site_count < 2:
+        return
+    for witness in range(overlaps.count):
+        pileup.linked[witness], pileup.unproven[witness] = pileup.weight[witness], 1.0
     for i in range(pileup.site_count):
-        if unlinked >= 0.1:
-            nearby = _VARIANT_NEARBY * min(1.0, variants - sites[i].own_variant)
-            judge_site(
-                pileup, overlaps, rules, sites[i], np.bool_(True), rules.variant_odds + nearby
-            )
-        is_close |= _is_close(sites[i])
-    return is_close
+        unlinked += link_witnesses(pileup, overlaps, rules, sites[i])
+    if unlinked < _NO_LINKAGE:
+        return
+    for witness in range(overlaps.count):
+        pileup.linked[witness] *= pileup.unproven[witness]
+    for i in range(pileup.site_count):
+        nearby = _VARIANT_NEARBY * min(1.0, variants - sites[i].own_variant)
+        judge_site(pileup, overlaps, rules, sites[i], np.bool_(True), rules.variant_odds + nearby)
