@@ -13,25 +13,42 @@ if TYPE_CHECKING:
     from fiona_py.correct.files import correct_file
     from fiona_py.correct.options import CorrectionOptions
     from fiona_py.correct.sequences import correct_sequences
+    from fiona_py.mapper.compressive.build import build_homology_table
+    from fiona_py.mapper.compressive.table import Homolog, HomologyTable
+    from fiona_py.mapper.options import MapOptions
+    from fiona_py.mapper.public import map_file
+    from fiona_py.mapper.run import MapResult
     from fiona_py.report.correction_result import CorrectionResult
 
 __all__ = [
     "CorrectionOptions",
     "CorrectionResult",
     "FionaError",
+    "Homolog",
+    "HomologyTable",
     "InputError",
+    "MapOptions",
+    "MapResult",
     "OptionError",
     "__version__",
+    "build_homology_table",
     "correct_file",
     "correct_sequences",
+    "map_file",
 ]
 
 # Imported on first use, since numba takes longer to load than `--help` may.
 _MODULES = {
     "CorrectionOptions": "correct.options",
     "CorrectionResult": "report.correction_result",
+    "Homolog": "mapper.compressive.table",
+    "HomologyTable": "mapper.compressive.table",
+    "MapOptions": "mapper.options",
+    "MapResult": "mapper.run",
+    "build_homology_table": "mapper.compressive.build",
     "correct_file": "correct.files",
     "correct_sequences": "correct.sequences",
+    "map_file": "mapper.public",
 }
 
 
