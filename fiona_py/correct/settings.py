@@ -20,6 +20,7 @@ from fiona_py.correct.suffixes import ALL_SEEDS, Seeding
 from fiona_py.correct.traversal import Walk
 
 _LOWEST_ERROR_RATE, _HIGHEST_ERROR_RATE = 0.001, 0.2
+_HIGHEST_ESTIMATED_RATE = 0.05  # past it, lone seeds are likelier foreign or shallow than wrong
 _LOWEST_OVERLAP_RATE, _HIGHEST_OVERLAP_RATE = 0.004, 0.4
 # Each strand's sample holds this many suffixes for a base of the genome, this many for a read,
 # and this share of all, at least.
@@ -43,7 +44,9 @@ class Settings:
         self.spectrum = read_spectrum(seeds, k)
         estimated_length = max(1, round(self.spectrum.genome_share * lengths.seeds(k)))
         self.genome_length = options.genome_length or estimated_length
-        rate = self.spectrum.error_rate if options.error_rate is None else options.error_rate
+        rate = options.error_rate
+        if rate is None:
+            rate = min(self.spectrum.error_rate, _HIGHEST_ESTIMATED_RATE)
         self.error_rate = min(max(rate, _LOWEST_ERROR_RATE), _HIGHEST_ERROR_RATE)
         self.k_min = options.from_level or min(
             choose_k_min(self.error_rate, self.genome_length, lengths.lengths, lengths.reads),
