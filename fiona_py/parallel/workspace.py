@@ -1,6 +1,5 @@
 """A work folder of named arrays, through which tasks share data without sending it."""
 
-import errno
 import math
 import mmap
 import os
@@ -44,26 +43,15 @@ class Workspace:
         with self._new_file(name, (int(length),), np.dtype(dtype)) as file:
             yield lambda piece: file.write(piece.data)
 
-    def create(self, name: str, shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-        """A shared array of zeros. Its disk space is taken now, and not at a later write.
+    def load(self, name: str) -> NDArray[Any]:
+        """Map an array into memory until its last view goes. Writes do not reach the file.
 
-        Only processes on one machine may write to it side by side.
+        It is writable all the same, since numba would compile again for a read-only array.
         """
-        shape = tuple(int(length) for length in np.atleast_1d(shape))
-        with self._new_file(name, shape, np.dtype(dtype)) as file:
-            file.flush()
-            _reserve(file, file.tell() + math.prod(shape) * np.dtype(dtype).itemsize)
-        return self.load(name, shared=True)
-
-    def load(self, name: str, *, shared: bool = False) -> NDArray[Any]:
-        """Map an array into memory until its last view goes. Only `shared` writes reach the file.
-
-        It is writable either way, since numba would compile again for a read-only array.
-        """
-        with open(self._file(name), "r+b" if shared else "rb") as file:
+        with open(self._file(name), "rb") as file:
             npy.read_magic(file)
             shape, _, dtype = npy.read_array_header_1_0(file)
-            flags = mmap.MAP_SHARED if shared else mmap.MAP_PRIVATE | _MAP_NORESERVE
+            flags = mmap.MAP_PRIVATE | _MAP_NORESERVE
             return np.ndarray(shape, dtype, mmap.mmap(file.fileno(), 0, flags), file.tell())
 
     def read(self, name: str, start: int = 0, stop: int | None = None) -> NDArray[Any]:
@@ -117,38 +105,20 @@ class Workspace:
 
 
 @contextmanager
-def open_workspace(
-    tmp_dir: str | os.PathLike[str] | None = None, *, name: str | None = None
-) -> Iterator[Workspace]:
-    """A private folder in `tmp_dir`, or in the system's, that is removed at the end.
-
-    A folder with a `name` may exist already, and stays after a failure so that a run can resume.
-    """
+def open_workspace(tmp_dir: str | os.PathLike[str] | None = None) -> Iterator[Workspace]:
+    """A private folder in `tmp_dir`, or in the system's, that is removed at the end."""
     parent = Path(tempfile.gettempdir() if tmp_dir is None else tmp_dir).absolute()
-    path = parent / (name or f"fiona-py-{secrets.token_hex(6)}")
+    path = parent / f"fiona-py-{secrets.token_hex(6)}"
     try:
         parent.mkdir(parents=True, exist_ok=True)
-        path.mkdir(mode=0o700, exist_ok=name is not None)
+        path.mkdir(mode=0o700)
     except OSError as error:
         raise _unwritable(parent, error) from error
-    keep = name is not None
     try:
         yield Workspace(path)
-        keep = False
     finally:
-        if not keep:
-            with signals_held():
-                shutil.rmtree(path, ignore_errors=True)
-
-
-def _reserve(file: BinaryIO, size: int) -> None:
-    file.truncate(size)
-    if hasattr(os, "posix_fallocate"):
-        try:
-            os.posix_fallocate(file.fileno(), 0, size)
-        except OSError as error:
-            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
-                raise
+        with signals_held():
+            shutil.rmtree(path, ignore_errors=True)
 
 
 def _unwritable(folder: Path, error: OSError) -> FionaError:

@@ -15,6 +15,7 @@ from fiona_py.seqio.streams import InputStream, Pieces, StreamError
 MAX_SAM_LINE_BYTES = 32 * MAX_READ_BASES
 _PAIRED, _REVERSE, _FIRST, _SECOND, _NOT_PRIMARY = 0x1, 0x10, 0x40, 0x80, 0x900
 _MATE_SUFFIXES = {_PAIRED | _FIRST: b"/1", _PAIRED | _SECOND: b"/2"}
+_PHRED_LETTERS = bytes(min(score + 33, 255) for score in range(256))
 _COMPLEMENT = bytes.maketrans(b"ACGTRYKMBDHV", b"TGCAYRMKVHDB")
 
 Record = tuple[bytes, bytes, bytes]
@@ -82,7 +83,8 @@ def _as_sequenced(alignment: pysam.AlignedSegment) -> Record:
     name = (alignment.query_name or "").encode()
     suffix = _MATE_SUFFIXES.get(flag & (_PAIRED | _FIRST | _SECOND), b"")
     letters = (alignment.query_sequence or "").encode()
-    scores = (alignment.query_qualities_str or "").encode() if letters else b""
+    # For one base, pysam's query_qualities_str overwrites Python's shared one-byte object.
+    scores = bytes(alignment.query_qualities or b"").translate(_PHRED_LETTERS)
     if flag & _REVERSE:
         letters, scores = letters.translate(_COMPLEMENT)[::-1], scores[::-1]
     return name.removesuffix(suffix) + suffix, letters, scores

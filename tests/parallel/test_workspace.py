@@ -23,34 +23,32 @@ def test_arrays_come_back_as_saved(workspace, array):
     assert np.array_equal(workspace.read("array", 1, 3), array[1:3])
 
 
-def test_only_shared_writes_reach_the_file(workspace):
-    workspace.create("counts", 3, np.int32)[0] = 1
-    workspace.load("counts")[1] = 2
-    workspace.load("counts", shared=True)[2] = 3
-    assert workspace.read("counts").tolist() == [1, 0, 3]
+def test_an_array_can_be_written_and_read_in_pieces(workspace):
+    with workspace.writing("counts", 5, np.int64) as write:
+        write(np.arange(2))
+        write(np.arange(7, 10))
+    workspace.load("counts")[1] = -1  # which must not reach the file
+    piece = np.empty(3, np.int64)
+    workspace.read_into("counts", 1, piece)
+    assert piece.tolist() == [1, 7, 8]
+    with pytest.raises(FionaError, match="cut off"):
+        workspace.read_into("counts", 3, piece)
     workspace.remove("counts")
     assert not workspace.exists("counts")
 
 
 def test_a_full_disk_is_one_error_and_keeps_the_older_array(workspace):
     workspace.save("array", np.arange(3))
-    with file_size_limit(1000):
-        with pytest.raises(FionaError, match="--tmp-dir"):
-            workspace.save("array", np.arange(1000))
-        with pytest.raises(FionaError, match="--tmp-dir"):
-            workspace.create("array", 1000, np.int64)
+    with file_size_limit(1000), pytest.raises(FionaError, match="--tmp-dir"):
+        workspace.save("array", np.arange(1000))
     assert workspace.load("array").tolist() == [0, 1, 2]
     assert len(list(workspace.path.iterdir())) == 1
 
 
-def test_only_a_named_folder_outlives_a_failure(tmp_path):
-    for name in (None, "run"):
-        with pytest.raises(KeyboardInterrupt), open_workspace(tmp_path, name=name) as workspace:
-            workspace.save("array", np.arange(3))
-            raise KeyboardInterrupt
-    assert [path.name for path in tmp_path.iterdir()] == ["run"]
-    with open_workspace(tmp_path, name="run") as workspace:
-        assert workspace.exists("array")
+def test_the_folder_goes_after_a_failure(tmp_path):
+    with pytest.raises(KeyboardInterrupt), open_workspace(tmp_path) as workspace:
+        workspace.save("array", np.arange(3))
+        raise KeyboardInterrupt
     assert not list(tmp_path.iterdir())
 
 

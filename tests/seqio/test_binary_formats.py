@@ -129,3 +129,10 @@ def test_aligned_sam_and_a_bare_header_are_read_too(tmp_path):
     line = b"read\t16\tchr1\t5\t60\t3M\t*\t0\t0\tAAC\tABC\n"
     assert read_bytes(tmp_path, b"@SQ\tSN:chr1\tLN:99\n" + line) == [(b"read", b"GTT", b"CBA")]
     assert read_bytes(tmp_path, SAM_HEADER.encode()) == []
+
+
+def test_reads_of_one_base_leave_the_interpreter_whole(tmp_path):
+    line = b"a\t4\t*\t0\t0\t*\t*\t0\t0\tA\t%c\n"
+    records = read_bytes(tmp_path, b"".join(line % score for score in b"IIj"))
+    assert [scores[0] for _, _, scores in records] == list(b"IIj")
+    assert [bytes([value])[0] for value in range(256)] == list(range(256))
