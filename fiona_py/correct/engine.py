@@ -20,7 +20,7 @@ from fiona_py.correct.options import MAX_LEVEL, CorrectionOptions
 from fiona_py.correct.plan import Budget, Plan
 from fiona_py.correct.seed_length import unique_seed_length
 from fiona_py.correct.settings import Settings
-from fiona_py.correct.store import join_parts, remove_store
+from fiona_py.correct.store import join_parts
 from fiona_py.correct.suffixes import ALL_SEEDS, Seeding
 from fiona_py.correct.tally import Tally
 from fiona_py.correct.traversal import SPECTRUM_SIZE, Walk
@@ -63,7 +63,8 @@ class Engine:
         while not self._is_finished(history.tallies):
             self._run_round(settings, history)
             save_history(history, sample, options)
-            remove_store(self._folder, len(history.tallies) - 1)
+            done = len(history.tallies) - 1
+            self._folder.sweep(self._runner, f"words-{done}", f"index-{done}")
         return settings, history
 
     def _is_finished(self, tallies: Sequence[Tally]) -> bool:
@@ -129,8 +130,9 @@ class Engine:
             if not rounds:
                 history.seeds, history.counts = seeds, self._count_errors(ballots())
             results = self._map(vote_on_group, [(ballot,) for ballot in ballots()], advance, 70)
-        join_parts(self._folder, rounds + 1, self._sample.blocks, sum(r.words for r in results))
         history.tallies.append(reduce(add, (result.tally for result in results)))
+        if not self._is_finished(history.tallies):
+            join_parts(self._folder, rounds + 1, self._sample.blocks, sum(r.words for r in results))
         logger.debug("%s: %s", step, history.tallies[-1])
 
     def _count_errors(self, ballots: Sequence[Ballot]) -> ErrorCounts:
@@ -173,15 +175,12 @@ class Engine:
             for number, buckets in enumerate(self._plan.ranges(np.diff(bounds).sum(axis=0)))
         ]
         results = self._map(traverse_range, traversals, advance, 20)
-        for group in range(len(groups)):
-            folder.remove(f"suffixes-{group}")
+        folder.sweep(self._runner, "suffixes-*", "part-*")
         seeds = np.zeros(SPECTRUM_SIZE, np.int64)
         for _, part in results:
             seeds[: len(part)] += part
         yield np.array([anchor_bounds for anchor_bounds, _ in results]), seeds
-        for number in range(len(results)):
-            folder.remove(f"anchors-{number}")
-            folder.remove(f"array-{number}")
+        folder.sweep(self._runner, "anchors-*", "array-*")
 
     def _map(
         self,

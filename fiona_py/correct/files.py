@@ -86,6 +86,7 @@ def correct_file(
             reports.make_folder()
             opened = publishing.enter_context(open_outputs([*outputs, *reports.paths()]))
             counts = _write(sample, sources, rendering, runner, opened[: len(outputs)])
+            folder.sweep(runner, "part-*", "bases-*", "qualities-*", "headers-*")
         result = CorrectionResult(
             files=tuple(
                 _file_result(pair, source.encoding, counts.by_file[source.first_file + mate])

@@ -28,13 +28,7 @@ def join_parts(folder: Workspace, rounds: int, blocks: Sequence[Block], words: i
             write_index(part[: block.reads] + (chunks << CHUNK_SHIFT))
             write_words(part[block.reads :])
             chunks += (len(part) - block.reads) // PLANES
-            folder.remove(f"part-{rounds}-{block.number}")
 
 
 def load_store(folder: Workspace, rounds: int) -> PackedReads:
     return PackedReads(folder.load(f"words-{rounds}"), folder.load(f"index-{rounds}"))
-
-
-def remove_store(folder: Workspace, rounds: int) -> None:
-    folder.remove(f"words-{rounds}")
-    folder.remove(f"index-{rounds}")

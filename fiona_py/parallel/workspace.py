@@ -19,6 +19,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from fiona_py.errors import FionaError
 from fiona_py.parallel.signals import signals_held
+from fiona_py.parallel.tasks import Runner
 
 # Without it, Linux refuses a private mapping that is larger than the machine's memory.
 _MAP_NORESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if sys.platform == "linux" else 0)
@@ -77,8 +78,15 @@ class Workspace:
     def exists(self, name: str) -> bool:
         return self._file(name).exists()
 
-    def remove(self, name: str) -> None:
-        self._file(name).unlink(missing_ok=True)
+    def remove(self, *names: str) -> None:
+        for name in names:
+            self._file(name).unlink(missing_ok=True)
+
+    def sweep(self, runner: Runner, *patterns: str) -> None:
+        """Have the workers remove the arrays that match: freeing gigabytes takes a while."""
+        names = [path.stem for pattern in patterns for path in self.path.glob(f"{pattern}.npy")]
+        shares = min(len(names), runner.workers)
+        list(runner.map(Workspace.remove, [(self, *names[i::shares]) for i in range(shares)]))
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.path).free
