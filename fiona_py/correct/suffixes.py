@@ -40,7 +40,6 @@ from fiona_py.seqio.packed import (
 )
 
 KEY, PLACE = 0, 1
-MAX_DEPTH = 29
 READ_SHIFT = LENGTH_BITS + 2
 ALL_SEEDS = 1 << 32
 

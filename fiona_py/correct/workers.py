@@ -13,8 +13,7 @@ from fiona_py.correct.engine import Engine
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output_tasks import Rendering, render_block
 from fiona_py.correct.plan import DASK_WORKER_BYTES, FORKED_WORKER_BYTES, Budget
-from fiona_py.errors import OptionError
-from fiona_py.parallel.resources import memory_limit, usable_cpus
+from fiona_py.parallel.resources import memory_limit, worker_count
 from fiona_py.parallel.runner import Runner, open_runner
 from fiona_py.parallel.workspace import open_workspace
 from fiona_py.seqio.batch import make_batch
@@ -24,9 +23,7 @@ _DEFAULT_MEMORY_SHARE = 0.8
 
 def make_budget(workers: int | None, memory: int | None, cluster: Any) -> Budget:
     """On another's cluster, the budget is that of each worker."""
-    workers = usable_cpus() if workers is None else workers
-    if workers < 1:
-        raise OptionError(f"the number of workers must be at least 1, not {workers}")
+    workers = worker_count(workers)
     if memory is None:
         memory = int(_DEFAULT_MEMORY_SHARE * memory_limit())
     if cluster not in (None, "local"):

@@ -21,7 +21,7 @@ from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.search import Source
 from fiona_py.mapper.sensitivity import ErrorProfile
 from fiona_py.mapper.tasks import Job, OutputFormat, Target, map_blocks
-from fiona_py.parallel.resources import PeakMemory, memory_limit, usable_cpus
+from fiona_py.parallel.resources import PeakMemory, memory_limit, worker_count
 from fiona_py.parallel.runner import open_runner
 from fiona_py.parallel.workspace import Workspace, open_workspace
 from fiona_py.report.console import format_bytes, format_duration
@@ -92,9 +92,7 @@ def map_reads(
     check_outputs([output], [reference, *read_paths])
     budget = memory or int(memory_limit() * _DEFAULT_SHARE_OF_MEMORY)
     on_dask = cluster is not None
-    workers = usable_cpus() if workers is None else workers
-    if workers < 1:
-        raise OptionError(f"the number of workers must be at least 1, not {workers}")
+    workers = worker_count(workers)
     if cluster not in (None, "local"):
         workers = 1  # on another's cluster, the budget is that of each worker
 

@@ -10,6 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from fiona_py.errors import OptionError
+
 PROC = Path("/proc")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 _POLL_SECONDS, _NEW_HIGH = 0.25, 1.04
@@ -26,6 +28,13 @@ def usable_cpus() -> int:
         if len(quota_and_period) == 2:
             counts.append(math.ceil(quota_and_period[0] / quota_and_period[1]))
     return min(counts)
+
+
+def worker_count(asked: int | None) -> int:
+    """The number asked for, checked; or one for each usable CPU."""
+    if asked is not None and asked < 1:
+        raise OptionError(f"the number of workers must be at least 1, not {asked}")
+    return asked or usable_cpus()
 
 
 def memory_limit() -> int:

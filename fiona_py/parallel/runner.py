@@ -6,9 +6,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from fiona_py.errors import OptionError
 from fiona_py.parallel.processes import ProcessRunner
-from fiona_py.parallel.resources import usable_cpus
+from fiona_py.parallel.resources import worker_count
 from fiona_py.parallel.tasks import Runner
 
 __all__ = ["Runner", "check_cluster", "open_runner"]
@@ -22,10 +21,7 @@ def open_runner(
 
     Every Dask worker is checked to see `work_folder`.
     """
-    if workers is None:
-        workers = usable_cpus()
-    if workers < 1:
-        raise OptionError(f"the number of workers must be at least 1, not {workers}")
+    workers = worker_count(workers)
     if cluster is not None:
         from fiona_py.parallel.cluster import open_cluster_runner
 
