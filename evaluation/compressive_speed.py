@@ -19,9 +19,9 @@ from evaluation.commands import FIONA_PY, Cost, fastest_of, run
 from evaluation.markdown import table
 from fiona_py.align.planes import pack
 from fiona_py.mapper.compressive import linking
-from fiona_py.mapper.compressive.table import reopen_table
-from fiona_py.seqio.batch import concatenate
-from fiona_py.seqio.reader import open_reads
+from fiona_py.mapper.compressive.homology.table import reopen_table
+from fiona_py.seqio.reads.batch import concatenate
+from fiona_py.seqio.reads.reader import open_reads
 
 WORKERS = 2
 Row = tuple[object, ...]

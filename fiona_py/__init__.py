@@ -10,15 +10,15 @@ from fiona_py.errors import FionaError, InputError, OptionError
 from fiona_py.version import __version__
 
 if TYPE_CHECKING:
-    from fiona_py.correct.files import correct_file
     from fiona_py.correct.options import CorrectionOptions
+    from fiona_py.correct.output.result import CorrectionResult
+    from fiona_py.correct.run import correct_file
     from fiona_py.correct.sequences import correct_sequences
-    from fiona_py.mapper.compressive.build import build_homology_table
-    from fiona_py.mapper.compressive.table import Homolog, HomologyTable
+    from fiona_py.mapper.compressive.homology.build import build_homology_table
+    from fiona_py.mapper.compressive.homology.table import Homolog, HomologyTable
     from fiona_py.mapper.options import MapOptions
     from fiona_py.mapper.public import map_file
     from fiona_py.mapper.run import MapResult
-    from fiona_py.report.correction_result import CorrectionResult
 
 __all__ = [
     "CorrectionOptions",
@@ -40,13 +40,13 @@ __all__ = [
 # Imported on first use, since numba takes longer to load than `--help` may.
 _MODULES = {
     "CorrectionOptions": "correct.options",
-    "CorrectionResult": "report.correction_result",
-    "Homolog": "mapper.compressive.table",
-    "HomologyTable": "mapper.compressive.table",
+    "CorrectionResult": "correct.output.result",
+    "Homolog": "mapper.compressive.homology.table",
+    "HomologyTable": "mapper.compressive.homology.table",
     "MapOptions": "mapper.options",
     "MapResult": "mapper.run",
-    "build_homology_table": "mapper.compressive.build",
-    "correct_file": "correct.files",
+    "build_homology_table": "mapper.compressive.homology.build",
+    "correct_file": "correct.run",
     "correct_sequences": "correct.sequences",
     "map_file": "mapper.public",
 }

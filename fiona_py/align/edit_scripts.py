@@ -12,7 +12,7 @@ import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import allocating_kernel, helper, inline_helper, kernel
-from fiona_py.seqio.batch import starts_of
+from fiona_py.seqio.reads.batch import starts_of
 from fiona_py.seqio.spans import Spans
 
 SUBSTITUTION, INSERTION, DELETION = 0, 1, 2

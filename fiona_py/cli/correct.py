@@ -199,6 +199,6 @@ def command(input: str, output: str, no_mask_repeats: bool, **given: Any) -> Non
         mask_repeats=not no_mask_repeats, **{name: given.pop(name) for name in names}
     )
 
-    from fiona_py.correct.files import correct_file
+    from fiona_py.correct.run import correct_file
 
     correct_file(input, output, chosen, **given)

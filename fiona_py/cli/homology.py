@@ -45,7 +45,7 @@ def command(
     tmp_dir: Path | None,
 ) -> None:
     """Build the table of a reference's repeats, for `fiona-py map --compressive`."""
-    from fiona_py.mapper.compressive.build import build_homology_table
+    from fiona_py.mapper.compressive.homology.build import build_homology_table
 
     start = time.monotonic()
     with PeakMemory() as peak:

@@ -137,7 +137,7 @@ def command(
 
     from fiona_py.mapper.run import map_reads
     from fiona_py.report.json_file import write_json
-    from fiona_py.seqio.outputs import check_outputs
+    from fiona_py.seqio.streams.outputs import check_outputs
 
     check_outputs([output, json_path], [reference, reads, mates, table])
     run: Callable[..., Any] = map_reads

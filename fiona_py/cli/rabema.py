@@ -62,7 +62,7 @@ def command(
 
     from fiona_py.evaluate.rabema.run import score_rabema
     from fiona_py.report.json_file import write_json
-    from fiona_py.seqio.outputs import check_outputs
+    from fiona_py.seqio.streams.outputs import check_outputs
 
     outputs = [settings["gold_out"], json_path]
     other_inputs = [settings[name] for name in ("mates", "truth", "gold_in")]

@@ -34,7 +34,7 @@ def command(shift: int, workers: int, json_path: str | None, **files: str | None
     from fiona_py.evaluate.score.result import format_tables
     from fiona_py.evaluate.score.run import score
     from fiona_py.report.json_file import write_json
-    from fiona_py.seqio.outputs import check_outputs
+    from fiona_py.seqio.streams.outputs import check_outputs
 
     check_outputs([json_path], files.values())
     result = score(**files, shift=shift, workers=workers)

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fiona_py.correct.blocks import BLOCK_BASES, Sample
 from fiona_py.correct.plan import Budget, store_bytes
+from fiona_py.correct.store.blocks import BLOCK_BASES, Sample
 from fiona_py.errors import FionaError, OptionError
 from fiona_py.report.console import format_bytes
 from fiona_py.report.progress import progress
-from fiona_py.seqio.pairs import open_pairs
-from fiona_py.seqio.paths import FilePath, is_standard_stream
-from fiona_py.seqio.reader import open_reads
+from fiona_py.seqio.reads.pairs import open_pairs
+from fiona_py.seqio.reads.reader import open_reads
+from fiona_py.seqio.streams.paths import FilePath, is_standard_stream
 
 FilePair = tuple[FilePath, FilePath]  # an input and its output
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from fiona_py.arrays import Int64s
-from fiona_py.correct.blocks import BLOCK_BASES, Block, Sample
+from fiona_py.correct.store.blocks import BLOCK_BASES, Block, Sample
 from fiona_py.errors import FionaError
 from fiona_py.report.console import format_bytes
 

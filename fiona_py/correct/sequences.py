@@ -6,17 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from fiona_py.correct.blocks import BLOCK_BASES, Sample, load_block
-from fiona_py.correct.engine import Engine
-from fiona_py.correct.findings import warnings_of
 from fiona_py.correct.options import CorrectionOptions
+from fiona_py.correct.output.findings import warnings_of
 from fiona_py.correct.plan import even_ranges
+from fiona_py.correct.rounds import Engine
+from fiona_py.correct.store.blocks import BLOCK_BASES, Sample, load_block
 from fiona_py.correct.workers import make_budget, open_workers
 from fiona_py.errors import InputError
 from fiona_py.parallel.workspace import open_workspace
-from fiona_py.seqio.batch import MAX_READ_BASES, ReadBatch, make_batch
-from fiona_py.seqio.qualities import QualityEncoding
-from fiona_py.seqio.records import first_fault
+from fiona_py.seqio.reads.batch import MAX_READ_BASES, ReadBatch, make_batch
+from fiona_py.seqio.reads.qualities import QualityEncoding
+from fiona_py.seqio.reads.records import first_fault
 
 logger = logging.getLogger(__name__)
 

@@ -7,17 +7,17 @@ import numpy as np
 
 from fiona_py.align.overlap import MAX_WITNESSES
 from fiona_py.arrays import Int64s
-from fiona_py.correct.anchors import Sampling
-from fiona_py.correct.blocks import Lengths
-from fiona_py.correct.cutoffs import seed_cutoff
-from fiona_py.correct.edits import KINDS
-from fiona_py.correct.error_model import ErrorCounts, make_rules
+from fiona_py.correct.estimate.cutoffs import seed_cutoff
+from fiona_py.correct.estimate.error_model import ErrorCounts, make_rules
+from fiona_py.correct.estimate.seed_length import SEED_RANGE, choose_k_min
+from fiona_py.correct.estimate.spectrum import abundant_count, read_spectrum
+from fiona_py.correct.index.suffixes import ALL_SEEDS, Seeding
+from fiona_py.correct.index.traversal import Walk
 from fiona_py.correct.options import MAX_LEVEL, CorrectionOptions
-from fiona_py.correct.pileup import MAX_SITE_EDITS
-from fiona_py.correct.seed_length import SEED_RANGE, choose_k_min
-from fiona_py.correct.spectrum import abundant_count, read_spectrum
-from fiona_py.correct.suffixes import ALL_SEEDS, Seeding
-from fiona_py.correct.traversal import Walk
+from fiona_py.correct.store.blocks import Lengths
+from fiona_py.correct.store.edits import KINDS
+from fiona_py.correct.vote.anchors import Sampling
+from fiona_py.correct.vote.records import MAX_SITE_EDITS
 
 _LOWEST_ERROR_RATE, _HIGHEST_ERROR_RATE = 0.001, 0.2
 _HIGHEST_ESTIMATED_RATE = 0.05  # past it, lone seeds are likelier foreign or shallow than wrong

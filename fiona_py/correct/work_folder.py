@@ -14,7 +14,7 @@ from pathlib import Path
 from fiona_py.errors import FionaError
 from fiona_py.parallel.signals import signals_held
 from fiona_py.parallel.workspace import Workspace, open_workspace
-from fiona_py.seqio.paths import FilePath, is_standard_stream
+from fiona_py.seqio.streams.paths import FilePath, is_standard_stream
 
 _LOCK_TRIES, _LOCK_PAUSE = 30, 0.1  # a killed run's workers take a moment to go
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from fiona_py.correct.blocks import BLOCK_BASES, Sample
-from fiona_py.correct.engine import Engine
 from fiona_py.correct.options import CorrectionOptions
-from fiona_py.correct.output_tasks import Rendering, render_block
+from fiona_py.correct.output.rendering import Rendering, render_block
 from fiona_py.correct.plan import DASK_WORKER_BYTES, FORKED_WORKER_BYTES, Budget
+from fiona_py.correct.rounds import Engine
+from fiona_py.correct.store.blocks import BLOCK_BASES, Sample
 from fiona_py.parallel.resources import memory_limit, worker_count
 from fiona_py.parallel.runner import Runner, open_runner
 from fiona_py.parallel.workspace import open_workspace
-from fiona_py.seqio.batch import make_batch
+from fiona_py.seqio.reads.batch import make_batch
 
 _DEFAULT_MEMORY_SHARE = 0.8
 

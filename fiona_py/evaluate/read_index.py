@@ -6,10 +6,10 @@ import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import kernel
-from fiona_py.seqio.alignments import FIRST_MATE, PAIRED, SECOND_MATE, AlignmentBatch
-from fiona_py.seqio.batch import ReadBatch
-from fiona_py.seqio.read_names import UNKNOWN_MATE, headers_of, split_names
-from fiona_py.seqio.reader import Reader
+from fiona_py.seqio.reads.batch import ReadBatch
+from fiona_py.seqio.reads.names import UNKNOWN_MATE, headers_of, split_names
+from fiona_py.seqio.reads.reader import Reader
+from fiona_py.seqio.sam.alignments import FIRST_MATE, PAIRED, SECOND_MATE, AlignmentBatch
 from fiona_py.seqio.spans import Spans
 
 ABSENT = -1

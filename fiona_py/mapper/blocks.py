@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.batch import ReadBatch, starts_of
+from fiona_py.seqio.reads.batch import ReadBatch, starts_of
 
 BLOCK_BASES = 500_000
 

@@ -7,17 +7,17 @@ import numpy as np
 
 from fiona_py.arrays import Int32s, Int64s
 from fiona_py.errors import InputError
-from fiona_py.mapper.alignments import align_islands
+from fiona_py.mapper.filter.qgram_index import LONGEST_READ
+from fiona_py.mapper.filter.sensitivity import ErrorProfile
 from fiona_py.mapper.genome import Genome
-from fiona_py.mapper.islands import MOST_READS
 from fiona_py.mapper.options import MapOptions
-from fiona_py.mapper.pairing import pair_up
-from fiona_py.mapper.qgram_index import LONGEST_READ
+from fiona_py.mapper.output.pairing import pair_up
+from fiona_py.mapper.output.selection import select, select_rows
 from fiona_py.mapper.search import Capacity, Search, Source
-from fiona_py.mapper.selection import select, select_rows
-from fiona_py.mapper.sensitivity import ErrorProfile
-from fiona_py.seqio.batch import ReadBatch
-from fiona_py.seqio.hits import Hits
+from fiona_py.mapper.verify.alignments import align_islands
+from fiona_py.mapper.verify.islands import MOST_READS
+from fiona_py.seqio.reads.batch import ReadBatch
+from fiona_py.seqio.sam.hits import Hits
 
 
 class Places(NamedTuple):

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 from fiona_py.errors import FionaError
-from fiona_py.mapper.islands import MOST_READS
+from fiona_py.mapper.filter.qgram_index import BYTES_AN_ENTRY
 from fiona_py.mapper.options import MapOptions
-from fiona_py.mapper.qgram_index import BYTES_AN_ENTRY
 from fiona_py.mapper.search import Capacity
+from fiona_py.mapper.verify.islands import MOST_READS
 from fiona_py.report.console import format_bytes
 
 _MEGABYTE = 1 << 20

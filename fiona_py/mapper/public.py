@@ -4,7 +4,7 @@ from typing import Any
 
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.run import MapResult, map_reads
-from fiona_py.seqio.paths import FilePath
+from fiona_py.seqio.streams.paths import FilePath
 
 
 def map_file(

@@ -11,7 +11,7 @@ from fiona_py.align.lanes import LANE_BITS
 from fiona_py.align.planes import pack
 from fiona_py.arrays import Int64s
 from fiona_py.mapper.options import MapOptions
-from fiona_py.seqio.batch import ReadBatch
+from fiona_py.seqio.reads.batch import ReadBatch
 
 # A diagonal is the text position where a read would start. Candidates are rounded down to
 # strips of 2 ** strip_bits diagonals, and a strip is verified with `margin` more on each side.

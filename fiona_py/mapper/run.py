@@ -16,25 +16,25 @@ from fiona_py.errors import FionaError, OptionError
 from fiona_py.mapper import plan as planning
 from fiona_py.mapper.blocks import BLOCK_BASES, Block
 from fiona_py.mapper.engine import Mapper
+from fiona_py.mapper.filter.sensitivity import ErrorProfile
 from fiona_py.mapper.footprint import release_compiler_pages
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.search import Source
-from fiona_py.mapper.sensitivity import ErrorProfile
 from fiona_py.mapper.tasks import Job, OutputFormat, Target, map_blocks
 from fiona_py.parallel.resources import PeakMemory, memory_limit, worker_count
 from fiona_py.parallel.runner import open_runner
 from fiona_py.parallel.workspace import Workspace, open_workspace
 from fiona_py.report.console import format_bytes, format_duration
 from fiona_py.report.progress import progress
-from fiona_py.seqio.batch import ReadBatch, make_batch
-from fiona_py.seqio.compression import EXTENSIONS, Codec, codec_of_name
-from fiona_py.seqio.outputs import Output, check_outputs, open_output
-from fiona_py.seqio.pairs import PairReader, open_pairs
-from fiona_py.seqio.paths import FilePath, check_distinct_inputs, input_name, output_name
-from fiona_py.seqio.reader import Reader, open_reads, record_error
-from fiona_py.seqio.record_fields import LONGEST_NAME, name_lengths
+from fiona_py.seqio.reads.batch import ReadBatch, make_batch
+from fiona_py.seqio.reads.pairs import PairReader, open_pairs
+from fiona_py.seqio.reads.reader import Reader, open_reads, record_error
 from fiona_py.seqio.reference import Reference, ReferenceTooLarge, read_reference
-from fiona_py.seqio.sam_writer import check_contigs, format_header, parse_read_group
+from fiona_py.seqio.sam.record_fields import LONGEST_NAME, name_lengths
+from fiona_py.seqio.sam.writer import check_contigs, format_header, parse_read_group
+from fiona_py.seqio.streams.compression import EXTENSIONS, Codec, codec_of_name
+from fiona_py.seqio.streams.outputs import Output, check_outputs, open_output
+from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs, input_name, output_name
 
 logger = logging.getLogger(__name__)
 

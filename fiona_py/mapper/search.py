@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiona_py.arrays import Int32s, Int64s
-from fiona_py.mapper.filters import filter_groups, text_span
+from fiona_py.mapper.filter.filters import filter_groups, text_span
+from fiona_py.mapper.filter.scan import CANDIDATES_AT_ONCE, Candidates, sweep
+from fiona_py.mapper.filter.sensitivity import ErrorProfile
 from fiona_py.mapper.genome import Genome
-from fiona_py.mapper.islands import TEXT_END, choose_limits, drop_twins, merge, prune
 from fiona_py.mapper.options import MapOptions
+from fiona_py.mapper.output.selection import MAPQ_ERRORS
 from fiona_py.mapper.reads import PackedReads
-from fiona_py.mapper.scan import CANDIDATES_AT_ONCE, Candidates, sweep
-from fiona_py.mapper.selection import MAPQ_ERRORS
-from fiona_py.mapper.sensitivity import ErrorProfile
-from fiona_py.mapper.verify import RUN, Runs, Verifier, join
-from fiona_py.seqio.batch import ReadBatch
+from fiona_py.mapper.verify.islands import TEXT_END, choose_limits, drop_twins, merge, prune
+from fiona_py.mapper.verify.runs import RUN, Runs, Verifier, join
+from fiona_py.seqio.reads.batch import ReadBatch
 
 RUNS_BETWEEN_MERGES = 1 << 16
 _UNLIMITED = 1 << 40

@@ -12,21 +12,21 @@ import numpy as np
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.errors import FionaError
 from fiona_py.mapper.blocks import Block, load_bases
-from fiona_py.mapper.differences import RareLetters, describe
 from fiona_py.mapper.engine import Mapper
+from fiona_py.mapper.filter.sensitivity import ErrorProfile
 from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
+from fiona_py.mapper.output.razers_format import format_razers
 from fiona_py.mapper.plan import Plan
-from fiona_py.mapper.razers_format import format_razers
 from fiona_py.mapper.search import Source, TooManyMatches
-from fiona_py.mapper.sensitivity import ErrorProfile
+from fiona_py.mapper.verify.differences import RareLetters, describe
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.batch import ReadBatch
-from fiona_py.seqio.compression import BGZF_TEXT_BYTES, Codec, compress
-from fiona_py.seqio.hits import NO_MATE, Hits
-from fiona_py.seqio.record_fields import ContigNames
+from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.reference import Reference
-from fiona_py.seqio.sam_writer import format_hits
+from fiona_py.seqio.sam.hits import NO_MATE, Hits
+from fiona_py.seqio.sam.record_fields import ContigNames
+from fiona_py.seqio.sam.writer import format_hits
+from fiona_py.seqio.streams.compression import BGZF_TEXT_BYTES, Codec, compress
 
 OutputFormat = Literal["sam", "bam", "razers"]
 

@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from fiona_py.errors import OptionError
-from fiona_py.seqio.paths import FilePath, output_name
+from fiona_py.seqio.streams.paths import FilePath, output_name
 
 _WITHOUT_DATE: dict[str, dict[str, None]] = {
     "png": {},

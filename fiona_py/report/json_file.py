@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from enum import Enum
 from typing import Any
 
-from fiona_py.seqio.outputs import write_output
-from fiona_py.seqio.paths import FilePath
+from fiona_py.seqio.streams.outputs import write_output
+from fiona_py.seqio.streams.paths import FilePath
 from fiona_py.version import __version__
 
 

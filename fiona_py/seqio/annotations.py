@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from fiona_py.arrays import Bytes
 from fiona_py.errors import InputError
-from fiona_py.seqio.paths import FilePath, input_name
 from fiona_py.seqio.reference import Reference
-from fiona_py.seqio.streams import open_input
+from fiona_py.seqio.streams.inputs import open_input
+from fiona_py.seqio.streams.paths import FilePath, input_name
 from fiona_py.version import __version__
 
 _PLAIN_ALLELE = re.compile("[ACGTN]+")

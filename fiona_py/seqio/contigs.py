@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.record_fields import ContigNames
 from fiona_py.seqio.reference import Reference
+from fiona_py.seqio.sam.record_fields import ContigNames
 
 
 class Contigs(NamedTuple):

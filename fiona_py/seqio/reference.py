@@ -11,8 +11,8 @@ import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.errors import InputError
-from fiona_py.seqio.paths import FilePath, input_name
-from fiona_py.seqio.streams import open_input
+from fiona_py.seqio.streams.inputs import open_input
+from fiona_py.seqio.streams.paths import FilePath, input_name
 
 _CHUNK_BYTES = 1 << 20
 _BASES = b"ACGTNRYKMSWBDHVX"  # some maskers write X

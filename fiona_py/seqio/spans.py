@@ -8,8 +8,8 @@ import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import inline_helper, kernel
-from fiona_py.seqio.batch import starts_of
 from fiona_py.seqio.bytes_ops import copy_bytes
+from fiona_py.seqio.reads.batch import starts_of
 
 _ZERO = ord("0")
 _DIGITS_OF_INT64 = 19

@@ -8,15 +8,15 @@ from fiona_py.align.edit_scripts import EditScripts, align_within
 from fiona_py.arrays import Int64s
 from fiona_py.errors import InputError
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.batch import MAX_READ_BASES, ReadBatch, starts_of
-from fiona_py.seqio.compression import Codec, compress
 from fiona_py.seqio.contigs import Contigs
-from fiona_py.seqio.pairs import split_mates
-from fiona_py.seqio.read_names import Origins, format_names, headers_of, parse_names, split_names
-from fiona_py.seqio.record_fields import LONGEST_NAME, ContigNames
-from fiona_py.seqio.sam_writer import format_hits
+from fiona_py.seqio.reads.batch import MAX_READ_BASES, ReadBatch, starts_of
+from fiona_py.seqio.reads.names import Origins, format_names, headers_of, parse_names, split_names
+from fiona_py.seqio.reads.pairs import split_mates
+from fiona_py.seqio.reads.writer import Format, format_records
+from fiona_py.seqio.sam.record_fields import LONGEST_NAME, ContigNames
+from fiona_py.seqio.sam.writer import format_hits
 from fiona_py.seqio.spans import UNCHANGED, UPPER_CASE, Spans, gather
-from fiona_py.seqio.writer import Format, format_records
+from fiona_py.seqio.streams.compression import Codec, compress
 from fiona_py.simulate.errors import plant_errors
 from fiona_py.simulate.options import ReadModel
 from fiona_py.simulate.qualities import draw_qualities

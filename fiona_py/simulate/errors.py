@@ -16,7 +16,7 @@ from fiona_py.align.edit_scripts import (
 )
 from fiona_py.arrays import Bytes, Int64s, UInt64s
 from fiona_py.jit import helper, inline_helper, kernel
-from fiona_py.seqio.batch import starts_of
+from fiona_py.seqio.reads.batch import starts_of
 from fiona_py.seqio.spans import Spans
 from fiona_py.simulate.options import ReadModel
 from fiona_py.simulate.randomness import BASES, kernel_state, random_below, random_fraction

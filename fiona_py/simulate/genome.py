@@ -7,7 +7,7 @@ import numpy as np
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.errors import OptionError
 from fiona_py.seqio.annotations import RepeatCopy, Variant, shifted_left
-from fiona_py.seqio.batch import starts_of
+from fiona_py.seqio.reads.batch import starts_of
 from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.spans import Spans, join_columns
 from fiona_py.simulate.options import GenomeModel

@@ -15,16 +15,16 @@ from fiona_py.report.figures import figure_format, render
 from fiona_py.report.json_file import format_json
 from fiona_py.report.progress import progress
 from fiona_py.seqio.annotations import Variant, format_bed, format_vcf
-from fiona_py.seqio.compression import Codec
 from fiona_py.seqio.contigs import Contigs
-from fiona_py.seqio.outputs import Output, check_outputs, open_outputs
-from fiona_py.seqio.paths import FilePath, input_name
-from fiona_py.seqio.read_names import number_labels
-from fiona_py.seqio.reader import Reader
+from fiona_py.seqio.reads.names import number_labels
+from fiona_py.seqio.reads.reader import Reader
+from fiona_py.seqio.reads.writer import format_of_name
 from fiona_py.seqio.reference import Reference, parse_reference
-from fiona_py.seqio.sam_writer import check_contigs, format_header
-from fiona_py.seqio.streams import open_input
-from fiona_py.seqio.writer import format_of_name
+from fiona_py.seqio.sam.writer import check_contigs, format_header
+from fiona_py.seqio.streams.compression import Codec
+from fiona_py.seqio.streams.inputs import open_input
+from fiona_py.seqio.streams.outputs import Output, check_outputs, open_outputs
+from fiona_py.seqio.streams.paths import FilePath, input_name
 from fiona_py.simulate import batches, genome
 from fiona_py.simulate.batches import Job, Made
 from fiona_py.simulate.options import GenomeModel, ReadModel

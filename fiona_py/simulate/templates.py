@@ -9,7 +9,7 @@ from fiona_py.arrays import Bytes, Floats, Int64s
 from fiona_py.errors import InputError
 from fiona_py.jit import kernel
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.batch import MAX_READ_BASES, starts_of
+from fiona_py.seqio.reads.batch import MAX_READ_BASES, starts_of
 from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.spans import Spans, gather
 from fiona_py.simulate.genome import IS_AMBIGUOUS, Donor

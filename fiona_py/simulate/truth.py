@@ -13,9 +13,9 @@ from fiona_py.align.edit_scripts import (
 )
 from fiona_py.arrays import Int64s
 from fiona_py.seqio.contigs import Contigs
-from fiona_py.seqio.hits import NO_MATE, Hits
-from fiona_py.seqio.read_names import Origins
-from fiona_py.seqio.record_fields import Differences
+from fiona_py.seqio.reads.names import Origins
+from fiona_py.seqio.sam.hits import NO_MATE, Hits
+from fiona_py.seqio.sam.record_fields import Differences
 from fiona_py.seqio.spans import Spans, join_columns
 
 TRUE_MAPQ = 60

@@ -13,7 +13,7 @@ import textwrap
 import pysam
 import pytest
 
-from fiona_py.seqio.compression import BGZF_END, compress, zstd
+from fiona_py.seqio.streams.compression import BGZF_END, compress, zstd
 from tests.cli.small_sample import correct, noisy_reads
 from tests.seqio.reading import sff_bytes
 from tests.support import (

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fiona_py import FionaError, correct_file
-from fiona_py.correct import engine
+from fiona_py.correct import rounds as engine
 from fiona_py.correct.work_folder import open_work_folder
 from tests.cli.small_sample import noisy_reads, reads_for_workers, refused, started
 from tests.support import fastq_text, has_ended, run_cli, wait_until

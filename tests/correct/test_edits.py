@@ -3,7 +3,8 @@ import random
 import numpy as np
 import pytest
 
-from fiona_py.correct.edits import (
+from fiona_py.correct.estimate.error_model import count_errors
+from fiona_py.correct.store.edits import (
     DELETE,
     EDIT_READ_SHIFT,
     INSERT,
@@ -12,8 +13,7 @@ from fiona_py.correct.edits import (
     apply_edits,
     make_edit,
 )
-from fiona_py.correct.error_model import count_errors
-from fiona_py.seqio.batch import make_batch
+from fiona_py.seqio.reads.batch import make_batch
 
 pytestmark = pytest.mark.kernel
 

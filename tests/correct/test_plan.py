@@ -8,13 +8,13 @@ import pytest
 
 from fiona_py import FionaError, correct_file
 from fiona_py.correct import plan
-from fiona_py.correct.anchors import ANCHOR_NODE, Sampling, choose_anchors, gather_members
-from fiona_py.correct.index_tasks import list_suffixes
-from fiona_py.correct.suffixes import ALL_SEEDS, READ_SHIFT, Seeding
-from fiona_py.correct.traversal import group_anchors, node_first
+from fiona_py.correct.index.suffixes import ALL_SEEDS, READ_SHIFT, Seeding
+from fiona_py.correct.index.tasks import list_suffixes
+from fiona_py.correct.index.traversal import group_anchors, node_first
+from fiona_py.correct.vote.anchors import ANCHOR_NODE, Sampling, choose_anchors, gather_members
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.batch import make_batch
 from fiona_py.seqio.packed import CHUNK_SHIFT, OPEN, PLANES, pack_reads
+from fiona_py.seqio.reads.batch import make_batch
 from tests.correct.sampling import sample_reads
 from tests.support import fasta_text, random_bases
 

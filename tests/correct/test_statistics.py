@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from fiona_py.correct.cutoffs import seed_cutoff
+from fiona_py.correct.estimate.cutoffs import seed_cutoff
+from fiona_py.correct.estimate.seed_length import choose_k_min, destructible, uncorrectable
+from fiona_py.correct.estimate.spectrum import abundant_count, read_spectrum
 from fiona_py.correct.options import CorrectionOptions
-from fiona_py.correct.seed_length import choose_k_min, destructible, uncorrectable
-from fiona_py.correct.spectrum import abundant_count, read_spectrum
 from fiona_py.errors import OptionError
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from pydivsufsort import divsufsort
 
-from fiona_py.correct.index_tasks import list_suffixes, mark_wanted, traverse_range
-from fiona_py.correct.suffixes import ALL_SEEDS, READ_SHIFT, Seeding, place_offset
-from fiona_py.correct.traversal import (
+from fiona_py.correct.index.suffixes import ALL_SEEDS, READ_SHIFT, Seeding, place_offset
+from fiona_py.correct.index.tasks import list_suffixes, mark_wanted, traverse_range
+from fiona_py.correct.index.traversal import (
     ERRONEOUS,
     FORKED,
     Walk,
@@ -18,8 +18,8 @@ from fiona_py.correct.traversal import (
     solid_depth,
 )
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.batch import make_batch
 from fiona_py.seqio.packed import pack_reads
+from fiona_py.seqio.reads.batch import make_batch
 from tests.support import random_bases, reverse_complement
 
 pytestmark = pytest.mark.kernel

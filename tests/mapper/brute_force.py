@@ -9,7 +9,7 @@ from fiona_py.align.planes import pack
 from fiona_py.mapper.engine import Mapper
 from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
-from fiona_py.seqio.batch import make_batch
+from fiona_py.seqio.reads.batch import make_batch
 from fiona_py.seqio.reference import Reference
 from tests.support import reverse_complement
 

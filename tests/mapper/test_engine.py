@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fiona_py.mapper import scan, search
+from fiona_py.mapper import search
+from fiona_py.mapper.filter import scan
+from fiona_py.mapper.filter.sensitivity import ErrorProfile
 from fiona_py.mapper.genome import PADDING, Genome
 from fiona_py.mapper.search import Capacity, TooManyMatches
-from fiona_py.mapper.sensitivity import ErrorProfile
 from tests.mapper.brute_force import (
     assert_same_matches,
     batch_of,

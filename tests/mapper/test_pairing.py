@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from fiona_py.seqio.hits import NO_MATE
+from fiona_py.seqio.sam.hits import NO_MATE
 from tests.mapper.brute_force import (
     assert_same_matches,
     batch_of,

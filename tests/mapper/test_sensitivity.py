@@ -4,16 +4,16 @@ import random
 import numpy as np
 import pytest
 
-from fiona_py.mapper.options import MapOptions
-from fiona_py.mapper.seeding import seeds_for
-from fiona_py.mapper.sensitivity import (
+from fiona_py.mapper.filter.seeding import seeds_for
+from fiona_py.mapper.filter.sensitivity import (
     ErrorProfile,
     draw_patterns,
     lossy_threshold,
     pigeonhole_losses,
 )
-from fiona_py.mapper.shapes import lossless_threshold, parse_shape
-from fiona_py.seqio.batch import make_batch
+from fiona_py.mapper.filter.shapes import lossless_threshold, parse_shape
+from fiona_py.mapper.options import MapOptions
+from fiona_py.seqio.reads.batch import make_batch
 from tests.mapper.brute_force import map_all, mutate, random_text
 
 pytestmark = pytest.mark.kernel

@@ -7,16 +7,16 @@ from xml.etree import ElementTree
 
 import pytest
 
-from fiona_py.report.correction_files import ReportFiles
-from fiona_py.report.correction_result import (
+from fiona_py.correct.output.multiqc import sample_name
+from fiona_py.correct.output.report_files import ReportFiles
+from fiona_py.correct.output.result import (
     CorrectionResult,
     Corrections,
     Estimates,
     FileResult,
     RoundResult,
 )
-from fiona_py.report.multiqc import sample_name
-from fiona_py.report.summary import log_summary
+from fiona_py.correct.output.summary import log_summary
 
 LANE = FileResult(
     "a/s.fq.gz", "a.fq", "phred33", 1000, 100_000, 100_010, 250, Corrections(600, 30, 20)

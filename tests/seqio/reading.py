@@ -2,7 +2,7 @@
 
 import struct
 
-from fiona_py.seqio.reader import open_reads
+from fiona_py.seqio.reads.reader import open_reads
 
 
 def records_of(batches):

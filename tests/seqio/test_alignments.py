@@ -5,7 +5,7 @@ import pysam
 import pytest
 
 from fiona_py.errors import InputError
-from fiona_py.seqio.alignments import open_alignments
+from fiona_py.seqio.sam.alignments import open_alignments
 
 pytestmark = pytest.mark.kernel
 

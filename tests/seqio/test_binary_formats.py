@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fiona_py.errors import InputError
-from fiona_py.seqio import sff
-from fiona_py.seqio.reader import open_reads
+from fiona_py.seqio.reads import sff
+from fiona_py.seqio.reads.reader import open_reads
 from tests.seqio.reading import fastq_bytes, read_bytes, read_file, sff_bytes
 from tests.support import random_bases, require_tool
 

@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from fiona_py.errors import InputError
-from fiona_py.seqio.reader import open_reads
+from fiona_py.seqio.reads.reader import open_reads
 from tests.seqio.reading import read_file, records_of
 from tests.support import require_shared
 

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fiona_py.errors import InputError, OptionError
-from fiona_py.seqio import fastx
-from fiona_py.seqio.batch import MAX_READ_BASES, make_batch
-from fiona_py.seqio.reader import open_reads
-from fiona_py.seqio.records import BASE_LETTERS
-from fiona_py.seqio.writer import format_of_name, format_records
+from fiona_py.seqio.reads import fastx
+from fiona_py.seqio.reads.batch import MAX_READ_BASES, make_batch
+from fiona_py.seqio.reads.reader import open_reads
+from fiona_py.seqio.reads.records import BASE_LETTERS
+from fiona_py.seqio.reads.writer import format_of_name, format_records
 from tests.seqio.reading import fastq_bytes, read_bytes, records_of
 
 pytestmark = pytest.mark.kernel

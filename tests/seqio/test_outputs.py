@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from fiona_py.errors import FionaError
-from fiona_py.seqio.compression import Codec, compress
-from fiona_py.seqio.outputs import check_outputs, open_output, open_outputs, write_output
-from fiona_py.seqio.streams import open_input
+from fiona_py.seqio.streams.compression import Codec, compress
+from fiona_py.seqio.streams.inputs import open_input
+from fiona_py.seqio.streams.outputs import check_outputs, open_output, open_outputs, write_output
 from tests.support import file_size_limit, random_bases, require_tool
 
 TEXT = random_bases(150_000).encode()
@@ -32,7 +32,7 @@ def test_the_usual_tools_read_what_we_compress(tmp_path, extension, pieces):
 def test_compression_does_not_depend_on_the_process(codec):
     program = f"""if True:
         import sys
-        from fiona_py.seqio.compression import compress
+        from fiona_py.seqio.streams.compression import compress
         sys.stdout.buffer.write(compress(sys.stdin.buffer.read(), "{codec}"))"""
     assert subprocess.check_output([sys.executable, "-c", program], input=TEXT) == compress(
         TEXT, codec

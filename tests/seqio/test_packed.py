@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fiona_py.jit import kernel
-from fiona_py.seqio.batch import make_batch
 from fiona_py.seqio.packed import LENGTH_MASK, OPEN, copy_bases, pack_reads
+from fiona_py.seqio.reads.batch import make_batch
 
 pytestmark = pytest.mark.kernel
 

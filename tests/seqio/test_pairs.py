@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fiona_py.errors import InputError
-from fiona_py.seqio.pairs import open_pairs, split_mates
+from fiona_py.seqio.reads.pairs import open_pairs, split_mates
 from tests.seqio.reading import fastq_bytes, records_of
 
 pytestmark = pytest.mark.kernel

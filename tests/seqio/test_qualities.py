@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fiona_py.errors import InputError, OptionError
-from fiona_py.seqio.qualities import QualityEncoding
-from fiona_py.seqio.reader import open_reads
+from fiona_py.seqio.reads.qualities import QualityEncoding
+from fiona_py.seqio.reads.reader import open_reads
 from tests.seqio.reading import fastq_bytes, read_bytes
 
 

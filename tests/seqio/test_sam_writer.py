@@ -3,12 +3,12 @@ import pysam
 import pytest
 
 from fiona_py.errors import InputError
-from fiona_py.seqio.batch import make_batch
-from fiona_py.seqio.compression import BGZF_END, compress
-from fiona_py.seqio.hits import NO_MATE, Hits
-from fiona_py.seqio.record_fields import ContigNames, Differences, name_lengths
+from fiona_py.seqio.reads.batch import make_batch
 from fiona_py.seqio.reference import Reference
-from fiona_py.seqio.sam_writer import check_contigs, format_header, format_hits
+from fiona_py.seqio.sam.hits import NO_MATE, Hits
+from fiona_py.seqio.sam.record_fields import ContigNames, Differences, name_lengths
+from fiona_py.seqio.sam.writer import check_contigs, format_header, format_hits
+from fiona_py.seqio.streams.compression import BGZF_END, compress
 
 pytestmark = pytest.mark.kernel
 

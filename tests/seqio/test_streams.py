@@ -13,9 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fiona_py.errors import InputError
-from fiona_py.seqio import compression
-from fiona_py.seqio.compression import BGZF_END, Codec, compress, zstd
-from fiona_py.seqio.streams import open_input
+from fiona_py.seqio.streams import compression
+from fiona_py.seqio.streams.compression import BGZF_END, Codec, compress, zstd
+from fiona_py.seqio.streams.inputs import open_input
 from tests.seqio.reading import fastq_bytes, read_bytes, read_file
 from tests.support import random_bases
 

@@ -10,10 +10,10 @@ import numpy as np
 from fiona_py.arrays import Int64s
 from fiona_py.evaluate.gain.placements import Placements
 from fiona_py.evaluate.read_index import ABSENT, ReadIndex, named_batches
-from fiona_py.seqio.batch import starts_of
-from fiona_py.seqio.paths import FilePath, input_name
-from fiona_py.seqio.reader import open_reads
+from fiona_py.seqio.reads.batch import starts_of
+from fiona_py.seqio.reads.reader import open_reads
 from fiona_py.seqio.spans import FIVE_LETTERS, Spans, gather, hashes
+from fiona_py.seqio.streams.paths import FilePath, input_name
 
 
 @dataclass(frozen=True)

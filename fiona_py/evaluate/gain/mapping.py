@@ -7,7 +7,7 @@ from fiona_py.mapper.engine import Mapper
 from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.batch import ReadBatch, starts_of
+from fiona_py.seqio.reads.batch import ReadBatch, starts_of
 from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.spans import gather
 

@@ -7,7 +7,11 @@ import numpy as np
 from fiona_py.arrays import Int64s
 from fiona_py.errors import InputError
 from fiona_py.evaluate.read_index import names_of_alignments
-from fiona_py.seqio.alignments import (
+from fiona_py.seqio.reads.batch import ReadBatch
+from fiona_py.seqio.reads.names import UNKNOWN_MATE, parse_names
+from fiona_py.seqio.reads.reader import read_name
+from fiona_py.seqio.reference import Reference
+from fiona_py.seqio.sam.alignments import (
     REVERSE,
     SECONDARY,
     SUPPLEMENTARY,
@@ -15,10 +19,6 @@ from fiona_py.seqio.alignments import (
     AlignmentBatch,
     AlignmentReader,
 )
-from fiona_py.seqio.batch import ReadBatch
-from fiona_py.seqio.read_names import UNKNOWN_MATE, parse_names
-from fiona_py.seqio.reader import read_name
-from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.spans import FIVE_LETTERS, Spans, gather, hashes
 
 UNPLACED = -1

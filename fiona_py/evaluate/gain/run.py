@@ -23,14 +23,19 @@ from fiona_py.parallel.workspace import Workspace, open_workspace
 from fiona_py.report.figures import figure_format, render
 from fiona_py.report.json_file import format_json
 from fiona_py.report.progress import progress
-from fiona_py.seqio.alignments import AlignmentReader, holds_alignments
 from fiona_py.seqio.contigs import Contigs
-from fiona_py.seqio.outputs import check_outputs, open_outputs
-from fiona_py.seqio.paths import FilePath, check_distinct_inputs, input_name, is_standard_stream
-from fiona_py.seqio.read_names import label_of, number_labels, parse_names
-from fiona_py.seqio.reader import BATCH_BASES, Reader, open_reads
+from fiona_py.seqio.reads.names import label_of, number_labels, parse_names
+from fiona_py.seqio.reads.reader import BATCH_BASES, Reader, open_reads
 from fiona_py.seqio.reference import Reference, read_reference
-from fiona_py.seqio.streams import open_input
+from fiona_py.seqio.sam.alignments import AlignmentReader, holds_alignments
+from fiona_py.seqio.streams.inputs import open_input
+from fiona_py.seqio.streams.outputs import check_outputs, open_outputs
+from fiona_py.seqio.streams.paths import (
+    FilePath,
+    check_distinct_inputs,
+    input_name,
+    is_standard_stream,
+)
 
 logger = logging.getLogger(__name__)
 

@@ -9,12 +9,12 @@ from fiona_py.arrays import Int64s
 from fiona_py.errors import InputError
 from fiona_py.evaluate.rabema.curves import COLUMNS, CONTIG, FIRST, LAST, PERCENT, READ, REVERSE
 from fiona_py.evaluate.rabema.samples import Sample
-from fiona_py.seqio.outputs import Output
-from fiona_py.seqio.paths import FilePath, input_name
-from fiona_py.seqio.read_names import UNKNOWN_MATE
+from fiona_py.seqio.reads.names import UNKNOWN_MATE
 from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.spans import Spans, distinct, hashes, join_columns
-from fiona_py.seqio.streams import open_input
+from fiona_py.seqio.streams.inputs import open_input
+from fiona_py.seqio.streams.outputs import Output
+from fiona_py.seqio.streams.paths import FilePath, input_name
 
 HEADER = b"@GSI\tVN:1.1\n@MATES\tSEP:/\tTYPE:01\n#QNAME\tSCORE\tRNAME\tRDIR\tSPOS\tEPOS\n"
 _MATE_MARKS = Spans.of([b"", b"/0", b"/1"])

@@ -17,9 +17,9 @@ from fiona_py.evaluate.rabema.scores import CategoryScore, Targets, score_all, s
 from fiona_py.parallel.runner import open_runner
 from fiona_py.parallel.workspace import open_workspace
 from fiona_py.report.progress import progress
-from fiona_py.seqio.outputs import check_outputs, open_output
-from fiona_py.seqio.paths import FilePath, check_distinct_inputs, input_name
 from fiona_py.seqio.reference import Reference, read_reference
+from fiona_py.seqio.streams.outputs import check_outputs, open_output
+from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs, input_name
 
 _LEAST_BATCH_BASES, _MOST_BATCH_BASES = 1_000_000, 100_000_000
 _GENOME_BASES_A_BATCH_BASE = 8  # each batch scans the genome

@@ -16,18 +16,24 @@ from fiona_py.evaluate.read_index import (
     named_batches,
     names_of_alignments,
 )
-from fiona_py.seqio.alignments import REVERSE, SECONDARY, SUPPLEMENTARY, UNMAPPED, open_alignments
-from fiona_py.seqio.batch import ReadBatch, concatenate
-from fiona_py.seqio.paths import FilePath, input_name
-from fiona_py.seqio.read_names import (
+from fiona_py.seqio.reads.batch import ReadBatch, concatenate
+from fiona_py.seqio.reads.names import (
     headers_of,
     label_of,
     parse_names,
     split_names,
 )
-from fiona_py.seqio.reader import open_reads
+from fiona_py.seqio.reads.reader import open_reads
 from fiona_py.seqio.reference import Reference
+from fiona_py.seqio.sam.alignments import (
+    REVERSE,
+    SECONDARY,
+    SUPPLEMENTARY,
+    UNMAPPED,
+    open_alignments,
+)
 from fiona_py.seqio.spans import Spans, hashes
+from fiona_py.seqio.streams.paths import FilePath, input_name
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,10 @@ from fiona_py.evaluate.score.truth import Alignments, Truth, read_truth
 from fiona_py.parallel.runner import open_runner
 from fiona_py.parallel.warming import map_after_warming
 from fiona_py.report.progress import progress
-from fiona_py.seqio.alignments import (
+from fiona_py.seqio.annotations import Variant, read_bed, read_vcf
+from fiona_py.seqio.reads.reader import read_name
+from fiona_py.seqio.reference import read_reference
+from fiona_py.seqio.sam.alignments import (
     REVERSE,
     SECONDARY,
     SUPPLEMENTARY,
@@ -30,11 +33,8 @@ from fiona_py.seqio.alignments import (
     Chunk,
     open_alignments,
 )
-from fiona_py.seqio.annotations import Variant, read_bed, read_vcf
-from fiona_py.seqio.paths import FilePath, check_distinct_inputs, input_name
-from fiona_py.seqio.reader import read_name
-from fiona_py.seqio.reference import read_reference
 from fiona_py.seqio.spans import Spans, gather, hashes
+from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs, input_name
 
 logger = logging.getLogger(__name__)
 

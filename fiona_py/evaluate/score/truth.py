@@ -9,11 +9,11 @@ import numpy as np
 from fiona_py.arrays import Int32s, Int64s
 from fiona_py.errors import InputError
 from fiona_py.evaluate.read_index import ReadIndex, named_batches
-from fiona_py.seqio.batch import MAX_READ_BASES
-from fiona_py.seqio.paths import FilePath, input_name
-from fiona_py.seqio.read_names import label_of, parse_names
-from fiona_py.seqio.reader import open_reads, read_name
+from fiona_py.seqio.reads.batch import MAX_READ_BASES
+from fiona_py.seqio.reads.names import label_of, parse_names
+from fiona_py.seqio.reads.reader import open_reads, read_name
 from fiona_py.seqio.spans import distinct, hashes
+from fiona_py.seqio.streams.paths import FilePath, input_name
 
 CONTIG_SHIFT = 40  # a locus is its contig's number, shifted by this, plus its position
 

@@ -14,16 +14,16 @@ import numpy as np
 
 from fiona_py.arrays import Int64s
 from fiona_py.errors import FionaError, InputError, OptionError
+from fiona_py.mapper.compressive.homology.traversal import TableArrays
 from fiona_py.mapper.compressive.linking import UNLINKED, Collapsed, count_mismatches
-from fiona_py.mapper.compressive.traversal import TableArrays
 from fiona_py.mapper.engine import Mapper
 from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
-from fiona_py.seqio.alignments import REVERSE, UNMAPPED, open_alignments
-from fiona_py.seqio.batch import ReadBatch
-from fiona_py.seqio.paths import FilePath
+from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.reference import Reference
+from fiona_py.seqio.sam.alignments import REVERSE, UNMAPPED, open_alignments
 from fiona_py.seqio.spans import Spans, hashes, join_columns
+from fiona_py.seqio.streams.paths import FilePath
 
 logger = logging.getLogger(__name__)
 

@@ -10,14 +10,14 @@ import numpy as np
 from fiona_py.arrays import Int32s, Int64s
 from fiona_py.intrinsics import popcount, prefetch, shift_right, wrapping_multiply
 from fiona_py.jit import helper, inline_helper, kernel
-from fiona_py.mapper.compressive.blocks import TILE_BITS
-from fiona_py.mapper.compressive.kmers import kmer_at, mirrored
-from fiona_py.mapper.compressive.linking import UNLINKED, ReadKmers, edits_at, shifted
-from fiona_py.mapper.compressive.traversal import (
+from fiona_py.mapper.compressive.homology.blocks import TILE_BITS
+from fiona_py.mapper.compressive.homology.traversal import (
     TableArrays,
     append_homologs,
     unpack_homolog,
 )
+from fiona_py.mapper.compressive.kmers import kmer_at, mirrored
+from fiona_py.mapper.compressive.linking import UNLINKED, ReadKmers, edits_at, shifted
 
 PLACEMENTS_AT_ONCE = 1 << 16
 _NO_PLACEMENT = -(1 << 62)

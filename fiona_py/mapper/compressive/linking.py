@@ -14,8 +14,9 @@ from fiona_py.align.planes import PLANES, UNKNOWN, window
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.intrinsics import popcount, prefetch
 from fiona_py.jit import inline_helper, kernel
-from fiona_py.mapper.compressive.blocks import advance
-from fiona_py.mapper.compressive.kmer_index import find_kmer, home_slot
+from fiona_py.mapper.compressive.homology.blocks import advance
+from fiona_py.mapper.compressive.homology.kmer_index import find_kmer, home_slot
+from fiona_py.mapper.compressive.homology.traversal import TableArrays
 from fiona_py.mapper.compressive.kmers import (
     bit_at,
     kmer_at,
@@ -23,8 +24,7 @@ from fiona_py.mapper.compressive.kmers import (
     ones,
     reverse_complement,
 )
-from fiona_py.mapper.compressive.traversal import TableArrays
-from fiona_py.seqio.batch import starts_of
+from fiona_py.seqio.reads.batch import starts_of
 
 UNLINKED = -1
 _LETTERS = np.frombuffer(b"ACGT", np.uint8)

@@ -8,6 +8,8 @@ import numpy as np
 from fiona_py.align.planes import empty_planes
 from fiona_py.errors import InputError
 from fiona_py.mapper.compressive.coarse import CoarseCommand
+from fiona_py.mapper.compressive.homology.table import HomologyTable
+from fiona_py.mapper.compressive.homology.traversal import TableArrays
 from fiona_py.mapper.compressive.joining import placements_of
 from fiona_py.mapper.compressive.linking import (
     ReadKmers,
@@ -17,14 +19,12 @@ from fiona_py.mapper.compressive.linking import (
     link_kmers,
 )
 from fiona_py.mapper.compressive.source import CompressiveSource
-from fiona_py.mapper.compressive.table import HomologyTable
-from fiona_py.mapper.compressive.traversal import TableArrays
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.run import MapResult, map_reads
 from fiona_py.parallel.workspace import open_workspace
-from fiona_py.seqio.outputs import check_outputs
-from fiona_py.seqio.paths import FilePath, input_name
 from fiona_py.seqio.reference import Reference
+from fiona_py.seqio.streams.outputs import check_outputs
+from fiona_py.seqio.streams.paths import FilePath, input_name
 
 
 def map_reads_compressively(

@@ -8,6 +8,8 @@ import numpy as np
 
 from fiona_py.arrays import Int64s
 from fiona_py.mapper.compressive.coarse import CoarseCommand, map_with_own_mapper
+from fiona_py.mapper.compressive.homology.table import reopen_table
+from fiona_py.mapper.compressive.homology.traversal import TableArrays
 from fiona_py.mapper.compressive.joining import placements_of
 from fiona_py.mapper.compressive.linking import (
     UNLINKED,
@@ -16,8 +18,6 @@ from fiona_py.mapper.compressive.linking import (
     has_unknown_bases,
     link_kmers,
 )
-from fiona_py.mapper.compressive.table import reopen_table
-from fiona_py.mapper.compressive.traversal import TableArrays
 from fiona_py.mapper.search import Search
 
 logger = logging.getLogger(__name__)

@@ -8,10 +8,10 @@ import pytest
 
 from fiona_py.errors import FionaError, InputError, OptionError
 from fiona_py.mapper.compressive import joining, linking
-from fiona_py.mapper.compressive.build import build_homology_table
+from fiona_py.mapper.compressive.homology.build import build_homology_table
+from fiona_py.mapper.compressive.homology.table import reopen_table
 from fiona_py.mapper.compressive.run import map_reads_compressively
 from fiona_py.mapper.compressive.source import CompressiveSource, _mismatches_in_best_kmer
-from fiona_py.mapper.compressive.table import reopen_table
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.run import map_reads
 from fiona_py.mapper.search import Search

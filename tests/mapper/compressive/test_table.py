@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from fiona_py.errors import InputError, OptionError
-from fiona_py.mapper.compressive import blocks, build, build_plan, kmer_index, seeds
-from fiona_py.mapper.compressive.block_sort import merge_range, plan_ranges, save_run
-from fiona_py.mapper.compressive.build import build_homology_table
-from fiona_py.mapper.compressive.table import Homolog, HomologyTable, reopen_table
-from fiona_py.mapper.compressive.table_file import FORMAT_VERSION
+from fiona_py.mapper.compressive.homology import blocks, build, build_plan, kmer_index, seeds
+from fiona_py.mapper.compressive.homology.block_sort import merge_range, plan_ranges, save_run
+from fiona_py.mapper.compressive.homology.build import build_homology_table
+from fiona_py.mapper.compressive.homology.table import Homolog, HomologyTable, reopen_table
+from fiona_py.mapper.compressive.homology.table_file import FORMAT_VERSION
 from tests.support import fasta_text, random_bases, refusal, reverse_complement, run_cli
 
 TOY = "ACCGCAGCGGT"

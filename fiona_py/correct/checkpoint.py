@@ -1,0 +1,88 @@
+"""What a run has learned and done so far. Saved after each round, it lets a killed run go on."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fiona_py.arrays import Int64s
+from fiona_py.correct.estimate.error_model import ErrorCounts
+from fiona_py.correct.options import CorrectionOptions
+from fiona_py.correct.output.result import Corrections
+from fiona_py.correct.store.blocks import Sample
+from fiona_py.correct.vote.tally import Tally
+from fiona_py.errors import FionaError
+from fiona_py.parallel.workspace import Workspace
+
+FORMAT_VERSION = 1
+_CHECKPOINT = "checkpoint"
+
+
+@dataclass
+class History:
+    pilot_k: int
+    pilot_seeds: Int64s  # the spectrum from which the settings come
+    seeds: Int64s | None = None  # the first round's spectrum
+    counts: ErrorCounts | None = None
+    tallies: list[Tally] = field(default_factory=list)
+
+
+def save_history(history: History, sample: Sample, options: CorrectionOptions) -> None:
+    assert history.counts is not None and history.seeds is not None
+    folder = sample.folder
+    if len(history.tallies) == 1:
+        folder.save("spectra", np.stack([history.pilot_seeds, history.seeds]))
+        folder.save("error-counts", np.stack([history.counts.edits, history.counts.places]))
+    state = {
+        "format_version": FORMAT_VERSION,
+        "input": _fingerprint(sample),
+        "options": asdict(options),
+        "pilot_k": history.pilot_k,
+        "rounds": [asdict(tally) for tally in history.tallies],
+    }
+    text = json.dumps(state, default=lambda number: number.item())
+    folder.save(_CHECKPOINT, np.frombuffer(text.encode(), np.uint8))
+
+
+def check_resumable(folder: Workspace, options: CorrectionOptions) -> dict[str, Any] | None:
+    """The saved state, if there is one. This much can be checked before the input is read."""
+    if not folder.exists(_CHECKPOINT):
+        return None
+    try:
+        state = json.loads(folder.read(_CHECKPOINT).tobytes())
+    except (ValueError, EOFError) as error:
+        raise _refusal(folder, "is damaged") from error
+    if state["format_version"] != FORMAT_VERSION:
+        raise _refusal(
+            folder, f"has format version {state['format_version']}, from a newer release"
+        )
+    now = asdict(options)
+    if changed := [name for name, value in state["options"].items() if now[name] != value]:
+        raise _refusal(folder, f"was made with other options ({', '.join(changed)})")
+    return state
+
+
+def load_history(sample: Sample, options: CorrectionOptions) -> History | None:
+    folder = sample.folder
+    state = check_resumable(folder, options)
+    if state is None:
+        return None
+    if state["input"] != _fingerprint(sample):
+        raise _refusal(folder, "was made from other input")
+    tallies = [
+        Tally(**row | {"corrections": Corrections(**row["corrections"])}) for row in state["rounds"]
+    ]
+    pilot_seeds, seeds = folder.read("spectra")
+    counts = ErrorCounts(*folder.read("error-counts"))
+    return History(state["pilot_k"], pilot_seeds, seeds, counts, tallies)
+
+
+def _fingerprint(sample: Sample) -> dict[str, int]:
+    return {"reads": sample.reads, "bases": sample.bases, "crc32": sample.checksum}
+
+
+def _refusal(folder: Workspace, cause: str) -> FionaError:
+    return FionaError(
+        f"{folder.path}: cannot resume: the work folder {cause}. Without --resume it is replaced"
+    )

@@ -1,0 +1,1 @@
+"""The corrected reads as text, and the reports on a run."""

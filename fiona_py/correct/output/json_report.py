@@ -1,0 +1,33 @@
+"""The corrector's --json: totals, then each file, with histograms as columns."""
+
+from fiona_py.correct.output.result import CorrectionResult, Corrections
+from fiona_py.correct.output.summary import KINDS, all_corrections
+from fiona_py.report.json_file import format_json
+
+
+def format_correction_json(result: CorrectionResult) -> bytes:
+    counts = ("reads", "changed_reads", "bases_in", "bases_out")
+    return format_json(
+        "correct",
+        {
+            **{name: sum(getattr(file, name) for file in result.files) for name in counts},
+            "corrections": all_corrections(result),
+            "files": result.files,
+            "estimates": result.estimates,
+            "rounds": result.rounds,
+            "spectrum": {
+                "count": [count for count, _ in result.spectrum],
+                "seeds": [seeds for _, seeds in result.spectrum],
+            },
+            "by_position": _columns("position", result.by_position),
+            "by_homopolymer": _columns("length", result.by_homopolymer),
+            "warnings": result.warnings,
+            "seconds": round(result.seconds, 2),
+            "peak_memory_bytes": result.peak_memory_bytes,
+        },
+    )
+
+
+def _columns(key: str, rows: tuple[tuple[int, Corrections], ...]) -> dict[str, list[int]]:
+    kinds = {kind: [getattr(corrections, kind) for _, corrections in rows] for kind in KINDS}
+    return {key: [value for value, _ in rows], **kinds}

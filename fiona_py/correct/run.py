@@ -1,0 +1,162 @@
+"""Correct read files: from the inputs to the work folder, and from there to the outputs."""
+
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from fiona_py.arrays import Int64s
+from fiona_py.correct.checkpoint import check_resumable
+from fiona_py.correct.intake import FilePair, Source, group_sources, read_sources
+from fiona_py.correct.options import CorrectionOptions
+from fiona_py.correct.output.findings import estimates_of, rounds_of, spectrum_of, warnings_of
+from fiona_py.correct.output.multiqc import sample_name
+from fiona_py.correct.output.rendering import (
+    LONGEST_SHOWN_RUN,
+    POSITION_BINS,
+    BlockCounts,
+    Rendering,
+    output_name,
+    render_block,
+)
+from fiona_py.correct.output.report_files import ReportFiles
+from fiona_py.correct.output.result import CorrectionResult, Corrections, FileResult
+from fiona_py.correct.output.summary import log_summary
+from fiona_py.correct.rounds import Engine
+from fiona_py.correct.store.blocks import Sample
+from fiona_py.correct.work_folder import open_work_folder
+from fiona_py.correct.workers import make_budget, open_workers
+from fiona_py.parallel.resources import PeakMemory
+from fiona_py.parallel.runner import Runner, check_cluster
+from fiona_py.report.progress import progress
+from fiona_py.seqio.reads.writer import Format, format_of_name
+from fiona_py.seqio.streams.outputs import Output, check_outputs, open_outputs
+from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs
+
+
+def correct_file(
+    input: FilePath,
+    output: FilePath,
+    options: CorrectionOptions | None = None,
+    *,
+    lanes: Sequence[FilePair] = (),
+    paired: Sequence[FilePair] = (),
+    interleaved: bool = False,
+    quality_encoding: str | None = None,
+    correction_infos: bool = False,
+    workers: int | None = None,
+    memory: int | None = None,
+    tmp_dir: FilePath | None = None,
+    cluster: Any = None,
+    resume: bool = False,
+    json: FilePath | None = None,
+    report: FilePath | None = None,
+    multiqc: FilePath | None = None,
+) -> CorrectionResult:
+    """Correct the reads of `input` into `output`.
+
+    `lanes` are more (input, output) pairs of the same sample. `paired` holds the mates of `input`,
+    then those of each lane. `memory` is in bytes, and `cluster` is "local", a scheduler's address
+    or a Dask client. `json` and `report` (HTML) are files to write, and `multiqc` is a folder.
+    """
+    start, options = time.perf_counter(), options or CorrectionOptions()
+    sources = group_sources([(input, output), *lanes], paired, interleaved)
+    inputs, outputs = zip(*(pair for source in sources for pair in source.files), strict=True)
+    reports = ReportFiles(json, report, multiqc, sample_name(input, output))
+    for path in outputs:
+        format_of_name(path)
+    check_distinct_inputs(inputs)
+    check_outputs([*outputs, *reports.checkable_paths()], inputs)
+    budget = make_budget(workers, memory, cluster)
+    with (
+        PeakMemory() as peak,
+        open_work_folder(tmp_dir, inputs, outputs, resume) as folder,
+        ExitStack() as publishing,
+    ):
+        check_resumable(folder, options)
+        check_cluster(cluster, folder.path)
+        sample = Sample(folder)
+        read_sources(sources, interleaved, quality_encoding, sample, budget)
+        with open_workers(sample, budget, cluster) as (runner, budget):
+            run = Engine(sample, options, runner, budget).run()
+            rounds = len(run[1].tallies) if run else 0
+            rendering = Rendering(rounds, _bin_width(sample), correction_infos)
+            reports.make_folder()
+            opened = publishing.enter_context(open_outputs([*outputs, *reports.paths()]))
+            counts = _write(sample, sources, rendering, runner, opened[: len(outputs)])
+            folder.sweep(runner, "part-*", "bases-*", "qualities-*", "headers-*")
+        result = CorrectionResult(
+            files=tuple(
+                _file_result(pair, source.encoding, counts.by_file[source.first_file + mate])
+                for source in sources
+                for mate, pair in enumerate(source.files)
+            ),
+            estimates=estimates_of(sample, *run) if run else None,
+            rounds=rounds_of(run[1]) if run else (),
+            spectrum=spectrum_of(run[1]) if run else (),
+            by_position=_rows(counts.by_position, rendering.bin_width),
+            by_homopolymer=_rows(counts.by_homopolymer, 1),
+            warnings=tuple(warnings_of(sample, run)),
+            seconds=time.perf_counter() - start,
+            peak_memory_bytes=peak.bytes,
+        )
+        for file, content in zip(opened[len(outputs) :], reports.contents(result), strict=True):
+            file.write(content)
+    log_summary(result)
+    return result
+
+
+def _bin_width(sample: Sample) -> int:
+    """A few very long reads must not squeeze all others into one bin."""
+    if not sample.reads:
+        return 1
+    lengths = sample.lengths
+    usual = lengths.lengths[np.searchsorted(np.cumsum(lengths.reads), 0.999 * sample.reads)]
+    return max(1, -(-int(usual) // POSITION_BINS))
+
+
+def _write(
+    sample: Sample,
+    sources: list[Source],
+    rendering: Rendering,
+    runner: Runner,
+    opened: list[Output],
+) -> BlockCounts:
+    def formats(source: Source) -> list[tuple[Format, str]]:
+        default: Format = "fastq" if source.encoding else "fasta"
+        return [
+            (format_of_name(path, default), opened[source.first_file + mate].codec)
+            for mate, (_, path) in enumerate(source.files)
+        ]
+
+    folder = sample.folder
+    shapes = (len(opened), 6), (POSITION_BINS, 3), (LONGEST_SHOWN_RUN, 3)
+    by_file, by_position, by_homopolymer = (np.zeros(shape, np.int64) for shape in shapes)
+    tasks = ((folder, block, rendering, formats(sources[block.source])) for block in sample.blocks)
+    with progress("writing", sample.reads) as advance:
+        for block, counts in zip(sample.blocks, runner.map(render_block, tasks), strict=True):
+            for mate, row in enumerate(counts.by_file):
+                file = sources[block.source].first_file + mate
+                opened[file].write_compressed(folder.load(output_name(block, mate)).data)
+                folder.remove(output_name(block, mate))
+                by_file[file] += row
+            by_position += counts.by_position
+            by_homopolymer += counts.by_homopolymer
+            advance(block.reads)
+    return BlockCounts(by_file, by_position, by_homopolymer)
+
+
+def _file_result(pair: FilePair, encoding: str | None, row: Int64s) -> FileResult:
+    reads, bases, changed, *kinds = row.tolist()
+    corrections = Corrections(*kinds)
+    bases_out = bases + corrections.inserted - corrections.deleted
+    return FileResult(
+        str(pair[0]), str(pair[1]), encoding, reads, bases, bases_out, changed, corrections
+    )
+
+
+def _rows(counts: Int64s, width: int) -> tuple[tuple[int, Corrections], ...]:
+    used = len(np.trim_zeros(counts.sum(axis=1), "b"))
+    return tuple((1 + width * i, Corrections(*counts[i].tolist())) for i in range(used))

@@ -1,0 +1,1 @@
+"""Witnesses decide the disputed sites of each suspect. `method.py` calls the stages in order."""

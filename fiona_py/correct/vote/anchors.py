@@ -1,0 +1,187 @@
+"""From a group's anchors: which reads are suspects, and which suffixes name their witnesses.
+
+Each open read is cut into stretches of equal length, and each stretch keeps its best anchor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.index.suffixes import PLACE, READ_SHIFT, place_offset
+from fiona_py.correct.index.traversal import (
+    ABUNDANT,
+    ERRONEOUS,
+    FORKED,
+    NODE,
+    node_first,
+    node_size,
+    solid_depth,
+)
+from fiona_py.intrinsics import popcount, prefetch
+from fiona_py.jit import inline_helper, kernel
+from fiona_py.seqio.packed import LENGTH_MASK, OPEN, low_bits
+
+# The columns of a stretch.
+ANCHOR_PLACE, ANCHOR_NODE, FIRST_MEMBER = range(3)
+# What is known of a read, beside the anchors' own flags.
+HAS_PLAIN_SEED = 8
+SUSPECT = 16
+
+_ANCHOR_BITS = 36
+_SOLID_RANK = 1 << 22
+
+
+class Sampling(NamedTuple):
+    k_min: int
+    stretch_shift: int  # a stretch has 2 ** this bases
+    members: int  # taken from one node at most
+    repeat_size: int
+    repeat_members: int  # taken from a larger node
+
+
+class Anchored(NamedTuple):
+    """The reads of a group, from `first_read` on."""
+
+    first_read: int
+    index_words: Int64s
+    flags: Bytes
+    first_stretch: Int64s
+    stretches: Int64s
+    members: Int64s  # places of the chosen nodes' suffixes
+
+
+@inline_helper
+def member_count(node: int, sampling: Sampling) -> int:
+    size = node_size(node)
+    return min(size, sampling.repeat_members if size > sampling.repeat_size else sampling.members)
+
+
+@inline_helper
+def _forward_start(place: int, bases: int, read_length: int) -> int:
+    offset = place_offset(place)
+    return read_length - offset - bases if place & 2 else offset
+
+
+def choose_anchors(
+    anchors: Int64s, first_read: int, index: Int64s, sampling: Sampling
+) -> tuple[Anchored, Int64s]:
+    """Also returns, by anchor, the stretch that chose it or -1. The members are yet to gather."""
+    lengths = np.where(index & OPEN, index & LENGTH_MASK, 0)
+    first_stretch = np.concatenate(([0], np.cumsum(-(-lengths >> sampling.stretch_shift))))
+    first_word = np.concatenate(([0], np.cumsum(-(-lengths >> 6))))
+    reads = Anchored(
+        first_read,
+        index,
+        np.zeros(len(index), np.uint8),
+        first_stretch,
+        np.zeros((first_stretch[-1], 3), np.int64),
+        np.empty(0, np.int64),
+    )
+    choices = np.zeros(first_stretch[-1], np.int64)
+    solid = np.zeros(first_word[-1] + 1, np.int64)
+    _rank_anchors(anchors, reads, sampling, first_word, solid, choices)
+    chosen_by = np.full(len(anchors), -1, np.int64)
+    members = _keep_choices(anchors, reads, sampling, first_word, solid, choices, chosen_by)
+    return reads._replace(members=np.empty(members, np.int64)), chosen_by
+
+
+@kernel
+def _rank_anchors(
+    anchors: Int64s,
+    reads: Anchored,
+    sampling: Sampling,
+    first_word: Int64s,
+    solid: Int64s,
+    choices: Int64s,
+) -> None:
+    for i in range(len(anchors)):
+        node, place = anchors[i, NODE], anchors[i, PLACE]
+        read = np.uint64((place >> READ_SHIFT) - reads.first_read)
+        if not reads.index_words[read] & OPEN:  # outside the sample of a trial vote
+            continue
+        length, depth = reads.index_words[read] & LENGTH_MASK, solid_depth(node)
+        plain = HAS_PLAIN_SEED * (depth > 0 and not node & ABUNDANT)
+        reads.flags[read] |= node & (ERRONEOUS | FORKED) | plain
+        if depth:
+            start = _forward_start(place, depth, length)
+            word, bits = np.uint64(first_word[read] + (start >> 6)), low_bits(depth)
+            solid[word] |= bits << (start & 63)
+            solid[word + np.uint64(1)] |= bits >> 1 >> (63 - (start & 63))
+        # The best anchor is the solid one with the fewest repeat copies. Among those with one
+        # copy, and among weak ones, it is the one with the most reads.
+        size = node_size(node)
+        rank = size
+        if depth:
+            rank = _SOLID_RANK + (size if size <= sampling.repeat_size else -size)
+        start = _forward_start(place, sampling.k_min, length)
+        stretch = np.uint64(reads.first_stretch[read] + (start >> sampling.stretch_shift))
+        choices[stretch] = max(choices[stretch], rank << _ANCHOR_BITS | i)
+
+
+@kernel
+def _keep_choices(
+    anchors: Int64s,
+    reads: Anchored,
+    sampling: Sampling,
+    first_word: Int64s,
+    solid: Int64s,
+    choices: Int64s,
+    chosen_by: Int64s,
+) -> int:
+    members = 0
+    for read in range(len(reads.index_words)):
+        solid_bases = 0
+        for word in range(first_word[read], first_word[read + 1]):
+            solid_bases += popcount(solid[word])
+        is_clean = solid_bases == reads.index_words[read] & LENGTH_MASK
+        if not reads.index_words[read] & OPEN or (
+            is_clean and not reads.flags[read] & (ERRONEOUS | FORKED)
+        ):
+            continue
+        reads.flags[read] |= SUSPECT
+        for stretch in range(reads.first_stretch[read], reads.first_stretch[read + 1]):
+            ahead = choices[min(stretch + 16, len(choices) - 1)] & low_bits(_ANCHOR_BITS)
+            prefetch(anchors, 2 * ahead)
+            prefetch(chosen_by, ahead)
+            if not choices[stretch]:
+                continue
+            i = choices[stretch] & low_bits(_ANCHOR_BITS)
+            node = anchors[i, NODE]
+            if node & ABUNDANT and reads.flags[read] & HAS_PLAIN_SEED:
+                continue
+            chosen_by[i] = stretch
+            reads.stretches[stretch, ANCHOR_PLACE] = anchors[i, PLACE]
+            reads.stretches[stretch, ANCHOR_NODE] = node
+            members += member_count(node, sampling)
+    return members
+
+
+@kernel
+def gather_members(
+    anchors: Int64s,
+    chosen_by: Int64s,
+    suffix_array: Int64s,
+    reads: Anchored,
+    sampling: Sampling,
+    count: int,
+) -> int:
+    """Copy the chosen nodes of one range, or even samples of them, to `reads.members[count:]`."""
+    for i in range(len(anchors)):
+        ahead = min(i + 24, len(anchors) - 1)
+        if chosen_by[ahead] >= 0:
+            for line in range(3):
+                prefetch(suffix_array, node_first(anchors[ahead, NODE]) + 8 * line)
+            prefetch(reads.stretches, 3 * chosen_by[ahead])
+        if chosen_by[i] < 0:
+            continue
+        node = anchors[i, NODE]
+        taken = member_count(node, sampling)
+        reads.stretches[chosen_by[i], FIRST_MEMBER] = count
+        step = (node_size(node) << 16) // taken
+        first = node_first(node)
+        for member in range(taken):
+            source = np.uint64(first + (member * step + (step >> 1) >> 16))
+            reads.members[np.uint64(count + member)] = suffix_array[source]
+        count += taken
+    return count

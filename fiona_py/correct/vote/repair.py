@@ -1,0 +1,127 @@
+"""The likeliest edits that turn the suspect's bases at a site into a witness's allele."""
+
+from fiona_py.align.overlap import Overlaps, frame_bits
+from fiona_py.correct.store.edits import (
+    DELETE,
+    INSERT,
+    LENGTHEN,
+    MAX_RUN,
+    SUBSTITUTE,
+    edit_kind,
+    edit_phred,
+    edit_run,
+    make_edit,
+)
+from fiona_py.correct.vote.records import MAX_ALLELE_BASES, Pileup, Rules, Site
+from fiona_py.intrinsics import leading_zeros
+from fiona_py.jit import helper, inline_helper
+from fiona_py.seqio.packed import HIGH, LOW, TRUST_HIGH, TRUST_LOW, UNKNOWN_BASE
+
+IMPOSSIBLE = -1e9
+_MATCH = -1
+_OVERHANG = 4  # further bases of the witness at a read's end, for the suspect may lack some
+_BAND_SLACK = 2
+
+
+@helper
+def describe_runs(pileup: Pileup, overlaps: Overlaps, site: Site) -> None:
+    """For each base of a site: the length and the lowest quality of its homopolymer."""
+    column = site.begin
+    while column > 0 and overlaps.codes[column - 1] == overlaps.codes[site.begin]:
+        column -= 1
+    while column < site.end:
+        begin, lowest = column, pileup.phred[column]
+        while column < overlaps.columns and overlaps.codes[column] == overlaps.codes[begin]:
+            lowest = min(lowest, pileup.phred[column])
+            column += 1
+        for at in range(max(begin, site.begin), min(column, site.end)):
+            pileup.run[at - site.begin] = min(column - begin, MAX_RUN)
+            pileup.run_phred[at - site.begin] = lowest
+
+
+@inline_helper
+def _edit_odds(rules: Rules, edit: int) -> float:
+    kind = edit_kind(edit)
+    return rules.odds[kind, edit_run(edit)] + rules.by_phred[kind, edit_phred(edit)]
+
+
+@inline_helper
+def _load_truth(pileup: Pileup, overlaps: Overlaps, site: Site, allele: int) -> int:
+    witness, begin = site.carrier[allele], site.carried_at[allele]
+    bases = 63 - leading_zeros(site.low[allele])
+    overhang = min(_OVERHANG, MAX_ALLELE_BASES - bases)
+    if site.open_right:
+        bases += overhang
+    elif site.open_left:
+        overhang = min(overhang, begin)
+        begin, bases = begin - overhang, bases + overhang
+    low, high = (
+        frame_bits(overlaps, witness, LOW, begin),
+        frame_bits(overlaps, witness, HIGH, begin),
+    )
+    known = frame_bits(overlaps, witness, TRUST_LOW, begin)
+    known |= frame_bits(overlaps, witness, TRUST_HIGH, begin)
+    count = 0
+    for i in range(bases):
+        pileup.truth[count] = (low >> i & 1) | (high >> i & 1) << 1
+        count += known >> i & 1
+    return count
+
+
+@inline_helper
+def _insertion(pileup: Pileup, overlaps: Overlaps, site: Site, row: int, base: int) -> int:
+    before, after = max(row - 1, 0), min(row, site.end - site.begin - 1)
+    beside = after if overlaps.codes[site.begin + after] == base else before
+    if overlaps.codes[site.begin + beside] == base:
+        return make_edit(
+            site.begin + row, pileup.run_phred[beside], pileup.run[beside], base, LENGTHEN
+        )
+    phred = min(pileup.phred[site.begin + before], pileup.phred[site.begin + after])
+    return make_edit(site.begin + row, phred, pileup.run[after], base, INSERT)
+
+
+@helper
+def plan_repair(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site, allele: int) -> float:
+    """Leave the edits in `pileup.repair`, last first, and return their log odds."""
+    rows, columns = site.end - site.begin, _load_truth(pileup, overlaps, site, allele)
+    lowest, highest = min(0, columns - rows) - _BAND_SLACK, max(0, columns - rows) + _BAND_SLACK
+    gap_bar = 0.0 if rules.max_indel else IMPOSSIBLE
+    best, last_edit = pileup.best_odds, pileup.last_edit
+    for row in range(rows + 1):
+        column, previous = max(site.begin + row - 1, 0), max(row - 1, 0)
+        own = overlaps.codes[column]
+        deletion = make_edit(column, pileup.run_phred[previous], pileup.run[previous], 0, DELETE)
+        substitution = make_edit(column, pileup.phred[column], pileup.run[previous], 0, SUBSTITUTE)
+        deletion_odds = _edit_odds(rules, deletion) + gap_bar
+        substitution_odds = 0.0 if own == UNKNOWN_BASE else _edit_odds(rules, substitution)
+        for j in range(max(0, row + lowest), min(columns, row + highest) + 1):
+            is_start = row == 0 and (j == 0 or (site.open_left and not site.open_right))
+            odds, edit = (0.0 if is_start else 4 * IMPOSSIBLE), _MATCH
+            base = pileup.truth[max(j - 1, 0)]
+            if row and j:
+                odds = best[row - 1, j - 1]
+                if base != own:
+                    odds, edit = odds + substitution_odds, substitution | base << 2
+            if row and j < row + highest and best[row - 1, j] + deletion_odds > odds:
+                odds, edit = best[row - 1, j] + deletion_odds, deletion
+            if j > max(0, row + lowest) and best[row, j - 1] > odds:
+                insertion = _insertion(pileup, overlaps, site, row, base)
+                inserted = best[row, j - 1] + _edit_odds(rules, insertion) + gap_bar
+                if inserted > odds:
+                    odds, edit = inserted, insertion
+            best[row, j], last_edit[row, j] = odds, edit
+    row, j = rows, columns
+    if site.open_right:
+        for shorter in range(max(0, rows + lowest), columns):
+            if best[rows, shorter] >= best[rows, j]:
+                j = shorter
+    odds, count = best[row, j], 0
+    while row or (j and last_edit[row, j] != _MATCH):
+        edit = last_edit[row, j]
+        kind = SUBSTITUTE if edit == _MATCH else edit_kind(edit)
+        pileup.repair[count] = edit
+        count += edit != _MATCH
+        row -= kind <= DELETE
+        j -= kind != DELETE
+    pileup.repair_count = count
+    return odds

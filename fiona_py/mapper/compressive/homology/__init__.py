@@ -1,0 +1,1 @@
+"""The homology table: how it is built, stored and asked."""

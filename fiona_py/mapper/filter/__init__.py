@@ -1,0 +1,1 @@
+"""Filters propose the places where a read may match."""

@@ -1,0 +1,1 @@
+"""Which matches are reported, in which pairs and in which form."""

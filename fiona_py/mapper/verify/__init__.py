@@ -1,0 +1,1 @@
+"""Verification turns candidates into matches with their alignments."""

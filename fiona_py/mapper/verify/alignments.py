@@ -1,0 +1,156 @@
+"""Gives each island its alignment."""
+
+import numpy as np
+
+from fiona_py.align.planes import hamming_distance
+from fiona_py.align.polish import MATCH, PolishScratch, polish, polish_scratch
+from fiona_py.align.search import band_scratch
+from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s, UInt64s
+from fiona_py.jit import inline_helper, kernel
+from fiona_py.mapper.genome import Genome
+from fiona_py.mapper.reads import PackedReads, Reads
+from fiona_py.mapper.verify.islands import begin_of
+from fiona_py.mapper.verify.runs import Runs, first_not_below
+from fiona_py.seqio.sam.hits import NO_MATE, Hits
+
+_SOFT_CLIP = 4
+_CELLS_A_CALL = 1 << 28  # so that Ctrl-C need not wait
+
+
+def align_islands(
+    islands: Runs, genome: Genome, reads: PackedReads, read_starts: Int64s, shrink: bool
+) -> Hits:
+    """One hit an island, in the islands' order."""
+    count, lengths = len(islands), reads.records["length"]
+    errors = islands["errors"].copy()
+    most_errors = int(errors.max(initial=0))
+    scratch = polish_scratch(int(lengths.max(initial=0)), 4 * most_errors + 1)
+    begin, end, cigar_start = (np.empty(count, np.int64) for _ in range(3))
+    cigar_length = np.empty(count, np.int32)
+    cigars = np.empty(2 * (int(errors.sum()) + count), np.uint32)
+    arrays = (genome.planes, genome.begins, genome.ends, reads.planes, reads.records, read_starts)
+    columns = (begin, end, errors, cigar_start, cigar_length, cigars)
+    band = band_scratch(2 * most_errors + 1)
+    remaining, used = count, 0
+    while True:
+        remaining, used = _align(
+            islands, remaining, used, shrink, *arrays, *columns, *scratch, *band
+        )
+        if not remaining:
+            break
+    contig, begin, end, reverse = genome.locate(begin, end)
+    return Hits(
+        read=islands["read"].copy(),
+        contig=contig,
+        begin=begin,
+        end=end,
+        reverse=reverse,
+        errors=errors,
+        mapq=np.zeros(count, np.uint8),
+        mate=np.full(count, NO_MATE, np.int64),
+        cigar_start=cigar_start,
+        cigar_length=cigar_length,
+        cigars=cigars[:used],
+    )
+
+
+@kernel
+def _align(
+    islands: Runs,
+    remaining: int,
+    used: int,
+    shrink: bool,
+    text: Int64s,
+    begins: Int64s,
+    ends: Int64s,
+    planes: Int64s,
+    records: Reads,
+    read_starts: Int64s,
+    hit_begins: Int64s,
+    hit_ends: Int64s,
+    hit_errors: Int32s,
+    cigar_starts: Int64s,
+    cigar_lengths: Int32s,
+    cigars: UInt32s,
+    costs: Int64s,
+    checkpoints: Int64s,
+    trace: Bytes,
+    deltas: UInt64s,
+    row: Int64s,
+) -> tuple[int, int]:
+    """Works from the last island back, so that no hit shrinks onto the begin of the next."""
+    scratch, cells = PolishScratch(costs, checkpoints, trace), 0
+    while remaining and cells < _CELLS_A_CALL:
+        remaining -= 1
+        island = islands[remaining]
+        read, piece = records[island.read], first_not_below(ends, island.first_best)
+        contig = (begins[piece], ends[piece])
+        is_reverse = 2 * piece >= len(ends)
+        bases = (read.start, read.start + read.length)
+        errors = np.int64(island.errors)
+        tied_ends = (island.first_best, min(island.last_best, island.first_best + 2 * errors) + 1)
+        has_next = remaining + 1 < len(islands) and islands[remaining + 1].read == island.read
+        next_begin = hit_begins[remaining + 1] if has_next else contig[1] + 1
+        cells += read.length * (2 * errors + 1)
+
+        first = unclipped = used
+        clipped = read_starts[island.read + 1] - bases[1]
+        if clipped:
+            cigars[first] = clipped << 4 | _SOFT_CLIP
+            unclipped += 1
+        fixed_begin = -1
+        if not shrink and read.margin:
+            fixed_begin = begin_of(island, text, begins, ends, planes, records, deltas, row)
+        while True:
+            end, edits = _gapless_end(text, contig, fixed_begin, tied_ends, planes, bases, errors)
+            begin, used = end - read.length, unclipped + 1
+            cigars[unclipped] = read.length << 4 | MATCH
+            if end < 0:
+                begin, end, edits, used = polish(
+                    text,
+                    contig,
+                    fixed_begin,
+                    tied_ends,
+                    planes,
+                    bases,
+                    errors,
+                    is_reverse,
+                    scratch,
+                    cigars,
+                    unclipped,
+                )
+            if begin < next_begin or fixed_begin >= 0:
+                break
+            fixed_begin = begin_of(island, text, begins, ends, planes, records, deltas, row)
+        if not is_reverse:
+            _reverse(cigars, first, used)
+        hit_begins[remaining], hit_ends[remaining], hit_errors[remaining] = begin, end, edits
+        cigar_starts[remaining], cigar_lengths[remaining] = first, used - first
+    return remaining, used
+
+
+@inline_helper
+def _reverse(cigars: UInt32s, first: int, stop: int) -> None:
+    for step in range((stop - first) // 2):
+        front, back = first + step, stop - 1 - step
+        cigars[front], cigars[back] = cigars[back], cigars[front]
+
+
+@inline_helper
+def _gapless_end(
+    text: Int64s,
+    contig: tuple[int, int],
+    fixed_begin: int,
+    ends: tuple[int, int],
+    planes: Int64s,
+    bases: tuple[int, int],
+    errors: int,
+) -> tuple[int, int]:
+    """The first end at which the read needs no gap, or -1, and its mismatches."""
+    length = bases[1] - bases[0]
+    for begin in range(max(ends[0] - length, contig[0]), ends[1] - length):
+        if fixed_begin in (-1, begin):
+            mismatches = hamming_distance(text, begin, planes, bases[0], length, errors)
+            if mismatches <= errors:
+                return begin + length, mismatches
+    return -1, 0

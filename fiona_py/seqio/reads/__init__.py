@@ -1,0 +1,1 @@
+"""Reads in every format that we take or write."""

@@ -1,0 +1,116 @@
+"""What the decoders of all formats share: their error, their batch size and their checks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fiona_py.arrays import Bytes
+from fiona_py.jit import kernel
+from fiona_py.seqio.reads.batch import MAX_HEADER_BYTES, MAX_READ_BASES, ReadBatch
+
+# IUPAC codes, X for a masked base, and the signs that old pipelines put for no call.
+BASE_LETTERS = b"ACGTUNRYSWKMBDHVXacgtunryswkmbdhvx.-"
+LOWEST_QUALITY, HIGHEST_QUALITY = b"!~"
+TOO_LONG = f"the read is longer than the limit of {MAX_READ_BASES:,} bases"
+CUT_OFF = "the file is cut off within this record"
+COLOUR_SPACE = "these are SOLiD colour-space reads, which are not supported"
+
+_IS_NOT_BASE = np.ones(256, np.uint8)
+_IS_NOT_BASE[list(BASE_LETTERS)] = 0
+_CHECK_BLOCK = 1024
+_A, _C, _G, _T, _N = b"ACGTN"
+
+
+class RecordError(Exception):
+    """The record after those that a decoder has yielded is bad. The reader says where that is."""
+
+    def __init__(self, cause: str, header: bytes = b"") -> None:
+        self.cause, self.header = cause, header
+
+
+@dataclass
+class Columns:
+    """Room for a batch that ends with the record that takes bases or headers to `batch_bytes`."""
+
+    batch_bytes: int
+    has_qualities: bool
+    count: int = 0
+
+    def __post_init__(self) -> None:
+        room = self.batch_bytes + MAX_READ_BASES
+        self.headers = np.empty(self.batch_bytes + MAX_HEADER_BYTES, np.uint8)
+        self.bases = np.empty(room, np.uint8)
+        self.qualities = np.empty(room if self.has_qualities else 0, np.uint8)
+        self.header_starts = np.empty(most_records(self.batch_bytes) + 1, np.int64)
+        self.starts = np.empty_like(self.header_starts)
+        self.header_starts[0] = self.starts[0] = 0
+
+    def kernel_arguments(self) -> tuple[object, ...]:
+        arrays = self.headers, self.header_starts, self.bases, self.starts, self.qualities
+        return *arrays, self.count, self.batch_bytes
+
+    def batch(self) -> ReadBatch:
+        header_starts, starts = self.header_starts[: self.count + 1], self.starts[: self.count + 1]
+        return ReadBatch(
+            self.headers[: header_starts[-1]],
+            header_starts,
+            self.bases[: starts[-1]],
+            starts,
+            self.qualities[: starts[-1]] if self.has_qualities else None,
+        )
+
+
+def most_records(batch_bytes: int) -> int:
+    """Bounds a batch of empty or very short reads."""
+    return batch_bytes // 16 + 64
+
+
+def first_fault(batch: ReadBatch, lowest_quality: int = LOWEST_QUALITY) -> tuple[int, str] | None:
+    """The first read that holds a character that it should not, and the cause."""
+    faults = []
+    at = _first_non_base(batch.bases, _IS_NOT_BASE)
+    if at < len(batch.bases):
+        read, place = _locate(batch, at)
+        letters = batch.bases[batch.starts[read] : batch.starts[read + 1]].tobytes()
+        if len(letters) > 1 and not letters[1:].strip(b"0123."):
+            faults.append((read, COLOUR_SPACE))
+        else:
+            found = describe_byte(int(batch.bases[at]))
+            faults.append((read, f"{found} at base {place} is not a nucleotide code"))
+    scores = batch.qualities
+    if scores is None or not len(scores):
+        return min(faults, default=None)
+    if scores.min() < lowest_quality or scores.max() > HIGHEST_QUALITY:
+        at = int(np.argmax((scores < lowest_quality) | (scores > HIGHEST_QUALITY)))
+        read, place = _locate(batch, at)
+        found = f"{describe_byte(scores[at])} at base {place}"
+        if LOWEST_QUALITY <= scores[at] < lowest_quality:
+            advice = "give the right one with --quality-encoding"
+            faults.append((read, f"quality {found} is too low for the encoding in use: {advice}"))
+        else:
+            faults.append((read, f"{found} is not a quality character"))
+    return min(faults, key=lambda fault: fault[0], default=None)
+
+
+def describe_byte(byte: int) -> str:
+    return repr(chr(byte)) if 32 <= byte < 127 else f"byte 0x{byte:02x}"
+
+
+def _locate(batch: ReadBatch, at: int) -> tuple[int, int]:
+    read = int(np.searchsorted(batch.starts, at, side="right")) - 1
+    return read, at - int(batch.starts[read]) + 1
+
+
+@kernel
+def _first_non_base(bases: Bytes, is_not_base: Bytes) -> int:
+    for start in range(0, len(bases), _CHECK_BLOCK):
+        block = bases[start : start + _CHECK_BLOCK]
+        is_plain = True
+        for at in range(len(block)):  # no branch and no table, so that it is vectorised
+            base = block[at]
+            is_plain &= (base == _A) | (base == _C) | (base == _G) | (base == _T) | (base == _N)
+        if not is_plain:
+            for at in range(len(block)):
+                if is_not_base[block[at]]:
+                    return start + at
+    return len(bases)

@@ -1,0 +1,1 @@
+"""Alignments as SAM and BAM, in and out."""

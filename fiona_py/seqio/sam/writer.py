@@ -1,0 +1,297 @@
+"""Hits as SAM text or as the uncompressed bytes of BAM. Secondary records hold no SEQ or QUAL."""
+
+import re
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s
+from fiona_py.errors import InputError, OptionError
+from fiona_py.jit import helper, inline_helper, kernel
+from fiona_py.seqio.bytes_ops import copy_bytes
+from fiona_py.seqio.reads.batch import ReadBatch
+from fiona_py.seqio.reference import Reference
+from fiona_py.seqio.sam.hits import Hits
+from fiona_py.seqio.sam.record_fields import (
+    LONGEST_NAME,
+    REVERSE,
+    SECONDARY,
+    UNMAPPED,
+    ContigNames,
+    Differences,
+    Records,
+    make_records,
+    name_lengths,
+    orient,
+    put_byte,
+    put_name,
+    put_number,
+)
+from fiona_py.version import __version__
+
+PIECE_BYTES = 1 << 20
+LONGEST_CONTIG = 2**31 - 1
+
+_FIXED_BYTES = LONGEST_NAME + 200
+_BYTES_A_BASE = 16  # SEQ, QUAL, and MD and CIGAR at their worst
+_MOST_BAM_OPERATIONS = 0xFFFF
+_SKIP, _SOFT_CLIP = 3, 4
+_TAB, _NEWLINE, _STAR, _EQUALS = b"\t\n*="
+_OPERATIONS = np.frombuffer(b"MIDNS", np.uint8)
+_SAM_NM, _SAM_MD = (np.frombuffer(tag, np.uint8) for tag in (b"\tNM:i:", b"\tMD:Z:"))
+_BAM_NM, _BAM_MD, _BAM_CG = (np.frombuffer(tag, np.uint8) for tag in (b"NMi", b"MDZ", b"CGBI"))
+_BAM_CODES = np.full(256, 15, np.uint8)
+_BAM_CODES[list(b"=ACMGRSVTWYHKDBN")] = np.arange(16)
+_HEADER_FIELD = re.compile(r"[A-Za-z][A-Za-z0-9]:[^\x00-\x1f\x7f\ud800-\udfff]+")
+
+
+def parse_read_group(text: str) -> dict[str, str]:
+    r"""An ID alone, which also names the sample, or a header line such as `@RG\tID:a\tSM:b`."""
+    if text.startswith("@RG"):
+        first, *fields = re.split(r"\t|\\t", text)
+    else:
+        first, fields = "@RG", [f"ID:{text}", f"SM:{text}"]
+    tags = {field[:2]: field[3:] for field in fields if _HEADER_FIELD.fullmatch(field)}
+    if first != "@RG" or len(tags) != len(fields) or not re.fullmatch("[ -~]+", tags.get("ID", "")):
+        raise OptionError(
+            rf"--read-group takes an ID or a line such as '@RG\tID:a\tSM:b', with each tag once,"
+            f" not {text!r}"
+        )
+    return tags
+
+
+def check_contigs(source: str, reference: Reference) -> None:
+    for name, length in zip(reference.names, reference.lengths.tolist(), strict=True):
+        if name[0] in "*=":
+            raise InputError(f"{source}: SAM cannot name a contig {name!r}: rename it")
+        if length > LONGEST_CONTIG:
+            raise InputError(
+                f"{source}: contig {name!r} has more than the {LONGEST_CONTIG:,} bases that SAM"
+                " allows: split it, or write a .razers file"
+            )
+
+
+def format_header(
+    reference: Reference, command: str, read_group: dict[str, str] | None, as_bam: bool
+) -> bytes:
+    contigs = list(zip(reference.names, reference.lengths.tolist(), strict=True))
+    lines = ["@HD\tVN:1.6\tSO:unsorted\tGO:query"]
+    lines += [f"@SQ\tSN:{name}\tLN:{length}" for name, length in contigs]
+    if read_group:
+        lines.append("\t".join(["@RG", *(f"{tag}:{value}" for tag, value in read_group.items())]))
+    command = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in command)
+    lines.append(f"@PG\tID:fiona-py\tPN:fiona-py\tVN:{__version__}\tCL:{command}\n")
+    text = "\n".join(lines).encode()
+    if not as_bam:
+        return text
+    parts = [b"BAM\1", struct.pack("<i", len(text)), text, struct.pack("<i", len(contigs))]
+    for name, length in contigs:
+        parts.append(struct.pack(f"<i{len(name) + 1}si", len(name) + 1, name.encode(), length))
+    return b"".join(parts)
+
+
+def format_hits(
+    batch: ReadBatch,
+    hits: Hits,
+    differences: Differences,
+    contigs: ContigNames,
+    *,
+    paired: bool,
+    as_bam: bool = False,
+    read_group: str | None = None,
+) -> Iterator[Bytes]:
+    """Pieces of the records, each overwritten by the next. Qualities must be Phred+33."""
+    records = make_records(hits, len(batch), paired)
+    group_tag = (
+        "" if read_group is None else f"RGZ{read_group}\0" if as_bam else f"\tRG:Z:{read_group}"
+    )
+    ending = np.frombuffer(bytearray((group_tag + ("" if as_bam else "\n")).encode()), np.uint8)
+    names = name_lengths(batch, paired)
+    longest = int(np.diff(batch.starts).max(initial=0))
+    largest_record = (
+        _FIXED_BYTES + _BYTES_A_BASE * longest + len(ending) + int(names.max(initial=0))
+    )
+    largest_record += 2 * int(np.diff(contigs.starts).max())
+    text = np.empty(PIECE_BYTES + largest_record, np.uint8)
+    qualities = np.empty(0, np.uint8) if batch.qualities is None else batch.qualities
+    reads = (batch.headers, batch.header_starts, names, batch.bases, batch.starts, qualities)
+    inputs = (hits.cigars, *differences, *reads, *contigs, ending)
+    letters = np.empty(longest, np.uint8)
+    done = 0
+    while done < len(records):
+        done, size = _format(records, done, as_bam, *inputs, letters, text)
+        yield text[:size]
+
+
+@kernel
+def _format(
+    records: Records,
+    done: int,
+    as_bam: bool,
+    cigars: UInt32s,
+    edits: Int32s,
+    descriptions: Bytes,
+    description_starts: Int64s,
+    headers: Bytes,
+    header_starts: Int64s,
+    name_sizes: Int64s,
+    bases: Bytes,
+    starts: Int64s,
+    qualities: Bytes,
+    contig_names: Bytes,
+    name_starts: Int64s,
+    ending: Bytes,
+    letters: Bytes,
+    text: Bytes,
+) -> tuple[int, int]:
+    at = 0
+    while done < len(records) and at < PIECE_BYTES:
+        record, record_start = records[done], at
+        done += 1
+        start, length = starts[record.read], starts[record.read + 1] - starts[record.read]
+        is_reverse = record.flag & REVERSE != 0
+        shown = 0 if record.flag & SECONDARY else length
+
+        name_start = at + 36 if as_bam else at
+        at = put_name(
+            text, name_start, headers, header_starts[record.read], name_sizes[record.read]
+        )
+        if as_bam:
+            orient(letters, 0, bases, start, shown, is_reverse)
+            at = _put_bam_fields(text, record_start, at, record, cigars, letters, shown)
+        else:
+            at = _put_sam_fields(text, at, record, cigars, contig_names, name_starts)
+            orient(text, at, bases, start, shown, is_reverse)
+            at = put_byte(text, at + shown if shown else put_byte(text, at, _STAR), _TAB)
+        at = _put_qualities(text, at, qualities, start, shown, is_reverse, as_bam)
+
+        if not record.flag & UNMAPPED:
+            first, count = description_starts[record.row], np.int64(edits[record.row])
+            size = description_starts[record.row + 1] - first
+            if as_bam:
+                at = _put_word(text, _put_tag(text, at, _BAM_NM), count)
+                at = copy_bytes(text, _put_tag(text, at, _BAM_MD), descriptions, first, size)
+                at = put_byte(text, at, 0)
+                if record.cigar_length > _MOST_BAM_OPERATIONS:
+                    at = _put_word(text, _put_tag(text, at, _BAM_CG), record.cigar_length)
+                    at = _put_operations(text, at, record, cigars)
+            else:
+                at = put_number(text, _put_tag(text, at, _SAM_NM), count)
+                at = copy_bytes(text, _put_tag(text, at, _SAM_MD), descriptions, first, size)
+        at = copy_bytes(text, at, ending, 0, len(ending))
+        if as_bam:
+            _put_word(text, record_start, at - record_start - 4)
+    return done, at
+
+
+@inline_helper
+def _put_tag(text: Bytes, at: int, tag: Bytes) -> int:
+    return copy_bytes(text, at, tag, 0, len(tag))
+
+
+@helper
+def _put_qualities(
+    text: Bytes, at: int, qualities: Bytes, start: int, count: int, is_reverse: bool, as_bam: bool
+) -> int:
+    if count == 0 or len(qualities) == 0:
+        for index in range(count if as_bam else 1):
+            text[at + index] = 0xFF if as_bam else _STAR
+        return at + (count if as_bam else 1)
+    offset = 33 if as_bam else 0
+    if is_reverse:
+        for index in range(count):
+            text[np.uint64(at + index)] = qualities[np.uint64(start + count - 1 - index)] - offset
+    else:
+        for index in range(count):
+            text[np.uint64(at + index)] = qualities[np.uint64(start + index)] - offset
+    return at + count
+
+
+@helper
+def _put_sam_fields(
+    text: Bytes, at: int, record: Any, cigars: UInt32s, names: Bytes, name_starts: Int64s
+) -> int:
+    """From the tab after the name to the tab before SEQ."""
+    at = put_column(text, at, np.int64(record.flag))
+    at = put_contig(text, put_byte(text, at, _TAB), record.contig, names, name_starts)
+    at = put_column(text, put_column(text, at, record.position + 1), np.int64(record.mapq))
+    at = put_byte(text, at, _TAB)
+    for index in range(record.cigar_start, record.cigar_start + record.cigar_length):
+        at = put_number(text, at, np.int64(cigars[index] >> 4))
+        at = put_byte(text, at, _OPERATIONS[cigars[index] & 15])
+    at = put_byte(text, at if record.cigar_length else put_byte(text, at, _STAR), _TAB)
+    if 0 <= record.mate_contig == record.contig:
+        at = put_byte(text, at, _EQUALS)
+    else:
+        at = put_contig(text, at, record.mate_contig, names, name_starts)
+    at = put_column(text, put_column(text, at, record.mate_position + 1), record.template_length)
+    return put_byte(text, at, _TAB)
+
+
+@inline_helper
+def put_column(text: Bytes, at: int, number: int) -> int:
+    return put_number(text, put_byte(text, at, _TAB), number)
+
+
+@inline_helper
+def put_contig(text: Bytes, at: int, contig: int, names: Bytes, starts: Int64s) -> int:
+    if contig < 0:
+        return put_byte(text, at, _STAR)
+    return copy_bytes(text, at, names, starts[contig], starts[contig + 1] - starts[contig])
+
+
+@helper
+def _put_bam_fields(
+    text: Bytes, start: int, at: int, record: Any, cigars: UInt32s, letters: Bytes, shown: int
+) -> int:
+    """Fill in the fields before the name, which ends at `at`, and go on to the end of SEQ."""
+    at = put_byte(text, at, 0)
+    is_long = record.cigar_length > _MOST_BAM_OPERATIONS  # then it goes into the tag CG
+    operations = 2 if is_long else record.cigar_length
+    words = (
+        np.int64(record.contig),
+        record.position,
+        at - start - 36 | record.mapq << 8 | _bin(record.position, record.end) << 16,
+        operations | record.flag << 16,
+        shown,
+        np.int64(record.mate_contig),
+        record.mate_position,
+        record.template_length,
+    )
+    for index, word in enumerate(words):
+        _put_word(text, start + 4 + 4 * index, word)
+    if is_long:
+        at = _put_word(text, at, shown << 4 | _SOFT_CLIP)
+        at = _put_word(text, at, (record.end - record.position) << 4 | _SKIP)
+    else:
+        at = _put_operations(text, at, record, cigars)
+    for index in range(0, shown, 2):
+        second = _BAM_CODES[letters[np.uint64(index + 1)]] if index + 1 < shown else 0
+        at = put_byte(text, at, _BAM_CODES[letters[np.uint64(index)]] << 4 | second)
+    return at
+
+
+@inline_helper
+def _put_operations(text: Bytes, at: int, record: Any, cigars: UInt32s) -> int:
+    for index in range(record.cigar_start, record.cigar_start + record.cigar_length):
+        at = _put_word(text, at, np.int64(cigars[index]))
+    return at
+
+
+@inline_helper
+def _put_word(text: Bytes, at: int, word: int) -> int:
+    for index in range(4):
+        at = put_byte(text, at, word >> 8 * index & 0xFF)
+    return at
+
+
+@inline_helper
+def _bin(begin: int, end: int) -> int:
+    """The smallest bin of the BAI scheme that holds the range."""
+    for level in range(5, 0, -1):
+        shift = 29 - 3 * level
+        if begin >> shift == (end - 1) >> shift:
+            return ((1 << 3 * level) - 1) // 7 + (begin >> shift) & 0xFFFF
+    return 0

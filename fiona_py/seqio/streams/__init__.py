@@ -1,0 +1,1 @@
+"""Files and pipes as plain bytes, in and out."""

@@ -1,0 +1,188 @@
+"""Output files that appear together and complete, or not at all."""
+
+import errno
+import os
+import secrets
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from fiona_py.errors import FionaError
+from fiona_py.parallel.signals import signals_held
+from fiona_py.seqio.streams.compression import codec_of_name, compress, file_ending
+from fiona_py.seqio.streams.paths import FilePath, input_name, is_standard_stream, output_name
+
+
+class Output:
+    """Written under a hidden name beside its own. Pipes and devices are written directly."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.name = output_name(path)
+        self.codec = codec_of_name(path)
+        self._path = path
+        self._partial: Path | None = None
+        self._file: BinaryIO | None = None
+        self._is_empty = True
+
+    def write(self, data: bytes) -> None:
+        """Write text, compressed here as the extension asks. Give it large pieces."""
+        if len(data):
+            self.write_compressed(compress(data, self.codec))
+
+    def write_compressed(self, members: bytes | memoryview) -> None:
+        """Write what `compress(text, self.codec)` gave, as in a worker."""
+        assert self._file is not None
+        with _write_errors(self.name):
+            self._file.write(members)
+        self._is_empty &= not len(members)
+
+    def _open(self) -> None:
+        with _write_errors(self.name):
+            descriptor = _inherited_descriptor(self._path)
+            if descriptor is not None:
+                if sys.stdout:
+                    sys.stdout.flush()
+                self._file = os.fdopen(os.dup(descriptor), "wb")
+            elif _is_pipe_or_device(self._path):
+                self._file = os.fdopen(os.open(self._path, os.O_WRONLY), "wb")
+            else:
+                self._open_partial()
+
+    def _open_partial(self) -> None:
+        self._target = Path(os.path.realpath(self._path))  # write through a symbolic link
+        if self._target.is_dir() or os.fspath(self._path).endswith(os.sep):
+            raise _os_error(errno.EISDIR)
+        if self._target.exists() and not os.access(self._target, os.W_OK):
+            raise _os_error(errno.EACCES)
+        hidden_name = f".{self._target.name[:40]}.{secrets.token_hex(4)}.partial"
+        self._partial = self._target.with_name(hidden_name)
+        self._file = self._partial.open("xb")
+        with suppress(OSError):
+            self._partial.chmod(stat.S_IMODE(self._target.stat().st_mode))
+
+    def _finish(self) -> None:
+        assert self._file is not None
+        self.write_compressed(file_ending(self.codec, self._is_empty))
+        with _write_errors(self.name):
+            self._file.close()
+
+    def _publish(self) -> None:
+        if self._partial:
+            with _write_errors(self.name):
+                self._partial.replace(self._target)
+            self._partial = None
+
+    def _discard(self) -> None:
+        if self._partial:
+            with suppress(OSError):
+                self._partial.unlink()
+        if self._file:
+            # Closing beneath the buffer drops it: a flush could wait for ever on a full pipe.
+            with suppress(OSError):
+                self._file.raw.close()  # type: ignore[attr-defined]
+
+
+@contextmanager
+def open_outputs(paths: Iterable[FilePath]) -> Iterator[list[Output]]:
+    """The files take their names only once the block has ended and all are complete."""
+    outputs = [Output(path) for path in paths]
+    try:
+        for output in outputs:
+            output._open()
+        yield outputs
+        for output in outputs:
+            output._finish()
+        with signals_held():
+            for output in outputs:
+                output._publish()
+    finally:
+        with signals_held():
+            for output in outputs:
+                output._discard()
+
+
+@contextmanager
+def open_output(path: FilePath) -> Iterator[Output]:
+    with open_outputs([path]) as (output,):
+        yield output
+
+
+def write_output(path: FilePath, data: bytes) -> None:
+    with open_output(path) as output:
+        output.write(data)
+
+
+def check_outputs(
+    outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None] = ()
+) -> None:
+    """Refuse an output that is an input, is named twice or cannot be written. None is skipped."""
+    read = {_identity(path, 0): path for path in inputs if path is not None}
+    written = set()
+    for path in outputs:
+        if path is None or os.fspath(path) == os.devnull:
+            continue
+        name, identity = output_name(path), _identity(path, 1)
+        if identity in read:
+            raise FionaError(
+                f"{name}: this output is also an input ({input_name(read[identity])}), "
+                "and would overwrite it"
+            )
+        if identity in written:
+            raise FionaError(f"{name}: two outputs would be written to this one file")
+        written.add(identity)
+        _check_writable(path)
+
+
+def _check_writable(path: FilePath) -> None:
+    if _inherited_descriptor(path) is None and _is_pipe_or_device(path):
+        if not os.access(path, os.W_OK):  # opening a pipe would end its reader's input
+            raise FionaError(f"{output_name(path)}: cannot write: {os.strerror(errno.EACCES)}")
+        return
+    trial = Output(path)
+    try:
+        trial._open()
+    finally:
+        trial._discard()
+
+
+def _identity(path: FilePath, standard_descriptor: int) -> object:
+    """Equal for two names of one file, whether it exists yet or not."""
+    try:
+        status = os.fstat(standard_descriptor) if is_standard_stream(path) else os.stat(path)
+    except OSError:
+        return os.path.realpath(path)
+    if stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode):
+        return status.st_dev, status.st_ino
+    return status.st_dev, status.st_ino, standard_descriptor  # a terminal can be both
+
+
+def _inherited_descriptor(path: FilePath) -> int | None:
+    """The descriptor that a name stands for. The file behind it is the shell's, not ours."""
+    name = os.fspath(path)
+    folder, number = os.path.split(name)
+    if folder in ("/dev/fd", "/proc/self/fd") and number.isdecimal():
+        return int(number)
+    return {"-": 1, "/dev/stdout": 1, "/dev/stderr": 2}.get(name)
+
+
+def _is_pipe_or_device(path: FilePath) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def _os_error(number: int) -> OSError:
+    return OSError(number, os.strerror(number))
+
+
+@contextmanager
+def _write_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except FileNotFoundError as error:
+        raise FionaError(f"{name}: cannot write: its folder does not exist") from error
+    except OSError as error:
+        raise FionaError(f"{name}: cannot write: {error.strerror}") from error
