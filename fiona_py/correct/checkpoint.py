@@ -37,6 +37,7 @@ def save_history(history: History, sample: Sample, options: CorrectionOptions) -
     state = {
         "format_version": FORMAT_VERSION,
         "input": _fingerprint(sample),
+        "finds_pairs": sample.finds_pairs,
         "options": asdict(options),
         "pilot_k": history.pilot_k,
         "rounds": [asdict(tally) for tally in history.tallies],

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from fiona_py.correct.plan import Budget, store_bytes
@@ -10,7 +11,7 @@ from fiona_py.correct.store.blocks import BLOCK_BASES, Sample
 from fiona_py.errors import FionaError, OptionError
 from fiona_py.report.console import format_bytes
 from fiona_py.report.progress import progress
-from fiona_py.seqio.reads.pairs import open_pairs
+from fiona_py.seqio.reads.pairs import holds_pairs, keeping_mates_together, open_pairs
 from fiona_py.seqio.reads.reader import open_reads
 from fiona_py.seqio.streams.paths import FilePath, is_standard_stream
 
@@ -20,6 +21,8 @@ FilePair = tuple[FilePath, FilePath]  # an input and its output
 FORECAST_BLOCKS = 32
 _FORECAST_ERROR = 0.2
 _GENEROUS_TASK_BYTES_A_BASE = 64
+_WITHOUT_INTERLEAVED = "To go on without this check, leave out --interleaved"
+_WITHOUT_PAIRED = "To go on without this check, give --lane in place of --paired"
 
 
 @dataclass
@@ -55,14 +58,18 @@ def read_sources(
     disk = sample.folder.free_bytes() + sample.folder.used_bytes()
     with progress("reading") as advance:
         for number, source in enumerate(sources):
-            opener: Any = open_pairs if interleaved or len(source.files) == 2 else open_reads
+            is_paired = interleaved or len(source.files) == 2
+            advice = _WITHOUT_INTERLEAVED if interleaved else _WITHOUT_PAIRED
+            opener: Any = partial(open_pairs, advice=advice) if is_paired else open_reads
+            may_be_paired = sample.finds_pairs and not is_paired
             bases_before, file_bytes = sample.bases, _bytes_alike(sources[number:])
             with opener(
                 *source.inputs, quality_encoding=encoding, batch_bases=BLOCK_BASES
             ) as reader:
                 source.encoding = str(reader.quality_encoding) if reader.has_qualities else None
-                for batch in reader:
-                    sample.add(batch, number, source.encoding)
+                for batch in keeping_mates_together(reader) if may_be_paired else reader:
+                    is_found = may_be_paired and holds_pairs(batch)
+                    sample.add(batch, number, source.encoding, is_paired or is_found)
                     advance(len(batch))
                     if len(sample.blocks) % FORECAST_BLOCKS == 0:
                         unread = max(file_bytes / reader.file_bytes_read - 1, 0)

@@ -75,9 +75,10 @@ def correct_file(
         open_work_folder(tmp_dir, inputs, outputs, resume) as folder,
         ExitStack() as publishing,
     ):
-        check_resumable(folder, options)
+        saved = check_resumable(folder, options)
         check_cluster(cluster, folder.path)
-        sample = Sample(folder)
+        # Edits are saved by block, so a resumed run must cut its blocks as the first one did.
+        sample = Sample(folder, finds_pairs=saved is None or saved.get("finds_pairs", False))
         read_sources(sources, interleaved, quality_encoding, sample, budget)
         with open_workers(sample, budget, cluster) as (runner, budget):
             run = Engine(sample, options, runner, budget).run()

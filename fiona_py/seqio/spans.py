@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.jit import inline_helper, kernel
+from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.seqio.bytes_ops import copy_bytes
 from fiona_py.seqio.reads.batch import starts_of
 
-_ZERO = ord("0")
+_ZERO, _MINUS = b"0-"
 _DIGITS_OF_INT64 = 19
 _MOST_DIGITS_READ = 12  # far from overflow, even in sums
 _FNV_OFFSET, _FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
@@ -102,10 +102,9 @@ def _as_spans(column: Spans | bytes | np.ndarray, rows: int) -> Spans:
     if isinstance(column, bytes):
         return Spans.of([column])[np.zeros(rows, np.int64)]
     digits = np.empty(rows * _DIGITS_OF_INT64, np.uint8)
-    ends = np.arange(1, rows + 1) * _DIGITS_OF_INT64
-    begins = ends.copy()
-    _write_decimals(column.astype(np.int64), digits, begins)
-    return Spans(digits, begins, ends)
+    starts = np.zeros(rows + 1, np.int64)
+    _write_decimals(column.astype(np.int64), digits, starts)
+    return Spans.between(digits, starts)
 
 
 @kernel
@@ -139,16 +138,25 @@ def _append(data: Bytes, begins: Int64s, ends: Int64s, joined: Bytes, cursors: I
 
 
 @kernel
-def _write_decimals(numbers: Int64s, digits: Bytes, cursors: Int64s) -> None:
-    """Each number is written leftwards from its cursor."""
+def _write_decimals(numbers: Int64s, digits: Bytes, starts: Int64s) -> None:
     for row in range(len(numbers)):
-        rest = numbers[row]
-        while True:
-            cursors[row] -= 1
-            digits[cursors[row]] = _ZERO + rest % 10
-            rest //= 10
-            if rest <= 0:
-                break
+        starts[row + 1] = put_number(digits, starts[row], numbers[row])
+
+
+@helper
+def put_number(text: Bytes, at: int, number: int) -> int:
+    """Write it in decimal, and return the index after it."""
+    if number < 0:
+        text[at] = _MINUS
+        at += 1
+    rest, digits = np.uint64(abs(number)), 1
+    bound, ten = np.uint64(10), np.uint64(10)
+    while rest >= bound:
+        bound, digits = bound * ten, digits + 1
+    for index in range(at + digits - 1, at - 1, -1):
+        text[np.uint64(index)] = _ZERO + np.int64(rest % ten)
+        rest //= ten
+    return at + digits
 
 
 @inline_helper

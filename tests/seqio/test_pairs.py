@@ -45,6 +45,9 @@ def test_two_files_and_one_interleaved_give_the_same_whole_pairs(tmp_path, lengt
         ("SRR1.7.1 7", "SRR1.7.2 7"),
         ("a_R1", "a_R2"),
         ("a.f", "a.r"),
+        ("x/1:umi_AC", "x/2:umi_AC"),
+        ("x_forward/1", "x_reverse/2"),
+        ("x:7:1:N:0:AC", "x:7:2:N:0:AC"),
     ],
 )
 def test_usual_mate_names_match(tmp_path, names):
@@ -52,10 +55,23 @@ def test_usual_mate_names_match(tmp_path, names):
 
 
 @pytest.mark.parametrize(
-    "names", [("a", "b"), ("a1", "a2"), ("a", "ab"), ("a/1", "b/2"), ("a.11", "a.21"), ("a", "")]
+    "names",
+    [
+        ("a", "b"),
+        ("a1", "a2"),
+        ("a", "ab"),
+        ("a/1", "b/2"),
+        ("a.11", "a.21"),
+        ("a", ""),
+        ("x/1:AC", "x/2:AG"),
+        ("x:1:7", "x:4:7"),
+        ("x_fo", "x_re"),
+    ],
 )
 def test_mates_out_of_step_are_refused(tmp_path, names):
-    with pytest.raises(InputError, match=r"mates2: record 3.*out of step.*mates1"):
+    with pytest.raises(
+        InputError, match=r"mates2: record 3.*out of step.*mates1.*without this check"
+    ):
         read_pairs(tmp_path, named("x", "y", names[0]), named("x", "y", names[1]))
     with pytest.raises(InputError, match=r"mates1: record 4.*out of step"):
         read_pairs(tmp_path, named("x", "x", *names))

@@ -19,11 +19,12 @@ from fiona_py.correct.store.edits import (
     edit_run,
 )
 from fiona_py.correct.vote.tally import CORRECTION_OF_KIND
-from fiona_py.jit import inline_helper, kernel
+from fiona_py.jit import kernel
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.reads.pairs import split_mates
 from fiona_py.seqio.reads.writer import Format, format_records
+from fiona_py.seqio.spans import put_number
 from fiona_py.seqio.streams.compression import compress
 
 POSITION_BINS = 250
@@ -93,16 +94,6 @@ def _with_notes(reads: ReadBatch, edits: Int64s, round_number: int) -> ReadBatch
     return replace(reads, headers=headers[: starts[-1]], header_starts=starts)
 
 
-@inline_helper
-def _put_number(text: Bytes, at: int, number: int) -> int:
-    digits = 1
-    while number >= 10**digits:
-        digits += 1
-    for place in range(digits):
-        text[at + digits - 1 - place] = ord("0") + number // 10**place % 10
-    return at + digits
-
-
 @kernel
 def _append_notes(
     old: Bytes, old_starts: Int64s, edits: Int64s, round_number: int, text: Bytes, starts: Int64s
@@ -118,9 +109,9 @@ def _append_notes(
                 for letter in _NOTE_START:
                     text[at] = letter
                     at += 1
-                at = _put_number(text, at, round_number)
+                at = put_number(text, at, round_number)
             text[at] = ord(":") if i == first else ord(",")
-            at = _put_number(text, at + 1, edit_position(edits[i]) + 1)
+            at = put_number(text, at + 1, edit_position(edits[i]) + 1)
             kind = edit_kind(edits[i])
             text[at] = ord("=") if kind == SUBSTITUTE else ord("-") if kind == DELETE else ord("+")
             text[at + 1] = LETTERS[edit_base(edits[i])]

@@ -25,6 +25,7 @@ class Block:
     reads: int
     bases: int
     encoding: str | None  # of its qualities, if it has any
+    is_paired: bool = False  # its reads 2i and 2i + 1 are mates
 
 
 def reads_of(group: Sequence[Block]) -> range:
@@ -45,15 +46,20 @@ class Lengths:
 class Sample:
     """All the reads that are corrected together."""
 
-    def __init__(self, folder: Workspace) -> None:
-        self.folder = folder
+    def __init__(self, folder: Workspace, finds_pairs: bool = True) -> None:
+        """`finds_pairs`: pairs in a single file are recognised, which moves block borders."""
+        self.folder, self.finds_pairs = folder, finds_pairs
         self.blocks: list[Block] = []
         self.reads = self.bases = self.checksum = self.text_bytes = 0
         self._lengths: Counter[int] = Counter()
 
-    def add(self, reads: ReadBatch, source: int, encoding: str | None) -> None:
+    def add(
+        self, reads: ReadBatch, source: int, encoding: str | None, is_paired: bool = False
+    ) -> None:
         encoding = None if reads.qualities is None else encoding
-        block = Block(len(self.blocks), source, self.reads, len(reads), len(reads.bases), encoding)
+        block = Block(
+            len(self.blocks), source, self.reads, len(reads), len(reads.bases), encoding, is_paired
+        )
         _save_block(self.folder, block, reads)
         self.blocks.append(block)
         self.reads += block.reads

@@ -17,7 +17,8 @@ from fiona_py.mapper.verify.runs import first_not_below
 from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.sam.hits import Hits
-from fiona_py.seqio.sam.record_fields import Differences, orient, put_byte, put_number
+from fiona_py.seqio.sam.record_fields import Differences, orient, put_byte
+from fiona_py.seqio.spans import put_number
 
 _N, _CARET = b"N^"
 _LETTERS = np.frombuffer(b"ACGT", np.uint8)

@@ -4,30 +4,24 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.errors import InputError
-from fiona_py.jit import inline_helper, kernel
+from fiona_py.jit import kernel
 from fiona_py.seqio.bytes_ops import copy_bytes
 from fiona_py.seqio.reads.batch import ReadBatch, concatenate, starts_of
+from fiona_py.seqio.reads.mate_names import are_mates, precedes_its_mate
 from fiona_py.seqio.reads.qualities import QualityEncoding
 from fiona_py.seqio.reads.reader import BATCH_BASES, Reader, open_reads, read_name, record_error
 from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs
-
-_SPACE = ord(" ")
-# The last characters by which the names of two mates may differ, and what may precede them.
-_MATE_MARKS = (b"12", b"21", b"13", b"fr", b"FR")
-_ARE_MATE_MARKS = np.zeros((256, 256), np.uint8)
-_ARE_MATE_MARKS[tuple(zip(*_MATE_MARKS, strict=True))] = 1
-_IS_SEPARATOR = np.zeros(256, np.uint8)
-_IS_SEPARATOR[list(b"/._:-#R")] = 1
 
 
 class PairReader:
     """Iterates once over batches in which read 2i + 1 is the mate of read 2i."""
 
-    def __init__(self, readers: list[Reader]) -> None:
-        self.readers = readers
+    def __init__(self, readers: list[Reader], advice: str) -> None:
+        self.readers, self._advice = readers, advice
         self.name = " and ".join(reader.name for reader in readers)
         self.has_qualities = all(reader.has_qualities for reader in readers)
         # Mates come from one run, and a low quality in either file rules out a higher encoding.
@@ -59,10 +53,10 @@ class PairReader:
                     first_reader.has_qualities or second_reader.has_qualities
                 ):
                     raise InputError(f"{self.name}: only one of these files of mates has qualities")
-                pair = _first_unmatched(first, second, 0, 1, found)
+                pair = _first_false(are_mates(first, second))
                 if pair < found:
                     mate = f"{read_name(first.header(pair))} in {first_reader.name}"
-                    cause = f"the mates are out of step: this is not the mate of {mate}"
+                    cause = self._out_of_step(mate)
                     raise record_error(second_reader.name, pairs + pair, second.header(pair), cause)
             if second is None or found < len(first):
                 raise _unequal(first_reader, second_reader, pairs + found, first.header(found))
@@ -71,16 +65,19 @@ class PairReader:
         if (extra := seconds.take(1)) is not None:
             raise _unequal(second_reader, first_reader, pairs, extra.header(0))
 
+    def _out_of_step(self, read: str) -> str:
+        return f"the mates are out of step: this is not the mate of {read}. {self._advice}"
+
     def _whole_pairs(self) -> Iterator[ReadBatch]:
         reads = _Dispenser(self.readers[0])
         records = 0
         while (batch := reads.take_batch()) is not None:
             if len(batch) % 2 and (mate := reads.take(1)) is not None:
                 batch = concatenate([batch, mate])
-            pair = _first_unmatched(batch, batch, 1, 2, len(batch) // 2)
+            pair = _first_false(precedes_its_mate(batch)[::2])
             if pair < len(batch) // 2:
                 before = read_name(batch.header(2 * pair))
-                cause = f"the mates are out of step: this is not the mate of {before} before it"
+                cause = self._out_of_step(f"{before} before it")
                 read = 2 * pair + 1
                 raise record_error(self.name, records + read, batch.header(read), cause)
             records += len(batch)
@@ -97,8 +94,9 @@ def open_pairs(
     *,
     quality_encoding: QualityEncoding | str | None = None,
     batch_bases: int = BATCH_BASES,
+    advice: str = "To go on without this check, give the reads as single reads",
 ) -> Iterator[PairReader]:
-    """Without `second`, the first file is interleaved."""
+    """Without `second`, the first file is interleaved. `advice` ends a refusal of names."""
     paths = [first] if second is None else [first, second]
     check_distinct_inputs(paths)
     share = batch_bases // len(paths)
@@ -106,7 +104,26 @@ def open_pairs(
         opened = (
             open_reads(p, quality_encoding=quality_encoding, batch_bases=share) for p in paths
         )
-        yield PairReader([stack.enter_context(reads) for reads in opened])
+        yield PairReader([stack.enter_context(reads) for reads in opened], advice)
+
+
+def keeping_mates_together(batches: Iterable[ReadBatch]) -> Iterator[ReadBatch]:
+    """For a file that may hold pairs: a batch that would end within one takes the second mate."""
+    reads = _Dispenser(batches)
+    while (batch := reads.take_batch()) is not None:
+        last = batch.part(max(len(batch) - 2, 0), len(batch))
+        following = None if precedes_its_mate(last).any() else reads.peek()
+        if following and are_mates(last.part(len(last) - 1, len(last)), following)[0]:
+            batch = concatenate([batch, following.part(0, 1)])
+            reads.take(1)
+        yield batch
+
+
+def holds_pairs(reads: ReadBatch) -> bool:
+    """Whether reads 2i and 2i + 1 are mates. Reads that all have one name are not."""
+    precedes = precedes_its_mate(reads)
+    is_even = len(reads) > 0 and len(reads) % 2 == 0
+    return bool(is_even and precedes[::2].all() and 2 * precedes[1::2].sum() < len(reads) // 2)
 
 
 def interleave(first: ReadBatch, second: ReadBatch) -> ReadBatch:
@@ -156,6 +173,10 @@ class _Dispenser:
         rest, self._rest = self._rest, None
         return rest or next(self._batches, None)
 
+    def peek(self) -> ReadBatch | None:
+        self._rest = self.take_batch()
+        return self._rest
+
     def take(self, count: int) -> ReadBatch | None:
         parts = []
         while count and (batch := self.take_batch()) is not None:
@@ -171,46 +192,8 @@ def _unequal(longer: Reader, shorter: Reader, pairs: int, header: bytes) -> Inpu
     return record_error(longer.name, pairs, header, cause)
 
 
-def _first_unmatched(first: ReadBatch, second: ReadBatch, shift: int, step: int, pairs: int) -> int:
-    """Compare read `step * i` of `first` with read `step * i + shift` of `second`."""
-    columns = first.headers, first.header_starts, second.headers, second.header_starts[shift:]
-    return _compare_names(*columns, step, pairs, _ARE_MATE_MARKS, _IS_SEPARATOR)
-
-
-@inline_helper
-def _name_ends(headers: Bytes, at: int, stop: int) -> bool:
-    return at >= stop or headers[at] <= _SPACE
-
-
-@kernel
-def _compare_names(
-    first: Bytes,
-    first_starts: Int64s,
-    second: Bytes,
-    second_starts: Int64s,
-    step: int,
-    pairs: int,
-    are_mate_marks: Bytes,
-    is_separator: Bytes,
-) -> int:
-    for pair in range(pairs):
-        read = step * pair
-        one, one_stop = first_starts[read], first_starts[read + 1]
-        other, other_stop = second_starts[read], second_starts[read + 1]
-        while one < one_stop and other < other_stop and _SPACE < first[one] == second[other]:
-            one += 1
-            other += 1
-        if (
-            first_starts[read] < one < one_stop
-            and other < other_stop
-            and is_separator[first[one - 1]]
-            and are_mate_marks[first[one], second[other]]
-        ):
-            one += 1
-            other += 1
-        if not (_name_ends(first, one, one_stop) and _name_ends(second, other, other_stop)):
-            return pair
-    return pairs
+def _first_false(verdicts: NDArray[np.bool_]) -> int:
+    return len(verdicts) if verdicts.all() else int(verdicts.argmin())
 
 
 @kernel

@@ -35,7 +35,7 @@ RECORD = np.dtype(
 )
 Records = NDArray[np.void]
 
-_N, _ZERO, _MINUS, _SPACE = b"N0- "
+_N, _SPACE = b"N "
 
 
 def _letter_table(letters: bytes) -> Bytes:
@@ -155,20 +155,6 @@ def _fill_records(
 def put_byte(text: Bytes, at: int, byte: int) -> int:
     text[np.uint64(at)] = byte
     return at + 1
-
-
-@helper
-def put_number(text: Bytes, at: int, number: int) -> int:
-    if number < 0:
-        at = put_byte(text, at, _MINUS)
-    rest, digits = np.uint64(abs(number)), 1
-    bound, ten = np.uint64(10), np.uint64(10)
-    while rest >= bound:
-        bound, digits = bound * ten, digits + 1
-    for index in range(at + digits - 1, at - 1, -1):
-        text[np.uint64(index)] = _ZERO + np.int64(rest % ten)
-        rest //= ten
-    return at + digits
 
 
 @helper

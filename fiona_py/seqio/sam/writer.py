@@ -27,8 +27,8 @@ from fiona_py.seqio.sam.record_fields import (
     orient,
     put_byte,
     put_name,
-    put_number,
 )
+from fiona_py.seqio.spans import put_number
 from fiona_py.version import __version__
 
 PIECE_BYTES = 1 << 20
