@@ -7,6 +7,7 @@ lie as far right as they can.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ SUBSTITUTION, INSERTION, DELETION = 0, 1, 2
 KIND, IN_READ, IN_WINDOW = 0, 1, 2  # the columns of a table of edits
 _UNREACHED = -(1 << 40)
 _FIRST_BOUND = 4
+_FIXED_BEGIN, _FIXED_END = 1, 2
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,46 @@ class EditScripts:
         return EditScripts(self.begins[kept], self.ends[kept], starts, edits)
 
 
+class Cuts(NamedTuple):
+    """Points that alignments must pass through, in order of read and place."""
+
+    owners: Int64s
+    in_read: Int64s
+    in_window: Int64s
+
+
 def align_within(reads: Spans, windows: Spans) -> EditScripts:
     """Align all of each read to the best stretch of its window. Only equal bytes match."""
+    return _align(reads, windows, np.zeros(len(reads), np.uint8))
+
+
+def align_through(reads: Spans, windows: Spans, cuts: Cuts) -> EditScripts:
+    """Like `align_within`, piece by piece between the cuts, and so in linear time."""
+    firsts = starts_of(np.bincount(cuts.owners, minlength=len(reads)) + 1)
+    owners = np.repeat(np.arange(len(reads)), np.diff(firsts))
+    before_cut = np.arange(len(cuts.owners)) + cuts.owners
+    fixed = np.zeros(len(owners), np.uint8)
+    fixed[before_cut] |= _FIXED_END
+    fixed[before_cut + 1] |= _FIXED_BEGIN
+
+    def pieces_of(whole: Spans, places: Int64s) -> Spans:
+        pieces = whole[owners]
+        pieces.ends[before_cut] = pieces.begins[before_cut + 1] = whole.begins[cuts.owners] + places
+        return pieces
+
+    read_pieces, window_pieces = pieces_of(reads, cuts.in_read), pieces_of(windows, cuts.in_window)
+    parts = _align(read_pieces, window_pieces, fixed)
+    window_offsets = window_pieces.begins - windows.begins[owners]
+    parts.edits[:, IN_READ] += (read_pieces.begins - reads.begins[owners])[parts.owners]
+    parts.edits[:, IN_WINDOW] += window_offsets[parts.owners]
+    ends = (parts.ends + window_offsets)[firsts[1:] - 1]
+    return EditScripts(parts.begins[firsts[:-1]], ends, parts.starts[firsts], parts.edits)
+
+
+def _align(reads: Spans, windows: Spans, fixed: Bytes) -> EditScripts:
     begins, ends = np.empty((2, len(reads)), np.int64)
     starts = np.zeros(len(reads) + 1, np.int64)
-    edits = _align_all(*reads.arrays, *windows.arrays, begins, ends, starts)
+    edits = _align_all(reads.arrays, windows.arrays, fixed, begins, ends, starts)
     return EditScripts(begins, ends, starts, edits[: 3 * starts[-1]].reshape(-1, 3))
 
 
@@ -74,16 +111,15 @@ def compare_in_place(reads: Spans, windows: Spans, begins: Int64s) -> EditScript
 
 @allocating_kernel
 def _align_all(
-    bases: Bytes,
-    read_begins: Int64s,
-    read_ends: Int64s,
-    genome: Bytes,
-    window_begins: Int64s,
-    window_ends: Int64s,
+    reads: tuple[Bytes, Int64s, Int64s],
+    windows: tuple[Bytes, Int64s, Int64s],
+    fixed: Bytes,
     begins: Int64s,
     ends: Int64s,
     starts: Int64s,
 ) -> Int64s:
+    bases, read_begins, read_ends = reads
+    genome, window_begins, window_ends = windows
     edits = np.empty(0, np.int64)
     fronts = np.empty(0, np.int64)
     moves = np.empty(0, np.uint8)
@@ -98,7 +134,9 @@ def _align_all(
                 fronts = np.empty(8 * width, np.int64)
             if len(moves) < (bound + 1) * width:
                 moves = np.empty(2 * (bound + 1) * width, np.uint8)
-            distance, last_diagonal = _advance(read, window, bound, width, fronts, moves)
+            distance, last_diagonal = _advance(
+                read, window, fixed[row], bound, width, fronts, moves
+            )
             if distance >= 0:
                 break
             bound *= 2
@@ -123,7 +161,7 @@ def _slide(read: Bytes, window: Bytes, at: int, diagonal: int) -> int:
 
 @helper
 def _advance(
-    read: Bytes, window: Bytes, bound: int, width: int, fronts: Int64s, moves: Bytes
+    read: Bytes, window: Bytes, fixed: int, bound: int, width: int, fronts: Int64s, moves: Bytes
 ) -> tuple[int, int]:
     """The distance and the diagonal that it ends on, or -1 if it is over `bound`.
 
@@ -143,7 +181,9 @@ def _advance(
             reach, gaps, move = 0, 0, SUBSTITUTION
             if errors:
                 reach, gaps = fronts[before + cell] + 1, fronts[gaps_at + before + cell]
-            if reach < 0 or reach + diagonal > len(window):
+            elif diagonal and fixed & _FIXED_BEGIN:
+                reach = _UNREACHED
+            if not 0 <= reach <= len(read) or reach + diagonal > len(window):
                 reach = _UNREACHED
             else:
                 reach = _slide(read, window, reach, diagonal)
@@ -151,12 +191,13 @@ def _advance(
             if deleted > max(reach, -1) and deleted + diagonal <= len(window):
                 reach = _slide(read, window, deleted, diagonal)
                 gaps, move = fronts[gaps_at + before + cell - 1] + 1, DELETION
-            if inserted > max(reach, -1):
+            if max(reach, -1) < inserted <= len(read):
                 reach = _slide(read, window, inserted, diagonal)
                 gaps, move = fronts[gaps_at + before + cell + 1] + 1, INSERTION
             fronts[now + cell], fronts[gaps_at + now + cell] = reach, gaps
             moves[errors * width + cell] = move
-            if reach == len(read) and (fewest_gaps < 0 or gaps < fewest_gaps):
+            may_end = not fixed & _FIXED_END or reach + diagonal == len(window)
+            if reach == len(read) and may_end and (fewest_gaps < 0 or gaps < fewest_gaps):
                 best_diagonal, fewest_gaps = diagonal, gaps
         if fewest_gaps >= 0:
             return errors, best_diagonal

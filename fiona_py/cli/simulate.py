@@ -38,9 +38,10 @@ def _output(flags: str, name: str, text: str) -> Callable[[Any], Any]:
 @_setting("-r", "random_reads", int, "Random reads to add.")
 @_setting("-m", "mean_length", int, "Mean read length.")
 @_setting("-sd", "length_sd", float, "Its standard deviation.")
-@_setting("-d", "deletion_rate", float, "Deletions a base.")
-@_setting("-i", "insertion_rate", float, "Insertions a base.")
-@_setting("-s", "substitution_rate", float, "Substitutions a base.")
+@_setting("-d", "deletion_rate", float, "Deletions per base.")
+@_setting("-i", "insertion_rate", float, "Insertions per base.")
+@_setting("-s", "substitution_rate", float, "Substitutions per base.")
+@click.option("--error-rate", type=float, help="Errors per base: scales -d, -i and -s together.")
 @_setting("-N", "max_ns", int, "The most Ns in a read.")
 @_setting("-q", "quality", str, "The quality character of every base.")
 @_setting("--real-qualities", "real_qualities", bool, "Qualities that reflect the errors.")
@@ -55,11 +56,12 @@ def _output(flags: str, name: str, text: str) -> Callable[[Any], Any]:
 @_setting("--random-genome", "random_length", options.BASES, "A random genome, in place of -f.")
 @_setting("--repeats", "repeat_copies", int, "Copies of a repeat to plant in the reference.")
 @_setting("--repeat-length", "repeat_length", int, "The length of a copy.")
-@_setting("--repeat-divergence", "repeat_divergence", float, "Substitutions a base in a copy.")
+@_setting("--repeat-divergence", "repeat_divergence", float, "Substitutions per base in a copy.")
 @_output("--repeat-bed", "bed", "Where the copies are.")
 @_output("--genome-out", "reference", "The reference, with its repeats.")
-@_setting("--snp-rate", "snp_rate", float, "SNPs a base to plant in the donor of the reads.")
-@_setting("--indel-rate", "indel_rate", float, "Indels a base to plant in it.")
+@_setting("--snp-rate", "snp_rate", float, "SNPs per base to plant in the donor of the reads.")
+@_setting("--indel-rate", "indel_rate", float, "Indels per base to plant in it.")
+@_setting("--diploid", "diploid", bool, "Give the donor two haplotypes, which share the variants.")
 @_output("--vcf", "vcf", "The planted variants.")
 @_output("--donor-out", "donor", "The reference with the variants applied.")
 @_output("--log", "log", "The settings and the figures, as text.")
@@ -75,6 +77,7 @@ def command(
     workers: int,
     tmp_dir: Path | None,
     real_qualities: bool | None,
+    error_rate: float | None,
     **others: Any,
 ) -> None:
     """Simulate reads whose names say where they come from and what errors they have."""
@@ -90,6 +93,10 @@ def command(
     if not given.get("paired") and given.keys() & {"fragment_length", "fragment_sd"}:
         raise OptionError("--fragment-length and --fragment-sd need --paired or -p")
     model = ReadModel.from_preset(preset, **given) if preset else ReadModel(**given)
+    if error_rate is not None:
+        if given.keys() & {"deletion_rate", "insertion_rate", "substitution_rate"}:
+            raise OptionError("give --error-rate or -d, -i and -s, not both")
+        model = model.with_error_rate(error_rate)
 
     from fiona_py.cli.tables import print_table
     from fiona_py.simulate.run import SimulationFiles, simulate

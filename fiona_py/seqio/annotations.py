@@ -46,17 +46,27 @@ def shifted_left(variant: Variant, contig: Bytes) -> Variant:
     return Variant(name, position, old and bases, new and bases)
 
 
-def format_vcf(variants: Iterable[Variant], reference: Reference) -> bytes:
-    """No indel may be at the first base of a contig."""
+def format_vcf(
+    variants: Iterable[Variant],
+    reference: Reference,
+    genotypes: list[tuple[bool, bool]] | None = None,
+) -> bytes:
+    """No indel may be at the first base of a contig. Genotypes are phased."""
     contigs = {name: reference.contig(index) for index, name in enumerate(reference.names)}
     lines = ["##fileformat=VCFv4.2", f"##source=fiona-py simulate {__version__}"]
     lines += [f"##contig=<ID={name},length={len(bases)}>" for name, bases in contigs.items()]
-    lines.append("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO")
-    for variant in variants:
+    columns = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"
+    if genotypes is not None:
+        lines.append('##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">')
+        columns += "\tFORMAT\tdonor"
+    lines.append(columns)
+    for number, variant in enumerate(variants):
         contig, position, old, new = variant
         padding = "" if variant.is_snp else chr(contigs[contig][position - 1])
         alleles = f"{padding}{old}\t{padding}{new}"
         lines.append(f"{contig}\t{position + 1 - len(padding)}\t.\t{alleles}\t.\tPASS\t.")
+        if genotypes is not None:
+            lines[-1] += "\tGT\t{:d}|{:d}".format(*genotypes[number])
     return "\n".join([*lines, ""]).encode()
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fiona_py.align.edit_scripts import EditScripts, align_within
+from fiona_py.align.edit_scripts import EditScripts, align_through, align_within
 from fiona_py.arrays import Int64s
 from fiona_py.errors import InputError
 from fiona_py.parallel.workspace import Workspace
@@ -17,12 +17,21 @@ from fiona_py.seqio.sam.record_fields import LONGEST_NAME, ContigNames
 from fiona_py.seqio.sam.writer import format_hits
 from fiona_py.seqio.spans import UNCHANGED, UPPER_CASE, Spans, gather
 from fiona_py.seqio.streams.compression import Codec, compress
+from fiona_py.simulate import long_reads
 from fiona_py.simulate.errors import plant_errors
+from fiona_py.simulate.long_reads import Sequenced
 from fiona_py.simulate.options import ReadModel
 from fiona_py.simulate.qualities import draw_qualities
 from fiona_py.simulate.randomness import Purpose, random_bases, stream
 from fiona_py.simulate.summary import Tally
-from fiona_py.simulate.templates import Source, Templates, draw_counts, draw_lengths, draw_templates
+from fiona_py.simulate.templates import (
+    Places,
+    Source,
+    Templates,
+    draw_counts,
+    draw_lengths,
+    draw_templates,
+)
 from fiona_py.simulate.truth import true_differences, true_hits
 
 _LABEL_LETTERS = np.where(np.isin(UNCHANGED, list(b"_@")), ord("."), UNCHANGED).astype(np.uint8)
@@ -46,33 +55,50 @@ class Made:
     tally: Tally
 
 
-def reads_from_genome(job: Job, batch: int, first_serial: int, fragments: int) -> Made:
-    rng, model = stream(job.seed, Purpose.READS, batch), job.model
+@dataclass(frozen=True)
+class Task:
+    job: Job
+    batch: int  # chooses the random numbers
+    first_serial: int
+    fragments: int
+    is_random: bool = False
+    given: ReadBatch | None = None  # reads to add errors to, in place of a genome
+
+
+def make_batch(task: Task) -> Made:
+    if task.is_random:
+        return _random_reads(task)
+    return _reads_from_genome(task) if task.given is None else _reads_from_reads(task, task.given)
+
+
+def _reads_from_genome(task: Task) -> Made:
+    job, model = task.job, task.job.model
+    rng = stream(job.seed, Purpose.READS, task.batch)
     source, reference = Source.load(job.workspace), Contigs.load(job.workspace)
-    templates, places = draw_templates(source, model, fragments, rng)
-    reads, planted = plant_errors(templates, model, rng)
-    scripts = planted if model.skip_correction else align_within(reads, templates.windows)
-    tally = Tally.of(templates, planted, scripts)
+    templates, places = draw_templates(source, model, task.fragments, rng)
+    sequenced, scripts = _sequence(templates, model, rng)
+    tally = Tally.of(templates, sequenced.reads, sequenced.planted, scripts)
     if len(source.borders) > 1:  # names and truth are to refer to the reference, not the donor
-        places = source.lifted(places).widened(reference.starts)
-        scripts = align_within(reads, places.spell(reference.bases))
+        places, scripts = _on_reference(source, reference, places, sequenced, model)
+    else:
+        places = source.lifted(places, reference.starts)
 
     names = Spans.between(reference.names, reference.name_starts)[places.contigs]
     window_begins = places.begins - reference.starts[places.contigs]
     window_ends = window_begins + places.ends - places.begins
     origins = _origins(names, window_begins, window_ends, places.reverse, scripts)
-    records = _records(origins, first_serial, reads, planted, job, rng)
-    return Made(_format(job, records, origins, places.contigs, scripts), len(reads), tally)
+    records = _records(origins, task, sequenced)
+    return Made(_format(job, records, origins, places.contigs, scripts), len(records), tally)
 
 
-def reads_from_reads(job: Job, batch: int, first_serial: int, given: ReadBatch) -> Made:
+def _reads_from_reads(task: Task, given: ReadBatch) -> Made:
     """A read's origin is the given read, or that one's own origin if we made it without errors."""
-    rng, model = stream(job.seed, Purpose.READS, batch), job.model
+    job, model = task.job, task.job.model
+    rng = stream(job.seed, Purpose.READS, task.batch)
     windows = gather(Spans.between(given.bases, given.starts), UPPER_CASE)
     lengths = windows.lengths
     templates = Templates(windows, 0 * lengths, lengths, draw_counts(model, lengths, rng))
-    reads, planted = plant_errors(templates, model, rng)
-    scripts = planted if model.skip_correction else align_within(reads, windows)
+    sequenced, scripts = _sequence(templates, model, rng)
 
     names, mates = split_names(headers_of(given))
     stated, is_ours = parse_names(names, mates)
@@ -82,21 +108,60 @@ def reads_from_reads(job: Job, batch: int, first_serial: int, given: ReadBatch) 
     names = Spans(names.data, names.begins, np.where(is_ours, stated.labels.ends, names.ends))
     begins = stated.begins * is_ours
     origins = _origins(names, begins, begins + lengths, stated.reverse & is_ours, scripts)
-    records = _records(origins, first_serial, reads, planted, job, rng)
-    members = _format(job, records, origins, _NO_CONTIGS, scripts)
-    return Made(members, len(reads), Tally.of(templates, planted, scripts))
+    members = _format(job, _records(origins, task, sequenced), origins, _NO_CONTIGS, scripts)
+    tally = Tally.of(templates, sequenced.reads, sequenced.planted, scripts)
+    return Made(members, len(given), tally)
 
 
-def random_reads(job: Job, batch: int, first_serial: int, fragments: int) -> Made:
-    rng = stream(job.seed, Purpose.RANDOM_READS, batch)
-    starts = starts_of(draw_lengths(job.model, fragments * job.model.mates, MAX_READ_BASES, rng))
+def _random_reads(task: Task) -> Made:
+    job, model = task.job, task.job.model
+    rng = stream(job.seed, Purpose.RANDOM_READS, task.batch)
+    starts = starts_of(draw_lengths(model, task.fragments * model.mates, MAX_READ_BASES, rng))
     reads = Spans.between(random_bases(rng, starts[-1]), starts)
     zeros = np.zeros(len(reads), np.int64)
     unedited = EditScripts(zeros, reads.lengths, 0 * starts, np.empty((0, 3), np.int64))
     labels = Spans.of([b"random"])[zeros]
     origins = Origins(labels, zeros - 1, zeros == 1, zeros == 0, zeros, zeros, zeros)
-    records = _records(origins, first_serial, reads, unedited, job, rng)
+    qualities = draw_qualities(reads, unedited, model, rng)
+    records = _records(origins, task, Sequenced(reads, unedited, qualities))
     return Made(_format(job, records, origins, _NO_CONTIGS, unedited), len(reads), Tally.empty())
+
+
+def _sequence(
+    templates: Templates, model: ReadModel, rng: np.random.RandomState
+) -> tuple[Sequenced, EditScripts]:
+    """The reads, and the edits that their names are to count."""
+    if model.platform:
+        sequenced = long_reads.sequence(templates, model, rng)
+    else:
+        reads, planted = plant_errors(templates, model, rng)
+        sequenced = Sequenced(reads, planted, draw_qualities(reads, planted, model, rng))
+    if model.skip_correction:
+        return sequenced, sequenced.planted
+    if not model.platform:
+        return sequenced, align_within(sequenced.reads, templates.windows)
+    cuts = long_reads.cuts_between_errors(sequenced.planted)
+    return sequenced, align_through(sequenced.reads, templates.windows, cuts)
+
+
+def _on_reference(
+    source: Source, reference: Contigs, places: Places, sequenced: Sequenced, model: ReadModel
+) -> tuple[Places, EditScripts]:
+    """The reads' windows and alignments there, given their windows on the donor."""
+    lifted = source.lifted(places, reference.starts).widened(reference.starts)
+    windows = lifted.spell(reference.bases)
+    if not model.platform:
+        return lifted, align_within(sequenced.reads, windows)
+    cuts = long_reads.cuts_between_errors(sequenced.planted)
+    owners, reverse = cuts.owners, places.reverse[cuts.owners]
+    points = np.where(
+        reverse, places.ends[owners] - cuts.in_window, places.begins[owners] + cuts.in_window
+    )
+    points = source.lifted(
+        Places(places.contigs[owners], points, points, reverse), reference.starts
+    ).begins
+    in_window = np.where(reverse, lifted.ends[owners] - points, points - lifted.begins[owners])
+    return lifted, align_through(sequenced.reads, windows, cuts._replace(in_window=in_window))
 
 
 def _origins(
@@ -108,18 +173,10 @@ def _origins(
     return Origins(labels, leftmost, reverse, np.zeros_like(reverse), *scripts.counts().T)
 
 
-def _records(
-    origins: Origins,
-    first_serial: int,
-    reads: Spans,
-    planted: EditScripts,
-    job: Job,
-    rng: np.random.RandomState,
-) -> ReadBatch:
-    names = format_names(origins, first_serial, job.model.paired)
-    qualities = draw_qualities(reads, planted, job.model, rng)
+def _records(origins: Origins, task: Task, sequenced: Sequenced) -> ReadBatch:
+    names, reads = format_names(origins, task.first_serial, task.job.model.paired), sequenced.reads
     name_starts, starts = starts_of(names.lengths), starts_of(reads.lengths)
-    return ReadBatch(names.data, name_starts, reads.data, starts, qualities)
+    return ReadBatch(names.data, name_starts, reads.data, starts, sequenced.qualities)
 
 
 def _format(

@@ -1,6 +1,7 @@
 """Plants errors in templates, and makes sure that none of them cancel out."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,23 @@ _MOST_CHOOSY_DRAWS = 1000
 _CANCELLING_DISTANCE = 8
 
 
+class _Blanks(NamedTuple):
+    """`Templates`, as a kernel takes them."""
+
+    windows: Bytes
+    window_begins: Int64s
+    begins: Int64s
+    ends: Int64s
+    counts: Int64s
+
+
+class _Planted(NamedTuple):
+    bases: Bytes
+    starts: Int64s
+    edits: Int64s
+    edit_starts: Int64s
+
+
 def plant_errors(
     templates: Templates, model: ReadModel, rng: np.random.RandomState
 ) -> tuple[Spans, EditScripts]:
@@ -45,14 +63,17 @@ def plant_errors(
     edits = np.empty((edit_starts[-1], 3), np.int64)
     planted = EditScripts(templates.begins, templates.ends, edit_starts, edits)
     marks = np.empty(templates.windows.lengths.max(initial=0), np.uint8)
-    inputs = (*templates.windows.arrays, templates.begins, templates.ends, templates.counts)
+    offsets = templates.windows.begins
+    inputs = _Blanks(
+        templates.windows.data, offsets, templates.begins, templates.ends, templates.counts
+    )
     uniformity = model.uniform_indels, model.uniform_substitutions
-    outputs = marks, reads.data, starts, edits, edit_starts
+    outputs = _Planted(reads.data, starts, edits, edit_starts)
 
     pending = np.arange(len(reads))
     is_retried = (planted.distances > 0) & (planted.distances <= _MOST_ERRORS_TO_RETRY)
     for _ in range(1 if model.skip_correction else _ATTEMPTS):
-        _plant(pending, *inputs, *uniformity, kernel_state(rng), *outputs)
+        _plant(pending, inputs, *uniformity, kernel_state(rng), marks, outputs)
         pending = pending[is_retried[pending] & (not model.skip_correction)]
         found = align_within(reads[pending], templates.windows[pending]).counts()
         pending = pending[(found != templates.counts[pending]).any(axis=1)]
@@ -89,21 +110,15 @@ def _measure_runs(
 @kernel
 def _plant(
     chosen: Int64s,
-    windows: Bytes,
-    window_begins: Int64s,
-    window_ends: Int64s,
-    begins: Int64s,
-    ends: Int64s,
-    counts: Int64s,
+    blanks: _Blanks,
     uniform_indels: bool,
     uniform_substitutions: bool,
     state: UInt64s,
     all_marks: Bytes,
-    bases: Bytes,
-    starts: Int64s,
-    edits: Int64s,
-    edit_starts: Int64s,
+    planted: _Planted,
 ) -> None:
+    windows, window_begins, begins, ends, counts = blanks
+    bases, starts, edits, edit_starts = planted
     for row in chosen:
         template = windows[window_begins[row] + begins[row] : window_begins[row] + ends[row]]
         marks = all_marks[: len(template)]

@@ -15,6 +15,8 @@ from fiona_py.simulate.randomness import BASES, random_bases
 
 LONGEST_INDEL = 5
 FASTA_WIDTH = 80
+HAPLOTYPES = ("-hap1", "-hap2")  # added to the contigs' names
+_GENOTYPES = ((True, False), (False, True), (True, True))
 IS_AMBIGUOUS = ~np.isin(np.arange(256), BASES)
 
 
@@ -101,6 +103,26 @@ def apply_variants(reference: Reference, variants: list[Variant]) -> Donor:
     starts = reference.starts - shifts[np.searchsorted(begins, reference.starts)]
     starts[-1] = len(pieces.data)
     return Donor(Reference(reference.names, starts, pieces.data), pieces.begins.copy(), shifts)
+
+
+def draw_genotypes(count: int, rng: np.random.RandomState) -> list[tuple[bool, bool]]:
+    """Which haplotypes have each variant. As in humans, about two in three are heterozygous."""
+    return [_GENOTYPES[drawn] for drawn in rng.randint(len(_GENOTYPES), size=count)]
+
+
+def apply_to_haplotypes(
+    reference: Reference, variants: list[Variant], genotypes: list[tuple[bool, bool]]
+) -> Donor:
+    """A donor of the reference laid out twice: all contigs of one haplotype, then of the other."""
+    names = tuple(name + suffix for suffix in HAPLOTYPES for name in reference.names)
+    starts = starts_of(np.tile(reference.lengths, 2))
+    placed = [
+        variant._replace(contig=variant.contig + suffix)
+        for haplotype, suffix in enumerate(HAPLOTYPES)
+        for variant, genotype in zip(variants, genotypes, strict=True)
+        if genotype[haplotype]
+    ]
+    return apply_variants(Reference(names, starts, np.tile(reference.bases, 2)), placed)
 
 
 def format_fasta(name: str, bases: Bytes) -> bytes:

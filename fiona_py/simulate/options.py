@@ -9,6 +9,48 @@ DEFAULT_READS = 50_000
 HIGHEST_ERROR_RATE = 0.3
 HIGHEST_VARIANT_RATE = 0.1
 LONGEST_MEAN_LENGTH = 100_000
+LONGEST_MEAN_LONG_READ = 500_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Platform:
+    """How a long-read platform spreads its errors. Spreads are of natural logarithms."""
+
+    read_spread: float  # of the error rate, from read to read
+    base_spread: float  # from base to base
+    persistence: float  # the correlation of neighbouring bases, which makes bursts
+    unforeseen_share: float  # of the difficulty, which is the same at every base
+    run_exponent: float  # a base draws indels by this power of its homopolymer's length
+    tandem_weight: float  # and so many times as often in a tandem repeat, by whole units
+    longer_indel: float  # the chance that an indel goes on for one more base or unit
+    transition_share: float  # of the substitutions
+    highest_quality: int
+
+
+PLATFORMS = {
+    "nanopore": Platform(
+        read_spread=0.6,
+        base_spread=3.2,
+        persistence=0.93,
+        unforeseen_share=0.015,
+        run_exponent=1.0,
+        tandem_weight=3,
+        longer_indel=0.15,
+        transition_share=0.5,
+        highest_quality=50,
+    ),
+    "hifi": Platform(
+        read_spread=0.9,
+        base_spread=3.0,
+        persistence=0.5,
+        unforeseen_share=0.01,
+        run_exponent=2.0,
+        tandem_weight=5,
+        longer_indel=0.03,
+        transition_share=0.4,
+        highest_quality=60,
+    ),
+}
 
 
 def _check_range(flag: str, value: float | None, least: float, most: float) -> None:
@@ -18,7 +60,7 @@ def _check_range(flag: str, value: float | None, least: float, most: float) -> N
 
 @dataclass(frozen=True, kw_only=True)
 class ReadModel:
-    """The defaults are CuReSim's. Rates are errors a base."""
+    """The defaults are CuReSim's. Rates are errors per base."""
 
     reads: int | None = None  # pairs, if paired
     depth: float | None = None
@@ -36,6 +78,7 @@ class ReadModel:
     paired: bool = False
     fragment_length: int = 500
     fragment_sd: float = 50
+    platform: str | None = None  # one of PLATFORMS, in place of CuReSim's model of errors
 
     def __post_init__(self) -> None:
         if self.reads is not None and self.depth is not None:
@@ -43,8 +86,11 @@ class ReadModel:
         _check_range("-n", self.reads, 0, 10**11)
         _check_range("-r", self.random_reads, 0, 10**11)
         _check_range("--depth", self.depth, 0, 10**7)
-        _check_range("-m", self.mean_length, 1, LONGEST_MEAN_LENGTH)
-        _check_range("-sd", self.length_sd, 0, LONGEST_MEAN_LENGTH)
+        longest = LONGEST_MEAN_LONG_READ if self.platform else LONGEST_MEAN_LENGTH
+        _check_range("-m", self.mean_length, 1, longest)
+        _check_range("-sd", self.length_sd, 0, longest)
+        if self.platform and (self.paired or self.uniform_substitutions):
+            raise OptionError("the long-read presets take neither pairs nor -us")
         _check_range("-N", self.max_ns, 0, 10**9)
         _check_range("--fragment-length", self.fragment_length, 1, 10**9)
         _check_range("--fragment-sd", self.fragment_sd, 0, 10**9)
@@ -58,7 +104,25 @@ class ReadModel:
 
     @classmethod
     def from_preset(cls, preset: str, **changes: Any) -> "ReadModel":
-        return replace(PRESETS[preset], **changes)
+        """Long reads keep the shape of their lengths, if only the mean is changed."""
+        model = PRESETS[preset]
+        if model.platform and "mean_length" in changes:
+            spread = model.length_sd * changes["mean_length"] / model.mean_length
+            changes = {"length_sd": spread} | changes
+        return replace(model, **changes)
+
+    def with_error_rate(self, total: float) -> "ReadModel":
+        """The three rates keep their proportions."""
+        _check_range("--error-rate", total, 0, HIGHEST_ERROR_RATE)
+        substitutions, insertions, deletions = (
+            round(total * rate / sum(self.rates), 12) for rate in self.rates
+        )
+        return replace(
+            self,
+            substitution_rate=substitutions,
+            insertion_rate=insertions,
+            deletion_rate=deletions,
+        )
 
     @property
     def rates(self) -> tuple[float, float, float]:
@@ -98,6 +162,24 @@ PRESETS = {
         quality=None,
         uniform_indels=True,
     ),
+    "nanopore-r10": ReadModel(
+        mean_length=12_000,
+        length_sd=9_000,
+        deletion_rate=0.006,
+        insertion_rate=0.0045,
+        substitution_rate=0.0045,
+        quality=None,
+        platform="nanopore",
+    ),
+    "hifi": ReadModel(
+        mean_length=15_000,
+        length_sd=3_000,
+        deletion_rate=0.0009,
+        insertion_rate=0.0009,
+        substitution_rate=0.0002,
+        quality=None,
+        platform="hifi",
+    ),
 }
 
 
@@ -111,6 +193,7 @@ class GenomeModel:
     repeat_divergence: float = 0
     snp_rate: float = 0
     indel_rate: float = 0
+    diploid: bool = False
 
     def __post_init__(self) -> None:
         _check_range("--random-genome", self.random_length, 1, 2**31 - 1)

@@ -11,11 +11,11 @@ import numpy as np
 
 from fiona_py.align.edit_scripts import IN_READ, EditScripts
 from fiona_py.arrays import Bytes, Int64s, UInt64s
-from fiona_py.jit import inline_helper, kernel
+from fiona_py.jit import kernel
 from fiona_py.seqio.spans import Spans
 from fiona_py.simulate.errors import LONGEST_WEIGHTED_RUN, RISE, run_length
 from fiona_py.simulate.options import ReadModel
-from fiona_py.simulate.randomness import kernel_state, random_word
+from fiona_py.simulate.randomness import kernel_state, nearly_normal
 
 LOWEST, HIGHEST, OFFSET = 2, 41, 33
 SPREAD = 6.0
@@ -38,15 +38,6 @@ def draw_qualities(
     longest_run = 1 if model.uniform_indels else LONGEST_WEIGHTED_RUN
     _draw(*reads.arrays, first_chance, rise, indel_rate, longest_run, kernel_state(rng), qualities)
     return qualities
-
-
-@inline_helper
-def _nearly_normal(state: UInt64s) -> float:
-    """The sum of four uniform numbers of 16 bits, scaled."""
-    word, total = random_word(state), 0
-    for shift in range(0, 64, 16):
-        total += int(np.int64(word >> np.uint64(shift))) & 0xFFFF
-    return (total / 0xFFFF - 2) * math.sqrt(3)
 
 
 @kernel
@@ -74,6 +65,6 @@ def _draw(
         for at in range(len(read)):
             chance = substitution_chance + indel_chance * (scores[at] >> 1) + _LEAST_CHANCE
             mean = _DROP_WHEN_WRONG * (0.5 - (scores[at] & 1)) - _PHRED_A_NAT * math.log(chance)
-            quality = int(mean + SPREAD * _nearly_normal(state) + 0.5)
+            quality = int(mean + SPREAD * nearly_normal(state) + 0.5)
             scores[at] = OFFSET + min(max(quality, LOWEST), HIGHEST)
             substitution_chance *= growth

@@ -1,5 +1,6 @@
 """Random numbers that depend on the seed alone, whatever the workers or numpy's version."""
 
+import math
 from enum import IntEnum
 
 import numpy as np
@@ -13,7 +14,7 @@ _FIRST_MIX, _SECOND_MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133
 
 
 class Purpose(IntEnum):
-    GENOME, REPEATS, VARIANTS, READS, RANDOM_READS = range(5)
+    GENOME, REPEATS, VARIANTS, READS, RANDOM_READS, GENOTYPES = range(6)
 
 
 def stream(seed: int, purpose: Purpose, batch: int = 0) -> np.random.RandomState:
@@ -47,3 +48,12 @@ def random_fraction(state: UInt64s) -> float:
 @inline_helper
 def random_below(state: UInt64s, bound: int) -> int:
     return int(random_fraction(state) * bound)
+
+
+@inline_helper
+def nearly_normal(state: UInt64s) -> float:
+    """The sum of four uniform numbers of 16 bits, scaled."""
+    word, total = random_word(state), 0
+    for shift in range(0, 64, 16):
+        total += int(np.int64(word >> np.uint64(shift))) & 0xFFFF
+    return (total / 0xFFFF - 2) * math.sqrt(3)

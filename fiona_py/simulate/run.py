@@ -2,10 +2,9 @@
 
 import io
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, fields
-from typing import Any
 
 from fiona_py.errors import InputError, OptionError
 from fiona_py.parallel.runner import open_runner
@@ -25,8 +24,8 @@ from fiona_py.seqio.streams.compression import Codec
 from fiona_py.seqio.streams.inputs import open_input
 from fiona_py.seqio.streams.outputs import Output, check_outputs, open_outputs
 from fiona_py.seqio.streams.paths import FilePath, input_name
-from fiona_py.simulate import batches, genome
-from fiona_py.simulate.batches import Job, Made
+from fiona_py.simulate import genome
+from fiona_py.simulate.batches import Job, Task, make_batch
 from fiona_py.simulate.options import GenomeModel, ReadModel
 from fiona_py.simulate.randomness import Purpose, stream
 from fiona_py.simulate.summary import SimulationResult, Tally, draw_diagrams, format_log
@@ -34,8 +33,6 @@ from fiona_py.simulate.templates import Source
 
 BATCH_BASES = 1_000_000  # each batch has its own random numbers: a change changes all output
 MOST_FRAGMENTS_A_BATCH = 20_000
-
-Task = tuple[Any, ...]  # a function of `batches`, and its arguments
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,12 +171,17 @@ def _make_genomes(
 ) -> tuple[genome.Donor, list[Variant]]:
     copies = genome.plant_repeat(reference, model, stream(seed, Purpose.REPEATS))
     variants = genome.draw_variants(reference, model, stream(seed, Purpose.VARIANTS))
-    donor = genome.apply_variants(reference, variants)
+    genotypes = None
+    if model.diploid:
+        genotypes = genome.draw_genotypes(len(variants), stream(seed, Purpose.GENOTYPES))
+        donor = genome.apply_to_haplotypes(reference, variants, genotypes)
+    else:
+        donor = genome.apply_variants(reference, variants)
     for output, contigs in (("reference", reference), ("donor", donor.genome)):
         for index, name in enumerate(contigs.names if output in outputs else ()):
             outputs[output].write(genome.format_fasta(name, contigs.contig(index)))
     if "vcf" in outputs:
-        outputs["vcf"].write(format_vcf(variants, reference))
+        outputs["vcf"].write(format_vcf(variants, reference, genotypes))
     if "bed" in outputs:
         outputs["bed"].write(format_bed(copies))
     return donor, variants
@@ -204,31 +206,28 @@ def _prepare_genome(
         check_contigs(name, reference)
         command = f"fiona-py simulate --seed {job.seed}"
         outputs["truth"].write(format_header(reference, command, None, job.truth_is_bam))
-    return model.fragments(int(source.segment_lengths.sum()))
+    haplotypes = len(donor.genome.names) // len(reference.names)
+    return model.fragments(int(source.segment_lengths.sum()) // haplotypes)
 
 
 def _tasks_for_genome(job: Job, fragments: int) -> Iterator[Task]:
-    yield from _in_batches(batches.reads_from_genome, job, 1, fragments)
-    yield from _in_batches(batches.random_reads, job, fragments + 1, job.model.random_reads)
+    yield from _in_batches(job, 1, fragments, is_random=False)
+    yield from _in_batches(job, fragments + 1, job.model.random_reads, is_random=True)
 
 
 def _tasks_for_reads(job: Job, reader: Reader) -> Iterator[Task]:
     serial = 1
     for number, batch in enumerate(reader):
-        yield batches.reads_from_reads, job, number, serial, batch
+        yield Task(job, number, serial, len(batch), given=batch)
         serial += len(batch)
-    yield from _in_batches(batches.random_reads, job, serial, job.model.random_reads)
+    yield from _in_batches(job, serial, job.model.random_reads, is_random=True)
 
 
-def _in_batches(make: Callable[..., Made], job: Job, serial: int, fragments: int) -> Iterator[Task]:
+def _in_batches(job: Job, serial: int, fragments: int, *, is_random: bool) -> Iterator[Task]:
     bases = int(job.model.mean_length + job.model.length_sd) * job.model.mates
-    size = min(BATCH_BASES // bases, MOST_FRAGMENTS_A_BATCH)
+    size = min(max(BATCH_BASES // bases, 1), MOST_FRAGMENTS_A_BATCH)
     for number, done in enumerate(range(0, fragments, size)):
-        yield make, job, number, serial + done, min(size, fragments - done)
-
-
-def _run_task(make: Callable[..., Made], *arguments: Any) -> Made:
-    return make(*arguments)
+        yield Task(job, number, serial + done, min(size, fragments - done), is_random)
 
 
 def _write_reads(
@@ -237,7 +236,7 @@ def _write_reads(
     targets = [outputs[name] for name in ("reads", "mates", "truth") if name in outputs]
     tally = Tally.empty()
     with open_runner(workers) as runner, progress("simulating", total) as advance:
-        for made in map_after_warming(runner, _run_task, tasks):
+        for made in map_after_warming(runner, make_batch, zip(tasks)):
             for target, member in zip(targets, made.members, strict=True):
                 target.write_compressed(member)
             tally += made.tally

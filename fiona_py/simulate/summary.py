@@ -22,6 +22,7 @@ from fiona_py.report.tallies import (
     reads_covering,
     text_table,
 )
+from fiona_py.seqio.spans import Spans
 from fiona_py.simulate.errors import homopolymer_lengths
 from fiona_py.simulate.options import GenomeModel, ReadModel
 from fiona_py.simulate.templates import Templates
@@ -47,11 +48,13 @@ class Tally:
         return cls(flat, flat, by_kind, by_kind, flat)
 
     @classmethod
-    def of(cls, templates: Templates, planted: EditScripts, corrected: EditScripts) -> "Tally":
+    def of(
+        cls, templates: Templates, reads: Spans, planted: EditScripts, corrected: EditScripts
+    ) -> "Tally":
         kinds = planted.edits[:, KIND]
         runs = homopolymer_lengths(templates, planted, LONGEST_RUN_SHOWN)
         return cls(
-            np.bincount(templates.read_lengths),
+            np.bincount(reads.lengths),
             np.bincount(corrected.distances),
             corrected.counts().sum(axis=0)[:, np.newaxis],
             histogram_rows(kinds, runs, 3),
@@ -87,7 +90,9 @@ class SimulationResult:
     @classmethod
     def of(cls, tally: Tally, **others: Any) -> "SimulationResult":
         bases = int(tally.read_lengths @ np.arange(len(tally.read_lengths)))
-        rates = [count / bases if bases else None for count in tally.errors_by_kind[:, 0].tolist()]
+        rates = [
+            count / bases if bases else None for count in tally.errors_by_kind.ravel().tolist()
+        ]
         return cls(
             reads=int(tally.read_lengths.sum()),
             bases=bases,

@@ -17,6 +17,7 @@ from fiona_py.simulate.options import ReadModel
 
 FLANK = 10  # shows errors at a read's ends that the neighbouring bases would hide
 _MOST_REDRAWS = 200
+_LONGEST_LONG_TEMPLATE = MAX_READ_BASES * 9 // 10  # leaves room for insertions
 
 
 @dataclass(frozen=True)
@@ -76,20 +77,30 @@ class Source:
         for field in fields(self):
             workspace.save(f"donor-{field.name}", getattr(self, field.name))
 
-    def lifted(self, places: Places) -> Places:
+    def lifted(self, places: Places, reference_starts: Int64s) -> Places:
         """The same stretches on the reference."""
+        haplotypes, contigs = np.divmod(places.contigs, len(reference_starts) - 1)
         both = np.array([places.begins, places.ends])
-        begins, ends = both + self.shifts[np.searchsorted(self.borders, both, side="right") - 1]
-        return Places(places.contigs, begins, np.maximum(begins, ends), places.reverse)
+        both += self.shifts[np.searchsorted(self.borders, both, side="right") - 1]
+        begins, ends = both - haplotypes * reference_starts[-1]
+        return Places(contigs, begins, np.maximum(begins, ends), places.reverse)
 
 
 def draw_lengths(model: ReadModel, count: int, longest: int, rng: np.random.RandomState) -> Int64s:
-    lengths = np.rint(rng.normal(model.mean_length, model.length_sd, count))
+    if model.platform and model.length_sd:  # a gamma distribution has their long tail
+        shape = (model.mean_length / model.length_sd) ** 2
+        lengths = np.rint(rng.gamma(shape, model.mean_length / shape, count))
+    else:
+        lengths = np.rint(rng.normal(model.mean_length, model.length_sd, count))
+    if model.platform:
+        longest = min(longest, _LONGEST_LONG_TEMPLATE)
     return np.clip(lengths, 1, min(longest, MAX_READ_BASES)).astype(np.int64)
 
 
 def draw_counts(model: ReadModel, lengths: Int64s, rng: np.random.RandomState) -> Int64s:
     """Errors by kind. They never take more than half of the bases between a read's ends."""
+    if model.platform:  # its errors are drawn base by base
+        return np.zeros((len(lengths), 3), np.int64)
     counts = rng.binomial(lengths[:, np.newaxis], model.rates)
     while (crowded := counts.sum(axis=1) > np.maximum(lengths - 2, 0) // 2).any():
         counts[crowded] //= 2
@@ -113,7 +124,21 @@ def draw_templates(
         sizes = np.clip(drawn.astype(np.int64), sizes, longest)
     reverse = rng.randint(2, size=(fragments, 1)) != np.arange(model.mates)
     offsets = np.where(reverse, sizes[:, np.newaxis] - spans, 0)
-    begins = _draw_begins(source, sizes, offsets, spans, model.max_ns, rng).ravel()
+    begins, is_placed = _draw_begins(source, sizes, offsets, spans, model.max_ns, rng)
+    while not is_placed.all():
+        if not is_placed.any():
+            raise InputError(
+                f"hardly any read of this genome has at most {model.max_ns} Ns: raise -N"
+            )
+        # No place suits these lengths, so the fragments take those of others, and are placed anew.
+        lost = np.flatnonzero(~is_placed)
+        others = rng.choice(np.flatnonzero(is_placed), len(lost))
+        for column in (counts.reshape(fragments, -1), spans, sizes, reverse, offsets):
+            column[lost] = column[others]
+        begins[lost], is_placed[lost] = _draw_begins(
+            source, sizes[lost], offsets[lost], spans[lost], model.max_ns, rng
+        )
+    begins = begins.ravel()
 
     contigs = np.searchsorted(source.contig_starts, begins, side="right") - 1
     places = Places(contigs, begins, begins + spans.ravel(), reverse.ravel())
@@ -129,8 +154,11 @@ def _draw_begins(
     spans: Int64s,
     max_ns: int,
     rng: np.random.RandomState,
-) -> Int64s:
-    """Place each fragment anywhere that it fits, again while a read of it has too many Ns."""
+) -> tuple[Int64s, np.ndarray]:
+    """Place each fragment anywhere that it fits, again while a read of it has too many Ns.
+
+    Also returns which fragments found a place.
+    """
     begins, pending = np.empty_like(offsets), np.arange(len(sizes))
     totals = starts_of(source.segment_lengths)
     for _ in range(_MOST_REDRAWS):
@@ -138,14 +166,14 @@ def _draw_begins(
         _place(source.segment_begins, totals, sizes[pending], fractions, starts)
         begins[pending] = starts[:, np.newaxis] + offsets[pending]
         if not max_ns:
-            return begins
+            return begins, np.ones(len(sizes), np.bool_)
         firsts = begins[pending].ravel()
         reads = gather(Spans(source.bases, firsts, firsts + spans[pending].ravel()))
         ns = np.add.reduceat(IS_AMBIGUOUS[reads.data], reads.begins, dtype=np.int64)
         pending = pending[ns.reshape(len(pending), -1).max(axis=1) > max_ns]
         if not len(pending):
-            return begins
-    raise InputError(f"hardly any read of this genome has at most {max_ns} Ns: raise -N")
+            break
+    return begins, ~np.isin(np.arange(len(sizes)), pending)
 
 
 @kernel
@@ -179,8 +207,9 @@ def _segments(genome: Reference, max_ns: int) -> tuple[Int64s, Int64s]:
         contig = genome.contig(index)
         runs = np.flatnonzero(np.diff(IS_AMBIGUOUS[contig], prepend=False, append=False))
         gaps = runs.reshape(-1, 2)[np.diff(runs)[::2] > max_ns]
-        begins.append(offset + np.append(0, gaps[:, 1]))
-        ends.append(offset + np.append(gaps[:, 0], len(contig)))
+        gap_begins, gap_ends = gaps.T
+        begins.append(offset + np.append(0, gap_ends))
+        ends.append(offset + np.append(gap_begins, len(contig)))
     all_begins = np.concatenate(begins)
     lengths = np.concatenate(ends) - all_begins
     order = np.argsort(-lengths, kind="stable")

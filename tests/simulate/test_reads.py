@@ -107,6 +107,14 @@ def test_ns_are_limited(tmp_path):
         make_reads(tmp_path, contigs, reads=5, mean_length=500, max_ns=1)
 
 
+@pytest.mark.parametrize("paired", [False, True])
+def test_lengths_that_no_place_suits_are_drawn_again(tmp_path, paired):
+    contigs = {"n": "N".join(random_bases(119, seed) for seed in range(150))}
+    reads, _ = make_reads(tmp_path, contigs, reads=500, max_ns=1, paired=paired)
+    assert len(reads) == 500 * (1 + paired)
+    assert {read.origin(contigs).count("N") for read in reads} == {1}
+
+
 def test_where_errors_fall(tmp_path):
     def shares(**model):
         _, result = make_reads(tmp_path, CONTIGS, length_sd=0, **model)
