@@ -6,14 +6,15 @@ which makes the ends of an overlap free. Sixteen witnesses go through banded Mye
 come out at their leftmost place.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
 from fiona_py.align.band import slide_band
 from fiona_py.align.lanes import LANE_BITS, LANES, lanes_below, load_lanes, splat, store_lanes
+from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s
 from fiona_py.intrinsics import funnel_right, leading_zeros, popcount, shift_right, trailing_zeros
 from fiona_py.jit import helper, inline_helper, kernel
+from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import HIGH, LOW, PLANES, TRUST_HIGH, TRUST_LOW, UNKNOWN_BASE, low_bits
 
 MAX_COLUMNS = 512
@@ -29,38 +30,33 @@ _HALF_CHUNKS = 2 * FRAME_CHUNKS
 # So few mismatches cannot be bettered by gaps, other than at the overlap's very ends.
 _GAPLESS_ERRORS = 2
 
-# A numpy record reaches a kernel as one pointer, and its shapes are known at compile time.
-Overlaps = Any
-OVERLAPS = np.dtype(
-    [
-        # What the caller fills in.
-        ("suspect", np.int64, (FRAME_CHUNKS, PLANES)),
-        ("frames", np.int64, (MAX_WITNESSES, FRAME_CHUNKS, PLANES)),
-        ("frame_begin", np.int64, MAX_WITNESSES),
-        ("frame_end", np.int64, MAX_WITNESSES),
-        # The alignments.
-        ("begin", np.int64, MAX_WITNESSES),
-        ("end", np.int64, MAX_WITNESSES),
-        ("errors", np.int64, MAX_WITNESSES),
-        ("differs", np.int64, (MAX_WITNESSES, _CHUNKS)),  # a bit a column
-        ("first_diagonal", np.int64, MAX_WITNESSES),
-        ("gap_count", np.int64, MAX_WITNESSES),
-        # From right to left: column << 1 | 1 if the witness has one more base before that column,
-        # or column << 1 if it lacks the column's base.
-        ("gaps", np.int16, (MAX_WITNESSES, MAX_GAPS)),
-        # Scratch.
-        ("inside", np.int64, _CHUNKS),
-        ("codes", np.uint8, MAX_COLUMNS),
-        ("waiting", np.int64, LANES),
-        ("match_bits", np.uint32, (UNKNOWN_BASE + 1, _HALF_CHUNKS, LANES)),
-        ("same_as_diagonal", np.uint32, (MAX_COLUMNS, LANES)),
-        ("above_left", np.uint32, (MAX_COLUMNS, LANES)),
-        ("best_end", np.int32, LANES),
-        ("columns", np.int64),
-        ("count", np.int64),
-    ],
-    align=True,
-)
+
+class Overlaps(Record):
+    # What the caller fills in.
+    suspect: Int64s = array_field(np.int64, FRAME_CHUNKS, PLANES)
+    codes: Bytes = array_field(np.uint8, MAX_COLUMNS)
+    columns: int
+    count: int
+    frames: Int64s = array_field(np.int64, MAX_WITNESSES, FRAME_CHUNKS, PLANES)
+    frame_begin: Int64s = array_field(np.int64, MAX_WITNESSES)
+    frame_end: Int64s = array_field(np.int64, MAX_WITNESSES)
+    # The alignments.
+    begin: Int64s = array_field(np.int64, MAX_WITNESSES)
+    end: Int64s = array_field(np.int64, MAX_WITNESSES)
+    errors: Int64s = array_field(np.int64, MAX_WITNESSES)
+    differs: Int64s = array_field(np.int64, MAX_WITNESSES, _CHUNKS)  # a bit per column
+    first_diagonal: Int64s = array_field(np.int64, MAX_WITNESSES)
+    gap_count: Int64s = array_field(np.int64, MAX_WITNESSES)
+    # From right to left: column << 1 | 1 if the witness has one more base before that column,
+    # or column << 1 if it lacks the column's base.
+    gaps: NDArray[np.int16] = array_field(np.int16, MAX_WITNESSES, MAX_GAPS)
+    # Scratch.
+    inside: Int64s = array_field(np.int64, _CHUNKS)
+    waiting: Int64s = array_field(np.int64, LANES)
+    match_bits: UInt32s = array_field(np.uint32, UNKNOWN_BASE + 1, _HALF_CHUNKS, LANES)
+    same_as_diagonal: UInt32s = array_field(np.uint32, MAX_COLUMNS, LANES)
+    above_left: UInt32s = array_field(np.uint32, MAX_COLUMNS, LANES)
+    best_end: Int32s = array_field(np.int32, LANES)
 
 
 @inline_helper

@@ -11,7 +11,7 @@ from fiona_py.correct.estimate.error_model import ErrorCounts
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output.result import Corrections
 from fiona_py.correct.store.blocks import Sample
-from fiona_py.correct.vote.tally import Tally
+from fiona_py.correct.tally import Tally
 from fiona_py.errors import FionaError
 from fiona_py.parallel.workspace import Workspace
 

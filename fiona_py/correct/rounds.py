@@ -23,8 +23,8 @@ from fiona_py.correct.plan import Budget, Plan
 from fiona_py.correct.settings import Settings
 from fiona_py.correct.store.blocks import Sample, reads_of
 from fiona_py.correct.store.packed import join_parts
-from fiona_py.correct.vote.tally import Tally
-from fiona_py.correct.vote.tasks import Ballot, pack_group, trial_vote, vote_on_group
+from fiona_py.correct.tally import Tally
+from fiona_py.correct.vote.tasks import VoteTask, pack_group, trial_vote, vote_on_group
 from fiona_py.parallel.runner import Runner
 from fiona_py.report.progress import progress
 
@@ -57,7 +57,7 @@ class Engine:
         elif (history := self._survey()) is None:
             return None
         settings = Settings(options, sample.lengths, history.pilot_seeds, history.pilot_k)
-        self._plan = Plan(sample, self._budget, settings.density, settings.members_a_base)
+        self._plan = Plan(sample, self._budget, settings.density, settings.members_per_base)
         logger.info("%s", self._plan.describe())
         self._plan.check_disk()
         while not self._is_finished(history.tallies):
@@ -112,15 +112,15 @@ class Engine:
             ),
         ):
 
-            def ballots() -> list[Ballot]:
+            def votes() -> list[VoteTask]:
                 rules = settings.rules(history.counts, rounds)
                 return [
-                    Ballot(
+                    VoteTask(
                         self._folder,
                         rounds,
                         group,
                         bounds[:, g : g + 2],
-                        settings.sampling,
+                        settings.anchoring,
                         rules,
                         self._plan.most_members,
                     )
@@ -128,14 +128,14 @@ class Engine:
                 ]
 
             if not rounds:
-                history.seeds, history.counts = seeds, self._count_errors(ballots())
-            results = self._map(vote_on_group, [(ballot,) for ballot in ballots()], advance, 70)
+                history.seeds, history.counts = seeds, self._count_errors(votes())
+            results = self._map(vote_on_group, [(vote,) for vote in votes()], advance, 70)
         history.tallies.append(reduce(add, (result.tally for result in results)))
         if not self._is_finished(history.tallies):
             join_parts(self._folder, rounds + 1, self._sample.blocks, sum(r.words for r in results))
         logger.debug("%s: %s", step, history.tallies[-1])
 
-    def _count_errors(self, ballots: Sequence[Ballot]) -> ErrorCounts:
+    def _count_errors(self, votes: Sequence[VoteTask]) -> ErrorCounts:
         """Runs of reads spread over the input, whose start is seldom typical."""
         reads = self._sample.reads
         size = math.ceil(reads * min(1, _TRIAL_BASES / self._sample.bases) / _TRIAL_RUNS)
@@ -145,7 +145,7 @@ class Engine:
         def is_sampled(own: range) -> bool:
             return any(run.start < own.stop and own.start < run.stop for run in runs)
 
-        tasks = [(ballot, runs) for ballot in ballots if is_sampled(reads_of(ballot.blocks))]
+        tasks = [(vote, runs) for vote in votes if is_sampled(reads_of(vote.blocks))]
         return reduce(add, (c for counts in self._map(trial_vote, tasks) for c in counts))
 
     @contextmanager

@@ -1,7 +1,6 @@
 """Turns the options and what the reads show into the numbers that the kernels go by."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,30 +10,24 @@ from fiona_py.correct.estimate.cutoffs import seed_cutoff
 from fiona_py.correct.estimate.error_model import ErrorCounts, make_rules
 from fiona_py.correct.estimate.seed_length import SEED_RANGE, choose_k_min
 from fiona_py.correct.estimate.spectrum import abundant_count, read_spectrum
+from fiona_py.correct.index.anchors import Anchoring
 from fiona_py.correct.index.suffixes import ALL_SEEDS, Seeding
 from fiona_py.correct.index.traversal import Walk
 from fiona_py.correct.options import MAX_LEVEL, CorrectionOptions
 from fiona_py.correct.store.blocks import Lengths
 from fiona_py.correct.store.edits import KINDS
-from fiona_py.correct.vote.anchors import Sampling
-from fiona_py.correct.vote.records import MAX_SITE_EDITS
+from fiona_py.correct.vote import priors
+from fiona_py.correct.vote.rivals import MAX_SITE_EDITS
+from fiona_py.correct.vote.rules import Rules
 
 _LOWEST_ERROR_RATE, _HIGHEST_ERROR_RATE = 0.001, 0.2
 _HIGHEST_ESTIMATED_RATE = 0.05  # past it, lone seeds are likelier foreign or shallow than wrong
 _LOWEST_OVERLAP_RATE, _HIGHEST_OVERLAP_RATE = 0.004, 0.4
 # Each strand's sample holds this many suffixes for a base of the genome, this many for a read,
 # and this share of all, at least.
-_SUFFIXES_A_GENOME_BASE, _SUFFIXES_A_READ, _SPARSEST = 1.7, 7.0, 1 / 12
+_SUFFIXES_PER_GENOME_BASE, _SUFFIXES_PER_READ, _SPARSEST = 1.7, 7.0, 1 / 12
 # Once the open reads touch less than this share of the genome, they can afford more seeds.
 _LITTLE_OPEN, _MOST_BOOST = 0.1, 4.0
-# Witnesses of a window: in the first round, in later ones, and for a second look.
-_FIRST_WITNESSES, _LATER_WITNESSES, _MOST_WITNESSES = 24, 64, 128
-_REPEAT_MEMBERS = 96
-_MINOR_WITNESSES = 12  # expected to carry a variant at --min-variant-fraction
-# The log prior of a variant at a site, and both parameters of its Beta-distributed frequency.
-_VARIANT_PRIOR, _MINOR_VARIANT_PRIOR = (-8.0, 2.5), (-4.5, 0.5)
-# Corrections inflate the majority, so after the first round a supporter counts this much more.
-_SURVIVOR_ODDS = 0.5
 
 
 class Settings:
@@ -64,7 +57,7 @@ class Settings:
             self._abundant_size = abundant_count(seeds, self.seed_depth, options.kmer_repeat_ratio)
         fraction = options.min_variant_fraction
         self._minor_witnesses = (
-            min(math.ceil(_MINOR_WITNESSES / fraction), MAX_WITNESSES) if fraction else 0
+            min(math.ceil(priors.MINOR_WITNESSES / fraction), MAX_WITNESSES) if fraction else 0
         )
 
     def _seed_depth(self, k: int) -> float:
@@ -75,9 +68,9 @@ class Settings:
     @property
     def density(self) -> float:
         """The share of suffixes that the first round indexes: more where witnesses are few."""
-        seeds_a_read = self._lengths.seeds(self.k_min) / self._lengths.reads.sum()
-        by_depth = _SUFFIXES_A_GENOME_BASE / max(self.seed_depth, 1)
-        return min(1.0, max(by_depth, _SUFFIXES_A_READ / max(seeds_a_read, 1), _SPARSEST))
+        seeds_per_read = self._lengths.seeds(self.k_min) / self._lengths.reads.sum()
+        by_depth = _SUFFIXES_PER_GENOME_BASE / max(self.seed_depth, 1)
+        return min(1.0, max(by_depth, _SUFFIXES_PER_READ / max(seeds_per_read, 1), _SPARSEST))
 
     def seeding(self, rounds: int, open_share: float) -> Seeding:
         """Each round samples other seeds."""
@@ -96,36 +89,38 @@ class Settings:
         return Walk(self.k_min, next_depth, self.cutoffs, self._repeat_size, self._abundant_size)
 
     @property
-    def sampling(self) -> Sampling:
+    def anchoring(self) -> Anchoring:
         """Stretches are short where nodes are small, so that a base names one or two members."""
-        members = max(_FIRST_WITNESSES + 8, self._minor_witnesses // 2)
+        members = max(priors.FIRST_WITNESSES + 8, self._minor_witnesses // 2)
         shift = min(max(round(math.log2(max(self.seed_depth / 1.3, 1))), 1), 4)
-        return Sampling(
-            self.k_min, shift, members, self._repeat_size, max(members, _REPEAT_MEMBERS)
+        return Anchoring(
+            self.k_min, shift, members, self._repeat_size, max(members, priors.REPEAT_MEMBERS)
         )
 
     @property
-    def members_a_base(self) -> float:
+    def members_per_base(self) -> float:
         """How many places the anchors of a suspect name, as a rule."""
-        sampling = self.sampling
-        stretch = max(1 << sampling.stretch_shift, 1 / (2 * self.density))
-        return 1.5 * min(sampling.members, self.seed_depth + 3) / stretch
+        anchoring = self.anchoring
+        stretch = max(1 << anchoring.stretch_shift, 1 / (2 * self.density))
+        return 1.5 * min(anchoring.members, self.seed_depth + 3) / stretch
 
-    def rules(self, counts: ErrorCounts | None, rounds: int) -> Any:
+    def rules(self, counts: ErrorCounts | None, rounds: int) -> Rules:
         options, rules = self.options, make_rules(counts, self.error_rate)
         rate = self.error_rate
         if counts is not None and counts.edits.any() and options.error_rate is None:
             # The spectrum takes the seeds of shallow regions for errors; the trial vote does not.
             rate = min(rate, 1.5 * counts.rate(*range(KINDS)))
         rate *= options.overlap_error_scale
-        rules["overlap_error_rate"] = min(max(rate, _LOWEST_OVERLAP_RATE), _HIGHEST_OVERLAP_RATE)
-        rules["log_places"] = math.log(2 * self.genome_length)
+        rules.overlap_error_rate = min(max(rate, _LOWEST_OVERLAP_RATE), _HIGHEST_OVERLAP_RATE)
+        rules.log_places = math.log(2 * self.genome_length)
         longest_indel = MAX_SITE_EDITS if options.indel_length is None else options.indel_length
-        rules["max_indel"] = min(longest_indel, MAX_SITE_EDITS)
-        witnesses = _LATER_WITNESSES if rounds else _FIRST_WITNESSES
-        rules["witnesses"] = max(witnesses, self._minor_witnesses // 2)
-        rules["most_witnesses"] = max(_MOST_WITNESSES, self._minor_witnesses)
-        prior = _MINOR_VARIANT_PRIOR if options.min_variant_fraction else _VARIANT_PRIOR
-        rules["variant_odds"], rules["variant_balance"] = prior
-        rules["survivor_odds"] = _SURVIVOR_ODDS if rounds else 0
+        rules.max_indel = min(longest_indel, MAX_SITE_EDITS)
+        witnesses = priors.LATER_WITNESSES if rounds else priors.FIRST_WITNESSES
+        rules.witnesses = max(witnesses, self._minor_witnesses // 2)
+        rules.most_witnesses = max(priors.MOST_WITNESSES, self._minor_witnesses)
+        rules.variant_odds, rules.variant_balance = priors.VARIANT_ODDS, priors.VARIANT_BALANCE
+        if options.min_variant_fraction:
+            rules.variant_odds = priors.MINOR_VARIANT_ODDS
+            rules.variant_balance = priors.MINOR_VARIANT_BALANCE
+        rules.survivor_odds = priors.SURVIVOR_ODDS if rounds else 0
         return rules

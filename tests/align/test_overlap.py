@@ -10,10 +10,11 @@ from fiona_py.align.overlap import (
     FRAME_CHUNKS,
     MAX_COLUMNS,
     MAX_DIFFERENCE,
-    OVERLAPS,
     UNALIGNED,
+    Overlaps,
     align_overlaps,
 )
+from fiona_py.records import new_record
 
 pytestmark = pytest.mark.kernel
 BAND = 2 * CENTRE
@@ -30,7 +31,7 @@ def planes(text):
 
 
 def align(suspect, frames):
-    overlaps = np.zeros(1, OVERLAPS)[0]
+    overlaps = new_record(Overlaps)
     overlaps["suspect"], overlaps["columns"] = planes(suspect), len(suspect)
     overlaps["codes"][: len(suspect)] = ["ACGTN".index(letter) for letter in suspect]
     overlaps["count"] = len(frames)

@@ -8,10 +8,10 @@ import pytest
 
 from fiona_py import FionaError, correct_file
 from fiona_py.correct import plan
+from fiona_py.correct.index.anchors import ANCHOR_NODE, Anchoring, choose_anchors, gather_members
 from fiona_py.correct.index.suffixes import ALL_SEEDS, READ_SHIFT, Seeding
 from fiona_py.correct.index.tasks import list_suffixes
 from fiona_py.correct.index.traversal import group_anchors, node_first
-from fiona_py.correct.vote.anchors import ANCHOR_NODE, Sampling, choose_anchors, gather_members
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import CHUNK_SHIFT, OPEN, PLANES, pack_reads
 from fiona_py.seqio.reads.batch import make_batch
@@ -115,7 +115,7 @@ def test_anchors_reach_reads_and_suffixes_past_32_bits(tmp_path):
     grouped = np.empty_like(anchors)
     bounds = group_anchors(anchors, np.array([0, far, far + 1, far + 8]), grouped)
     assert bounds.tolist() == [0, 0, 1, 2, 3] and grouped[:, 1].tolist() == places
-    sampling = Sampling(14, 4, 32, 50, 96)
+    sampling = Anchoring(14, 4, 32, 50, 96)
     reads, chosen_by = choose_anchors(grouped[:1], far, np.array([OPEN | 100]), sampling)
     gather_members(grouped[:1], chosen_by, folder.load("array-0"), reads, sampling, 0)
     assert node_first(reads.stretches[0, ANCHOR_NODE]) == far

@@ -4,7 +4,6 @@ The rates are counted from a trial vote on a sample of the reads.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -23,8 +22,9 @@ from fiona_py.correct.store.edits import (
     edit_position,
     edit_run,
 )
-from fiona_py.correct.vote.records import RULES
+from fiona_py.correct.vote.rules import Rules
 from fiona_py.jit import kernel
+from fiona_py.records import new_record
 from fiona_py.seqio.packed import BASE_CODES, UNKNOWN_BASE, trust_levels
 
 _SHAPE = (KINDS, MAX_RUN + 1, MAX_PHRED + 1)
@@ -121,7 +121,7 @@ def _sequence_odds(counts: ErrorCounts) -> Floats:
     return odds
 
 
-def make_rules(counts: ErrorCounts | None, error_rate: float) -> Any:
+def make_rules(counts: ErrorCounts | None, error_rate: float) -> Rules:
     """Without counts, all kinds of error share `error_rate` and qualities are not consulted."""
     counts = counts or ErrorCounts(np.zeros(_SHAPE), np.zeros(_SHAPE))
     rates = _rates_by_run(counts, error_rate)
@@ -131,7 +131,7 @@ def make_rules(counts: ErrorCounts | None, error_rate: float) -> Any:
     back = misread.copy()
     back[DELETE, 2:], back[DELETE, :2] = misread[LENGTHEN, 1:-1], misread[INSERT, 1]
     back[LENGTHEN, :-1], back[INSERT] = misread[DELETE, 1:], misread[DELETE, 1]
-    rules = np.zeros(1, RULES)
-    rules["odds"], rules["misread"], rules["misread_back"] = np.log([odds, misread, back])
-    rules["by_phred"], rules["by_trust"] = np.log(by_phred), np.log(by_trust)
+    rules = new_record(Rules)
+    rules.odds, rules.misread, rules.misread_back = np.log([odds, misread, back])
+    rules.by_phred, rules.by_trust = np.log(by_phred), np.log(by_trust)
     return rules

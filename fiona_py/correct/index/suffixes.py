@@ -10,6 +10,7 @@ A round indexes the suffixes whose first k_min bases hash below a threshold. Suc
 every occurrence of a seed or none, so the counts in it are exact.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from fiona_py.intrinsics import (
     wrapping_multiply,
 )
 from fiona_py.jit import helper, inline_helper, kernel
+from fiona_py.records import Record, new_records
 from fiona_py.seqio.packed import (
     HIGH,
     LENGTH_BITS,
@@ -74,6 +76,16 @@ def shared_bases(key: int, other: int) -> int:
 @inline_helper
 def place_offset(place: int) -> int:
     return place >> 2 & LENGTH_MASK
+
+
+@inline_helper
+def place_strand(place: int) -> int:
+    return place >> 1 & 1
+
+
+@inline_helper
+def place_is_open(place: int) -> int:
+    return place & 1
 
 
 @inline_helper
@@ -215,36 +227,51 @@ def bucket_suffixes(suffixes: Int64s, q: int, bucket_ends: Int64s, bucketed: Int
     _spread_by_digit(suffixes, 0, len(suffixes), _KEY_BITS - 2 * q, bucket_ends, bucketed)
 
 
-def sort_scratch(size: int) -> tuple[Int64s, Int64s, Int64s]:
-    """The spare rows, digit counts and stack that `sort_bucket` needs."""
-    stack = np.empty((size // _SMALL_SORT + 1, 2), np.int64)
-    return np.empty((size, 2), np.int64), np.empty(1 << _MAX_DIGIT_BITS, np.int64), stack
+class _Span(Record):
+    begin: int
+    end: int
+
+
+class SortScratch(NamedTuple):
+    spare: Int64s
+    digit_ends: Int64s
+    stack: Sequence[_Span]
+
+
+def sort_scratch(size: int) -> SortScratch:
+    return SortScratch(
+        np.empty((size, 2), np.int64),
+        np.empty(1 << _MAX_DIGIT_BITS, np.int64),
+        new_records(_Span, size // _SMALL_SORT + 1),
+    )
 
 
 @kernel
 def sort_bucket(
-    pieces: Int64s, bounds: Int64s, bucket: Int64s, scratch: tuple[Int64s, ...], places: Int64s
+    pieces: Int64s, bounds: Int64s, bucket: Int64s, scratch: SortScratch, places: Int64s
 ) -> None:
     """Join the rows of `pieces` within each pair of `bounds`, sort them, and list their places."""
     size = 0
     for piece in range(len(bounds)):
-        for i in range(bounds[piece, 0], bounds[piece, 1]):
+        begin, end = bounds[piece]
+        for i in range(begin, end):
             row, at = np.uint64(i), np.uint64(size)
             bucket[at, KEY], bucket[at, PLACE] = pieces[row, KEY], pieces[row, PLACE]
             size += 1
-    _sort(bucket, scratch[0], scratch[1], scratch[2])
+    _sort(bucket, scratch)
     for i in range(size):
         places[i] = bucket[i, PLACE]
 
 
 @helper
-def _sort(suffixes: Int64s, spare: Int64s, digit_ends: Int64s, stack: Int64s) -> None:
+def _sort(suffixes: Int64s, scratch: SortScratch) -> None:
     """Sort by key, stably: radix passes from the first bit that differs, then insertion."""
-    stack[0, 0], stack[0, 1] = 0, len(suffixes)
+    spare, digit_ends, stack = scratch
+    stack[0].begin, stack[0].end = 0, len(suffixes)
     pending = 1 if len(suffixes) > _SMALL_SORT else 0
     while pending:
         pending -= 1
-        begin, end = stack[pending, 0], stack[pending, 1]
+        begin, end = stack[pending].begin, stack[pending].end
         differing = 0
         for i in range(begin, end):
             differing |= suffixes[np.uint64(i), KEY] ^ suffixes[begin, KEY]
@@ -259,7 +286,7 @@ def _sort(suffixes: Int64s, spare: Int64s, digit_ends: Int64s, stack: Int64s) ->
             suffixes[row, KEY], suffixes[row, PLACE] = spare[row, KEY], spare[row, PLACE]
         for digit_end in ends:
             if digit_end - begin > _SMALL_SORT:
-                stack[pending, 0], stack[pending, 1] = begin, digit_end
+                stack[pending].begin, stack[pending].end = begin, digit_end
                 pending += 1
             begin = digit_end
     for i in range(1, len(suffixes)):

@@ -17,14 +17,21 @@ from fiona_py.correct.index.suffixes import (
     sort_bucket,
     sort_scratch,
 )
-from fiona_py.correct.index.traversal import SPECTRUM_SIZE, Walk, group_anchors, traverse_bucket
+from fiona_py.correct.index.traversal import (
+    SPECTRUM_SIZE,
+    Pending,
+    Walk,
+    group_anchors,
+    traverse_bucket,
+)
 from fiona_py.correct.store.packed import load_store
 from fiona_py.parallel.workspace import Workspace
+from fiona_py.records import new_records
 from fiona_py.seqio.packed import LENGTH_MASK, PLANES, PackedReads
 
 WANTED = "wanted"
 _NO_FILTER = np.empty(0, np.int64)
-_READS_A_CALL = 1 << 16
+_READS_PER_CALL = 1 << 16
 
 
 def _scan(
@@ -36,7 +43,7 @@ def _scan(
     strand_words = np.empty(PLANES * (longest // 64 + 2), np.int64)
     rows, used, read = np.empty((room, 2), np.int64), 0, reads.start
     while read < reads.stop:
-        end = min(read + _READS_A_CALL, reads.stop)
+        end = min(read + _READS_PER_CALL, reads.stop)
         read, count = scan_suffixes(
             store, read, end, seeding, wanted, marking, strand_words, rows[used:]
         )
@@ -51,8 +58,10 @@ def mark_wanted(folder: Workspace, rounds: int, seeding: Seeding, words: int) ->
     """Save a bit set that holds the seeds of the open reads, so that others can be left out."""
     store, wanted = load_store(folder, rounds), np.zeros(words, np.int64)
     every_read = range(len(store.index_words))
-    for first in every_read[::_READS_A_CALL]:
-        list(_scan(store, every_read[first : first + _READS_A_CALL], seeding, wanted, marking=True))
+    for first in every_read[::_READS_PER_CALL]:
+        list(
+            _scan(store, every_read[first : first + _READS_PER_CALL], seeding, wanted, marking=True)
+        )
     folder.save(WANTED, wanted)
 
 
@@ -95,7 +104,7 @@ def traverse_range(
     bucket_sizes = np.diff(bounds).sum(axis=0)
     largest = int(bucket_sizes.max())
     bucket, scratch = np.empty((largest, 2), np.int64), sort_scratch(largest)
-    stack = np.empty((largest // 2 + 1, 4), np.int64)
+    stack = new_records(Pending, largest // 2 + 1)
     spectrum, suffix_array = np.zeros(SPECTRUM_SIZE, np.int64), np.empty(len(pieces), np.int64)
     anchors = np.empty((len(pieces) + 1 if len(first_reads) else 0, 2), np.int64)
     base = count = 0

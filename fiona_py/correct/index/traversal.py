@@ -7,6 +7,7 @@ suffix's place, and a node whose reads can bear witness:
     first suffix in the range's array << 28 | size << 8 | solid depth << 3 | flags
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,11 @@ from fiona_py.correct.index.suffixes import (
     PLACE,
     READ_SHIFT,
     key_length,
+    place_is_open,
     shared_bases,
 )
 from fiona_py.jit import inline_helper, kernel
+from fiona_py.records import Record
 
 NODE = 0
 ERRONEOUS = 1  # the suffix leaves a solid path
@@ -38,6 +41,15 @@ class Walk(NamedTuple):
     cutoffs: Int64s  # by depth
     repeat_size: int  # a larger node is split further before it bears witness
     abundant_size: int
+
+
+class Pending(Record):
+    """A solid node whose children are yet to be examined."""
+
+    begin: int
+    end: int
+    depth: int
+    node: int  # that bears witness for it
 
 
 @inline_helper
@@ -77,7 +89,7 @@ def _emit(suffixes: Int64s, begin: int, end: int, node: int, anchors: Int64s, co
     for i in range(begin, end):
         place = suffixes[np.uint64(i), PLACE]
         anchors[np.uint64(count), NODE], anchors[np.uint64(count), PLACE] = node, place
-        count += place & 1
+        count += place_is_open(place)
     return count
 
 
@@ -86,7 +98,7 @@ def traverse_bucket(
     suffixes: Int64s,
     base: int,
     walk: Walk,
-    stack: Int64s,
+    stack: Sequence[Pending],
     spectrum: Int64s,
     anchors: Int64s,
     count: int,
@@ -107,12 +119,17 @@ def traverse_bucket(
         if size < walk.cutoffs[walk.k_min]:
             count = _emit(suffixes, seed_begin, seed_end, node, anchors, count)
             continue
-        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = seed_begin, seed_end, walk.k_min, node
+        stack[0].begin, stack[0].end, stack[0].depth, stack[0].node = (
+            seed_begin,
+            seed_end,
+            walk.k_min,
+            node,
+        )
         pending = 1
         while pending:
             pending -= 1
-            begin, end = stack[pending, 0], stack[pending, 1]
-            depth, node = stack[pending, 2], stack[pending, 3]
+            begin, end = stack[pending].begin, stack[pending].end
+            depth, node = stack[pending].depth, stack[pending].node
             deeper = walk.next_depth[depth]
             if not deeper:
                 count = _emit(suffixes, begin, end, node | depth << 3, anchors, count)
@@ -128,8 +145,8 @@ def traverse_bucket(
                     if node_size(node) > walk.repeat_size:
                         witnesses = _node(base + child, child_end - child) | node & FORKED
                         witnesses |= ABUNDANT * (child_end - child > walk.abundant_size)
-                    stack[pending, 0], stack[pending, 1] = child, child_end
-                    stack[pending, 2], stack[pending, 3] = deeper, witnesses
+                    stack[pending].begin, stack[pending].end = child, child_end
+                    stack[pending].depth, stack[pending].node = deeper, witnesses
                     pending += 1
                     continue
                 key = suffixes[np.uint64(child), KEY]
@@ -144,7 +161,7 @@ def traverse_bucket(
                     anchors[i, NODE] &= ~ERRONEOUS
             elif pending > first_solid + 1:
                 for i in range(first_solid, pending):
-                    stack[i, 3] |= FORKED
+                    stack[i].node |= FORKED
     return count
 
 

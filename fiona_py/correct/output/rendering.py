@@ -18,7 +18,7 @@ from fiona_py.correct.store.edits import (
     edit_position,
     edit_run,
 )
-from fiona_py.correct.vote.tally import CORRECTION_OF_KIND
+from fiona_py.correct.tally import CORRECTION_OF_KIND
 from fiona_py.jit import kernel
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.reads.batch import ReadBatch

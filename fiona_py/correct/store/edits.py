@@ -37,6 +37,12 @@ def make_edit(position: int, phred: int, run: int, base: int, kind: int) -> int:
 
 
 @inline_helper
+def placed_edit(edit: int, read: int, start: int) -> int:
+    """An edit to a piece of a read, which begins at `start`, as an edit to its block."""
+    return edit + (start << POSITION_SHIFT | read << EDIT_READ_SHIFT)
+
+
+@inline_helper
 def edit_kind(edit: Edits) -> Edits:
     return edit & 3
 

@@ -1,6 +1,11 @@
 """The likeliest edits that turn the suspect's bases at a site into a witness's allele."""
 
+import math
+
+import numpy as np
+
 from fiona_py.align.overlap import Overlaps, frame_bits
+from fiona_py.arrays import Bytes, Floats, Int64s
 from fiona_py.correct.store.edits import (
     DELETE,
     INSERT,
@@ -12,9 +17,11 @@ from fiona_py.correct.store.edits import (
     edit_run,
     make_edit,
 )
-from fiona_py.correct.vote.records import MAX_ALLELE_BASES, Pileup, Rules, Site
+from fiona_py.correct.vote.rules import Rules
+from fiona_py.correct.vote.sites import MAX_ALLELE_BASES, MAX_SITE_BASES, Hearing, Site
 from fiona_py.intrinsics import leading_zeros
 from fiona_py.jit import helper, inline_helper
+from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import HIGH, LOW, TRUST_HIGH, TRUST_LOW, UNKNOWN_BASE
 
 IMPOSSIBLE = -1e9
@@ -23,30 +30,41 @@ _OVERHANG = 4  # further bases of the witness at a read's end, for the suspect m
 _BAND_SLACK = 2
 
 
+class Repair(Record):
+    # By base of the site: the length and the lowest quality of its homopolymer.
+    run: Int64s = array_field(np.int64, MAX_SITE_BASES + 2)
+    run_phred: Int64s = array_field(np.int64, MAX_SITE_BASES + 2)
+    truth: Bytes = array_field(np.uint8, MAX_ALLELE_BASES + 2)
+    best_odds: Floats = array_field(np.float64, MAX_SITE_BASES + 2, MAX_ALLELE_BASES + 2)
+    last_edit: Int64s = array_field(np.int64, MAX_SITE_BASES + 2, MAX_ALLELE_BASES + 2)
+    count: int
+    edits: Int64s = array_field(np.int64, MAX_SITE_BASES + MAX_ALLELE_BASES + 4)  # last first
+
+
 @helper
-def describe_runs(pileup: Pileup, overlaps: Overlaps, site: Site) -> None:
-    """For each base of a site: the length and the lowest quality of its homopolymer."""
+def describe_runs(hearing: Hearing, site: Site, repair: Repair) -> None:
+    window, overlaps = hearing.window, hearing.overlaps
     column = site.begin
     while column > 0 and overlaps.codes[column - 1] == overlaps.codes[site.begin]:
         column -= 1
     while column < site.end:
-        begin, lowest = column, pileup.phred[column]
+        begin, lowest = column, window.phred[column]
         while column < overlaps.columns and overlaps.codes[column] == overlaps.codes[begin]:
-            lowest = min(lowest, pileup.phred[column])
+            lowest = min(lowest, window.phred[column])
             column += 1
         for at in range(max(begin, site.begin), min(column, site.end)):
-            pileup.run[at - site.begin] = min(column - begin, MAX_RUN)
-            pileup.run_phred[at - site.begin] = lowest
+            repair.run[at - site.begin] = min(column - begin, MAX_RUN)
+            repair.run_phred[at - site.begin] = lowest
 
 
 @inline_helper
 def _edit_odds(rules: Rules, edit: int) -> float:
-    kind = edit_kind(edit)
+    kind: int = edit_kind(edit)
     return rules.odds[kind, edit_run(edit)] + rules.by_phred[kind, edit_phred(edit)]
 
 
 @inline_helper
-def _load_truth(pileup: Pileup, overlaps: Overlaps, site: Site, allele: int) -> int:
+def _load_truth(overlaps: Overlaps, site: Site, allele: int, repair: Repair) -> int:
     witness, begin = site.carrier[allele], site.carried_at[allele]
     bases = 63 - leading_zeros(site.low[allele])
     overhang = min(_OVERHANG, MAX_ALLELE_BASES - bases)
@@ -63,41 +81,44 @@ def _load_truth(pileup: Pileup, overlaps: Overlaps, site: Site, allele: int) -> 
     known |= frame_bits(overlaps, witness, TRUST_HIGH, begin)
     count = 0
     for i in range(bases):
-        pileup.truth[count] = (low >> i & 1) | (high >> i & 1) << 1
+        repair.truth[count] = (low >> i & 1) | (high >> i & 1) << 1
         count += known >> i & 1
     return count
 
 
 @inline_helper
-def _insertion(pileup: Pileup, overlaps: Overlaps, site: Site, row: int, base: int) -> int:
+def _insertion(hearing: Hearing, site: Site, repair: Repair, row: int, base: int) -> int:
+    window, overlaps = hearing.window, hearing.overlaps
     before, after = max(row - 1, 0), min(row, site.end - site.begin - 1)
     beside = after if overlaps.codes[site.begin + after] == base else before
     if overlaps.codes[site.begin + beside] == base:
         return make_edit(
-            site.begin + row, pileup.run_phred[beside], pileup.run[beside], base, LENGTHEN
+            site.begin + row, repair.run_phred[beside], repair.run[beside], base, LENGTHEN
         )
-    phred = min(pileup.phred[site.begin + before], pileup.phred[site.begin + after])
-    return make_edit(site.begin + row, phred, pileup.run[after], base, INSERT)
+    phred = min(window.phred[site.begin + before], window.phred[site.begin + after])
+    return make_edit(site.begin + row, phred, repair.run[after], base, INSERT)
 
 
 @helper
-def plan_repair(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site, allele: int) -> float:
-    """Leave the edits in `pileup.repair`, last first, and return their log odds."""
-    rows, columns = site.end - site.begin, _load_truth(pileup, overlaps, site, allele)
+def plan_repair(hearing: Hearing, rules: Rules, site: Site, allele: int, repair: Repair) -> float:
+    """Returns the log odds of the edits. `describe_runs` has seen the site."""
+    window, overlaps = hearing.window, hearing.overlaps
+    rows, columns = site.end - site.begin, _load_truth(overlaps, site, allele, repair)
     lowest, highest = min(0, columns - rows) - _BAND_SLACK, max(0, columns - rows) + _BAND_SLACK
     gap_bar = 0.0 if rules.max_indel else IMPOSSIBLE
-    best, last_edit = pileup.best_odds, pileup.last_edit
+    best, last_edit = repair.best_odds, repair.last_edit
     for row in range(rows + 1):
         column, previous = max(site.begin + row - 1, 0), max(row - 1, 0)
         own = overlaps.codes[column]
-        deletion = make_edit(column, pileup.run_phred[previous], pileup.run[previous], 0, DELETE)
-        substitution = make_edit(column, pileup.phred[column], pileup.run[previous], 0, SUBSTITUTE)
+        deletion = make_edit(column, repair.run_phred[previous], repair.run[previous], 0, DELETE)
+        substitution = make_edit(column, window.phred[column], repair.run[previous], 0, SUBSTITUTE)
         deletion_odds = _edit_odds(rules, deletion) + gap_bar
         substitution_odds = 0.0 if own == UNKNOWN_BASE else _edit_odds(rules, substitution)
         for j in range(max(0, row + lowest), min(columns, row + highest) + 1):
             is_start = row == 0 and (j == 0 or (site.open_left and not site.open_right))
-            odds, edit = (0.0 if is_start else 4 * IMPOSSIBLE), _MATCH
-            base = pileup.truth[max(j - 1, 0)]
+            # Below any number of barred gaps, so that every path leads back to a start.
+            odds, edit = (0.0 if is_start else -math.inf), _MATCH
+            base = repair.truth[max(j - 1, 0)]
             if row and j:
                 odds = best[row - 1, j - 1]
                 if base != own:
@@ -105,7 +126,7 @@ def plan_repair(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site, al
             if row and j < row + highest and best[row - 1, j] + deletion_odds > odds:
                 odds, edit = best[row - 1, j] + deletion_odds, deletion
             if j > max(0, row + lowest) and best[row, j - 1] > odds:
-                insertion = _insertion(pileup, overlaps, site, row, base)
+                insertion = _insertion(hearing, site, repair, row, base)
                 inserted = best[row, j - 1] + _edit_odds(rules, insertion) + gap_bar
                 if inserted > odds:
                     odds, edit = inserted, insertion
@@ -119,9 +140,9 @@ def plan_repair(pileup: Pileup, overlaps: Overlaps, rules: Rules, site: Site, al
     while row or (j and last_edit[row, j] != _MATCH):
         edit = last_edit[row, j]
         kind = SUBSTITUTE if edit == _MATCH else edit_kind(edit)
-        pileup.repair[count] = edit
+        repair.edits[count] = edit
         count += edit != _MATCH
         row -= kind <= DELETE
         j -= kind != DELETE
-    pileup.repair_count = count
+    repair.count = count
     return odds

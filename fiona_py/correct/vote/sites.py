@@ -4,56 +4,91 @@ Votes are cast on whole strings between two flanks, not on columns, so it does n
 alignment happened to place its gaps within a site.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from fiona_py.align.overlap import Overlaps, frame_bits, next_mismatch
-from fiona_py.correct.vote.records import (
-    ABSENT,
-    MAX_ALLELE_BASES,
-    MAX_ALLELES,
-    MAX_SITE_BASES,
-    MAX_SITES,
-    OWN,
-    Pileup,
-    Site,
-    Sites,
-)
+from fiona_py.align.overlap import MAX_COLUMNS, MAX_WITNESSES, Overlaps, frame_bits, next_mismatch
+from fiona_py.arrays import Bytes, Int32s, Int64s
+from fiona_py.correct.vote import priors
+from fiona_py.correct.vote.weights import Pileup
+from fiona_py.correct.vote.window import Window
+from fiona_py.correct.vote.witnesses import Witnesses
 from fiona_py.intrinsics import funnel_right
 from fiona_py.jit import inline_helper, kernel
+from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import FAIR, GOOD, HIGH, LOW, POOR, TRUST_HIGH, TRUST_LOW, low_bits
 
-_DISPUTED_SHARE = 0.2
-_MIN_FLANK = 3  # fewer bases than this, before the end of a read, cannot anchor an alignment
-# Sites join unless so many bases part them: inside a read, and near its ends.
-_INNER_GAP, _END_GAP, _NEAR_END = 1, 3, 12
-# A foreign stretch, such as adapter or the other half of a chimera, is a run of dense differences
-# at trusted bases: its fewest differences and bases, what a difference is worth in matching
-# bases, and how far around it nothing is changed.
-_FOREIGN_DIFFERENCES, _FOREIGN_BASES, _DIFFERENCE_WORTH, _FOREIGN_MARGIN = 8, 17, 4, 8
+MAX_SITES = MAX_COLUMNS // 4
+MAX_SITE_BASES = 48
+MAX_ALLELE_BASES = 62
+MAX_ALLELES = 24
+OWN = 0  # the suspect's allele
+ABSENT = MAX_ALLELES  # the witness does not span the site
+
+
+class Hearing(NamedTuple):
+    """A window with its witnesses, aligned and weighed."""
+
+    window: Window
+    witnesses: Witnesses
+    overlaps: Overlaps
+    pileup: Pileup
+
+
+class Disputes(Record):
+    count: int  # of sites
+    thinnest: int  # the cover of any column
+    # By column: 0, or if it is disputed, the column up to which that could be explained.
+    reach: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
+
+
+class Site(Record):
+    begin: int
+    end: int
+    span_end: int  # a witness must reach it to tell the length of a tandem repeat
+    open_left: bool  # the site has no flank there
+    open_right: bool
+    is_foreign: bool
+    alleles: int
+    # Bit planes of each allele; `low` has one more bit set, after the last base.
+    low: Int64s = array_field(np.int64, MAX_ALLELES)
+    high: Int64s = array_field(np.int64, MAX_ALLELES)
+    # A witness of each allele, and where the allele is in its frame.
+    carrier: Int64s = array_field(np.int64, MAX_ALLELES)
+    carried_at: Int64s = array_field(np.int64, MAX_ALLELES)
+    allele_of: Bytes = array_field(np.uint8, MAX_WITNESSES)
+    trust_of: Bytes = array_field(np.uint8, MAX_WITNESSES)
 
 
 @kernel
-def find_sites(pileup: Pileup, overlaps: Overlaps, sites: Sites) -> None:
+def find_sites(hearing: Hearing, disputes: Disputes, sites: Sequence[Site]) -> None:
+    overlaps, pileup = hearing.overlaps, hearing.pileup
     columns = overlaps.columns
     disputed, thinnest = 0, overlaps.count
     for column in range(columns):
-        is_disputed = pileup.differ[column] > _DISPUTED_SHARE * pileup.cover[column]
-        pileup.reach[column] = (column + 1) * is_disputed
+        is_disputed = pileup.differ[column] > priors.DISPUTED_SHARE * pileup.cover[column]
+        disputes.reach[column] = (column + 1) * is_disputed
         disputed += is_disputed
         thinnest = min(thinnest, pileup.cover[column])
-    pileup.site_count, pileup.thinnest = 0, thinnest
+    disputes.count, disputes.thinnest = 0, thinnest
     if not disputed:
         return
-    _extend_over_tandems(pileup, overlaps)
+    _extend_over_tandems(pileup, overlaps, disputes)
     count = 0
     for column in range(columns):
-        if not pileup.reach[column]:
+        if not disputes.reach[column]:
             continue
-        begin, reach = column - 1, pileup.reach[column] + 1
-        begin = 0 if begin < _MIN_FLANK else begin
-        reach = columns if reach > columns - _MIN_FLANK else reach
+        begin, reach = column - 1, disputes.reach[column] + 1
+        begin = 0 if begin < priors.MIN_FLANK else begin
+        reach = columns if reach > columns - priors.MIN_FLANK else reach
         last = sites[max(count - 1, 0)]
-        gap = _END_GAP if last.begin == 0 or columns - column < _NEAR_END else _INNER_GAP
+        gap = (
+            priors.END_GAP
+            if last.begin == 0 or columns - column < priors.NEAR_END
+            else priors.INNER_GAP
+        )
         if count and begin < last.end + gap:
             begin = last.begin
             if column + 2 - begin > MAX_SITE_BASES:
@@ -67,15 +102,15 @@ def find_sites(pileup: Pileup, overlaps: Overlaps, sites: Sites) -> None:
         site.span_end = max(site.span_end, reach)
         site.begin, site.end = begin, min(site.span_end, begin + MAX_SITE_BASES)
         site.open_left, site.open_right = begin == 0, site.end == columns
-    pileup.site_count = count
+    disputes.count = count
     for i in range(count):
         _read_alleles(pileup, overlaps, sites[i])
-    if disputed >= _FOREIGN_DIFFERENCES:
-        _mark_foreign(pileup, overlaps, sites)
+    if disputed >= priors.FOREIGN_DIFFERENCES:
+        _mark_foreign(pileup, overlaps, sites[:count])
 
 
 @inline_helper
-def _mark_foreign(pileup: Pileup, overlaps: Overlaps, sites: Sites) -> None:
+def _mark_foreign(pileup: Pileup, overlaps: Overlaps, sites: Sequence[Site]) -> None:
     """Such bases were read well and are from elsewhere: to replace them is not to correct."""
     first = score = differences = 0
     for column in range(overlaps.columns):
@@ -85,16 +120,20 @@ def _mark_foreign(pileup: Pileup, overlaps: Overlaps, sites: Sites) -> None:
             continue
         if not score:
             first, differences = column, 0
-        score, differences = score + _DIFFERENCE_WORTH, differences + 1
-        is_dense = score >= _DIFFERENCE_WORTH * _FOREIGN_DIFFERENCES // 2
-        if is_dense and differences >= _FOREIGN_DIFFERENCES and column - first >= _FOREIGN_BASES:
-            for i in range(pileup.site_count):
-                is_after = sites[i].end > first - _FOREIGN_MARGIN
-                sites[i].is_foreign |= is_after & (sites[i].begin < column + _FOREIGN_MARGIN)
+        score, differences = score + priors.DIFFERENCE_WORTH, differences + 1
+        is_dense = score >= priors.DIFFERENCE_WORTH * priors.FOREIGN_DIFFERENCES // 2
+        if (
+            is_dense
+            and differences >= priors.FOREIGN_DIFFERENCES
+            and column - first >= priors.FOREIGN_BASES
+        ):
+            for i in range(len(sites)):
+                is_after = sites[i].end > first - priors.FOREIGN_MARGIN
+                sites[i].is_foreign |= is_after & (sites[i].begin < column + priors.FOREIGN_MARGIN)
 
 
 @inline_helper
-def _extend_over_tandems(pileup: Pileup, overlaps: Overlaps) -> None:
+def _extend_over_tandems(pileup: Pileup, overlaps: Overlaps, disputes: Disputes) -> None:
     """A gap could lie anywhere up to the first mismatch on the diagonal that it leaves."""
     for witness in range(overlaps.count):
         if not pileup.weight[witness]:
@@ -103,9 +142,9 @@ def _extend_over_tandems(pileup: Pileup, overlaps: Overlaps) -> None:
         for i in range(overlaps.gap_count[witness] - 1, -1, -1):
             gap = overlaps.gaps[witness, np.uint64(i)]
             column, has_extra = gap >> 1, gap & 1
-            if pileup.reach[np.uint64(column)]:
+            if disputes.reach[np.uint64(column)]:
                 reach = next_mismatch(overlaps, witness, diagonal, column) + 1 - has_extra
-                pileup.reach[column] = max(pileup.reach[column], reach)
+                disputes.reach[column] = max(disputes.reach[column], reach)
             diagonal += 2 * has_extra - 1
 
 

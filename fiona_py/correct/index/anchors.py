@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.index.suffixes import PLACE, READ_SHIFT, place_offset
+from fiona_py.correct.index.suffixes import PLACE, READ_SHIFT, place_offset, place_strand
 from fiona_py.correct.index.traversal import (
     ABUNDANT,
     ERRONEOUS,
@@ -32,7 +32,7 @@ _ANCHOR_BITS = 36
 _SOLID_RANK = 1 << 22
 
 
-class Sampling(NamedTuple):
+class Anchoring(NamedTuple):
     k_min: int
     stretch_shift: int  # a stretch has 2 ** this bases
     members: int  # taken from one node at most
@@ -52,23 +52,34 @@ class Anchored(NamedTuple):
 
 
 @inline_helper
-def member_count(node: int, sampling: Sampling) -> int:
+def member_count(node: int, anchoring: Anchoring) -> int:
     size = node_size(node)
-    return min(size, sampling.repeat_members if size > sampling.repeat_size else sampling.members)
+    return min(
+        size, anchoring.repeat_members if size > anchoring.repeat_size else anchoring.members
+    )
 
 
 @inline_helper
 def _forward_start(place: int, bases: int, read_length: int) -> int:
     offset = place_offset(place)
-    return read_length - offset - bases if place & 2 else offset
+    return read_length - offset - bases if place_strand(place) else offset
+
+
+@inline_helper
+def prefetch_members(reads: Anchored, read: int) -> None:
+    read = min(read, len(reads.index_words) - 1)
+    first = reads.first_stretch[read]
+    for stretch in range(first, min(first + 32, reads.first_stretch[read + 1])):
+        for line in range(3):
+            prefetch(reads.members, reads.stretches[stretch, FIRST_MEMBER] + 8 * line)
 
 
 def choose_anchors(
-    anchors: Int64s, first_read: int, index: Int64s, sampling: Sampling
+    anchors: Int64s, first_read: int, index: Int64s, anchoring: Anchoring
 ) -> tuple[Anchored, Int64s]:
     """Also returns, by anchor, the stretch that chose it or -1. The members are yet to gather."""
     lengths = np.where(index & OPEN, index & LENGTH_MASK, 0)
-    first_stretch = np.concatenate(([0], np.cumsum(-(-lengths >> sampling.stretch_shift))))
+    first_stretch = np.concatenate(([0], np.cumsum(-(-lengths >> anchoring.stretch_shift))))
     first_word = np.concatenate(([0], np.cumsum(-(-lengths >> 6))))
     reads = Anchored(
         first_read,
@@ -80,9 +91,9 @@ def choose_anchors(
     )
     choices = np.zeros(first_stretch[-1], np.int64)
     solid = np.zeros(first_word[-1] + 1, np.int64)
-    _rank_anchors(anchors, reads, sampling, first_word, solid, choices)
+    _rank_anchors(anchors, reads, anchoring, first_word, solid, choices)
     chosen_by = np.full(len(anchors), -1, np.int64)
-    members = _keep_choices(anchors, reads, sampling, first_word, solid, choices, chosen_by)
+    members = _keep_choices(anchors, reads, anchoring, first_word, solid, choices, chosen_by)
     return reads._replace(members=np.empty(members, np.int64)), chosen_by
 
 
@@ -90,7 +101,7 @@ def choose_anchors(
 def _rank_anchors(
     anchors: Int64s,
     reads: Anchored,
-    sampling: Sampling,
+    anchoring: Anchoring,
     first_word: Int64s,
     solid: Int64s,
     choices: Int64s,
@@ -113,9 +124,9 @@ def _rank_anchors(
         size = node_size(node)
         rank = size
         if depth:
-            rank = _SOLID_RANK + (size if size <= sampling.repeat_size else -size)
-        start = _forward_start(place, sampling.k_min, length)
-        stretch = np.uint64(reads.first_stretch[read] + (start >> sampling.stretch_shift))
+            rank = _SOLID_RANK + (size if size <= anchoring.repeat_size else -size)
+        start = _forward_start(place, anchoring.k_min, length)
+        stretch = np.uint64(reads.first_stretch[read] + (start >> anchoring.stretch_shift))
         choices[stretch] = max(choices[stretch], rank << _ANCHOR_BITS | i)
 
 
@@ -123,7 +134,7 @@ def _rank_anchors(
 def _keep_choices(
     anchors: Int64s,
     reads: Anchored,
-    sampling: Sampling,
+    anchoring: Anchoring,
     first_word: Int64s,
     solid: Int64s,
     choices: Int64s,
@@ -153,7 +164,7 @@ def _keep_choices(
             chosen_by[i] = stretch
             reads.stretches[stretch, ANCHOR_PLACE] = anchors[i, PLACE]
             reads.stretches[stretch, ANCHOR_NODE] = node
-            members += member_count(node, sampling)
+            members += member_count(node, anchoring)
     return members
 
 
@@ -163,7 +174,7 @@ def gather_members(
     chosen_by: Int64s,
     suffix_array: Int64s,
     reads: Anchored,
-    sampling: Sampling,
+    anchoring: Anchoring,
     count: int,
 ) -> int:
     """Copy the chosen nodes of one range, or even samples of them, to `reads.members[count:]`."""
@@ -176,7 +187,7 @@ def gather_members(
         if chosen_by[i] < 0:
             continue
         node = anchors[i, NODE]
-        taken = member_count(node, sampling)
+        taken = member_count(node, anchoring)
         reads.stretches[chosen_by[i], FIRST_MEMBER] = count
         step = (node_size(node) << 16) // taken
         first = node_first(node)

@@ -7,7 +7,7 @@ import numpy as np
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.output.result import Corrections
 from fiona_py.correct.store.edits import edit_kind
-from fiona_py.correct.vote.method import CHANGED, THIN, VOTED
+from fiona_py.correct.vote.editing import CHANGED, THIN, VOTED
 
 # The place in Corrections of each kind of edit.
 CORRECTION_OF_KIND = np.array([0, 2, 1, 1])

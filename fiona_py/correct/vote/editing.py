@@ -1,0 +1,72 @@
+"""Turn a window's verdicts into edits, and note whether the read needs another round."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.store.edits import placed_edit
+from fiona_py.correct.vote import priors
+from fiona_py.correct.vote.sites import Disputes, Site
+from fiona_py.correct.vote.verdict import Verdict, is_close
+from fiona_py.correct.vote.window import Window
+from fiona_py.jit import inline_helper
+from fiona_py.records import Record
+from fiona_py.seqio.packed import LENGTH_MASK
+
+# What became of a read.
+VOTED = 1
+CHANGED = 2
+THIN = 4  # somewhere it has few witnesses
+UNDECIDED = 8
+TANGLED = 16  # it was changed at a site that may hold more errors
+
+
+class Editing(Record):
+    count: int  # of the block's edits
+    limit: int  # on that count, for this read
+    edited_to: int  # in the read
+    outcome: int
+
+
+def stays_open(outcomes: Bytes) -> NDArray[np.bool_]:
+    """Whether a later round, with other seeds and corrected witnesses, could change each read."""
+    return outcomes & (THIN | UNDECIDED | TANGLED) != 0
+
+
+@inline_helper
+def start_editing(window: Window, editing: Editing) -> None:
+    # Fewer edits than bases, and no growth past what an index word can hold.
+    editing.limit = editing.count + min(window.read_length - 1, LENGTH_MASK - window.read_length)
+    editing.edited_to, editing.outcome = 0, VOTED
+
+
+@inline_helper
+def edit_window(
+    window: Window,
+    disputes: Disputes,
+    sites: Sequence[Site],
+    verdicts: Sequence[Verdict],
+    editing: Editing,
+    edits: Int64s,
+) -> None:
+    editing.outcome |= THIN * (disputes.thinnest < priors.THIN_COVER)
+    for i in range(disputes.count):
+        site, verdict, begin = sites[i], verdicts[i], window.start + sites[i].begin
+        if not max(window.core_begin, editing.edited_to) <= begin < window.core_end:
+            continue
+        if verdict.log_odds <= priors.CHANGE or editing.count + verdict.edit_count > editing.limit:
+            # A variant, which both strands show, is not tried until chance erases it.
+            is_variant = (
+                verdict.own_support >= priors.LONE_VOTE
+                and verdict.opposite_support >= priors.OPPOSITE_SUPPORT
+            )
+            editing.outcome |= UNDECIDED * (is_close(site, verdict) and not is_variant)
+            continue
+        for edit in verdict.edits[: verdict.edit_count]:
+            edits[editing.count] = placed_edit(edit, window.read, window.start)
+            editing.count += 1
+        editing.edited_to = window.start + site.end
+        is_contested = verdict.support < priors.CLEAR_MAJORITY * (verdict.dissent + 1)
+        editing.outcome |= CHANGED | TANGLED * (verdict.edit_count > 1 or is_contested)

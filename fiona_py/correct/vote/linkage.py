@@ -1,0 +1,73 @@
+"""Judge a window's sites together: a variant at one tells haplotypes and repeat copies apart."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fiona_py.correct.vote import priors
+from fiona_py.correct.vote.rivals import count_votes, log_real, votes_for
+from fiona_py.correct.vote.rules import Rules
+from fiona_py.correct.vote.sites import ABSENT, OWN, Hearing, Site
+from fiona_py.correct.vote.verdict import Jury, Verdict, judge_site
+from fiona_py.jit import helper, inline_helper
+
+
+@inline_helper
+def judge_sites(
+    hearing: Hearing, rules: Rules, sites: Sequence[Site], jury: Jury, verdicts: Sequence[Verdict]
+) -> None:
+    """Each by itself, then again with the witnesses of other variants set aside."""
+    linkage, weight, witnesses = jury.linkage, hearing.pileup.weight, hearing.witnesses.count
+    variants = unlinked = 0.0
+    for i in range(len(sites)):
+        count_votes(hearing, sites[i], weight, jury.ballot)
+        judge_site(hearing, rules, sites[i], rules.variant_odds, jury, verdicts[i])
+        variants += verdicts[i].own_variant
+    if len(sites) < 2:
+        return
+    for witness in range(witnesses):
+        linkage.linked[witness], linkage.unproven[witness] = weight[witness], 1.0
+    for i in range(len(sites)):
+        unlinked += _link_witnesses(hearing, rules, sites[i], verdicts[i], jury, i)
+    if unlinked < priors.NO_LINKAGE:
+        return
+    for witness in range(witnesses):
+        linkage.linked[witness] *= linkage.unproven[witness]
+    for i in range(len(sites)):
+        for witness in range(witnesses):  # a site is no evidence on itself
+            own_factor = linkage.factor[i, np.uint64(sites[i].allele_of[witness])]
+            linkage.elsewhere[witness] = linkage.linked[witness] / own_factor
+        count_votes(hearing, sites[i], linkage.elsewhere, jury.ballot)
+        nearby = priors.VARIANT_NEARBY * min(1.0, variants - verdicts[i].own_variant)
+        judge_site(hearing, rules, sites[i], rules.variant_odds + nearby, jury, verdicts[i])
+
+
+@helper
+def _link_witnesses(
+    hearing: Hearing, rules: Rules, site: Site, verdict: Verdict, jury: Jury, number: int
+) -> float:
+    """Witnesses of a true variant other than the suspect's count less at the other sites.
+
+    Returns how many of them there are.
+    """
+    ballot, linkage, factor = jury.ballot, jury.linkage, jury.linkage.factor[number]
+    count_votes(hearing, site, hearing.pileup.weight, ballot)
+    own = verdict.rival if verdict.log_odds > 0 else OWN
+    sure = 1 / (1 + math.exp(-abs(verdict.log_odds)))
+    own_votes, other_votes = votes_for(ballot, own) + 1, 0.0
+    factor[OWN] = factor[ABSENT] = 1.0
+    for allele in range(OWN + 1, site.alleles):
+        votes, real = votes_for(ballot, allele), 0.0
+        if own == OWN and allele == verdict.rival:
+            real = verdict.own_variant
+        elif allele != own and votes >= priors.LONE_VOTE:
+            real = sure * math.exp(log_real(rules, votes, own_votes))
+        factor[allele] = 1 - real * (1 - priors.UNLINKED)
+        other_votes += real * votes
+    unknown = max(own_votes / (own_votes + other_votes), priors.UNKNOWN_LINK)
+    for witness in range(hearing.witnesses.count):
+        linkage.linked[witness] *= factor[site.allele_of[witness]]
+        if site.allele_of[witness] == ABSENT:
+            linkage.unproven[witness] = min(linkage.unproven[witness], unknown)
+    return other_votes

@@ -1,0 +1,98 @@
+"""What the vote believes before it has seen a read. Odds are natural logarithms.
+
+What can be learned from the reads is in `rules.py` instead.
+"""
+
+# Choosing witnesses.
+FIRST_WITNESSES = 24  # heard in the first round: enough to tell a heterozygous site from an error
+LATER_WITNESSES = 64  # heard in later rounds, whose few suspects are the hard ones
+MOST_WITNESSES = 128  # heard on a second look
+MINOR_WITNESSES = 12  # expected to carry a variant at --min-variant-fraction, so that it stands out
+REPEAT_MEMBERS = 96  # taken from a repeat's seed, so that some are from the suspect's copy
+SEED_SCORE = 8  # for a shared single-copy seed; a repeat's seed scores less in proportion
+WEAK_SEED_SCORE = 2  # for a seed below the cutoff, which two reads may share by chance
+UNIQUE_EXTRA_BASES = 7  # a seed this much longer than k_min does not recur by chance
+FEW_ACCEPTED = 0.6  # of the witnesses: with fewer, more are heard before any site is judged
+MANY_FOR_CLOSE_CALL = 2  # candidates per witness, from which a second look can turn a close call
+MANY_FOR_FORK = 4  # candidates per witness, from which a sample can miss a minor variant
+
+# Weighing witnesses.
+SHORTEST_OVERLAP = 8  # bases; less says nothing of where a read is from
+MAX_DIFFERENCE = 0.25  # per base of an overlap; unrelated reads differ little more
+POOR_BASE_ERROR = 0.3  # what a difference counts for where either base has a poor quality
+COMMON_SHARE = 0.6  # a difference that so many witnesses have is the suspect's, not theirs
+COMMON_COUNT = 2  # and it takes at least this many
+COPY_ODDS = -3.0  # that a witness is from another repeat copy
+COPY_DIVERGENCE = 0.08  # per base, of such a copy: a typical interspersed repeat
+CHANCE_PER_BASE = -1.3  # odds on an overlap by chance: a match is four times likelier in a true one
+CHANCE_PER_ERROR = 3.5  # and a weighted difference is far likelier in a false one
+CHANCE_PER_ANY_ERROR = 1.0  # as is any difference, for the alignment was free to place it
+CERTAIN = -4.0  # odds against a witness below which it gets full weight, which saves time
+MIN_WEIGHT = 0.05  # below it a witness is dropped, and no longer covers its columns
+STRANGER_SPAN = 12  # a read that shares seeds this far apart, and does not fit, is a repeat copy
+FEW_STRANGERS = 2.5  # so many of them mark a repeat; fewer may be bad reads
+STRANGER_SHARE = 0.1  # plus this share of the witnesses, for the same reason
+
+# Finding sites.
+DISPUTED_SHARE = 0.2  # of a column's witnesses; fewer could not outvote the suspect
+MIN_FLANK = 3  # fewer bases than this, before the end of a read, cannot anchor an alignment
+INNER_GAP = 1  # bases that must part two sites, as each needs a flank of its own
+END_GAP = 3  # the same near a read's end, where alignments are less sure
+NEAR_END = 12  # bases from the end within which that holds
+THIN_COVER = 3  # witnesses; with fewer somewhere, another round's seeds may find more
+FOREIGN_DIFFERENCES = 8  # the fewest well-read differences of a foreign stretch, such as a chimera
+FOREIGN_BASES = 17  # its least length; shorter ones may be bursts of errors
+DIFFERENCE_WORTH = 4  # matching bases that cancel one of its differences: random bases match less
+FOREIGN_MARGIN = 8  # bases around it that stay too, since its borders are unsure
+
+# Choosing the rival.
+LONE_VOTE = 1.5  # less than two witnesses' worth
+REAL_SHARE = 0.35  # an allele with this share of the commonest's votes is taken as real
+NEARLY_MOST = 0.8  # and so is one with this share, however few the votes
+LESSER_ODDS = -9.0  # that a lesser allele is real, before its votes are counted
+HOPELESS = -6.0  # odds below which such an allele is not worth a repair's time
+BURST_ODDS = -5.0  # on a burst of errors, since they do not come independently
+BURST_END_EDIT = -1.2  # for each of its edits at a read's end, where the signal fades
+BURST_INNER_EDIT = -3.0  # and inside a read
+BURST_EDITS = 14  # the most in a burst, which otherwise looks just like another place
+BURST_SUPPORT = 7.0  # the least votes against it, for the same reason
+BURST_OPPOSITE_SHARE = 0.08  # of those, the most that share it on the other strand: errors do not
+BURST_DISSENT = 0.15  # in a repeat, the most that read a third thing
+
+# Judging a site.
+VARIANT_ODDS = -8.0  # on a substitution between two haplotypes, per base and letter
+VARIANT_BALANCE = 2.5  # both parameters of its Beta-distributed frequency: about a half
+MINOR_VARIANT_ODDS = -4.5  # the same with --min-variant-fraction, which says that they abound
+MINOR_VARIANT_BALANCE = 0.5  # and that they are rare in the reads
+INDEL_VARIANT = -2.5  # one variant in a dozen is an indel
+AFTER_SUBSTITUTION = -4.0  # on one more edit in a variant; they cluster, but weakly
+AFTER_GAP = -2.0  # the same after a gap, which is often longer than a base
+VARIANT_NEARBY = 1.0  # where the read has another variant, since diversity is local
+REPEAT_VARIANT = 1.0  # in a repeat, whose copies differ more than haplotypes
+REPEAT_BALANCE = 1.5  # and any share of the copies may have a variant
+LOWEST_RATE = 1e-10  # of misreading, which keeps logarithms finite
+HIGHEST_RATE = 0.3  # of misreading; beyond it, reads would say nothing
+SUBSTITUTION_EVENNESS = 0.5  # Beta shape of a site's rate on one strand: some sites invite errors
+GAP_EVENNESS = 0.4  # the same for gaps, which cluster more
+SUBSTITUTION_SYSTEMATIC = 0.05  # times the rate: the chance that a strand errs at any rate at all
+GAP_SYSTEMATIC = 0.15  # the same for gaps, as flow sequencers do in some homopolymers
+TYPICAL_WITNESSES = 4.0  # of average quality, added to steady the local quality of a thin site
+UNSEEN = -16.0  # that the suspect is from a place of which no witness is
+UNSEEN_PER_EDIT = -1.0  # for each difference of that place, which is few since it is foreign
+UNSEEN_PER_WITNESS = -0.5  # outside repeats, each witness makes such a place less likely
+UNSEEN_WITNESSES = 20.0  # up to this many, as depth varies
+UNKNOWN_BASE_ODDS = 8.0  # per witness, on replacing an N, which cannot be right
+SURVIVOR_ODDS = 0.5  # per supporter after the first round, since corrections inflate the majority
+SURVIVORS = 3.0  # the most supporters that count so
+
+# Linking sites.
+UNLINKED = 0.02  # the weight left to a witness with another variant, which it may have misread
+UNKNOWN_LINK = 0.2  # the least left to one that does not reach the variant
+NO_LINKAGE = 0.1  # witnesses of other variants, below which a second verdict is the same
+
+# Editing.
+CHANGE = 1.0  # the odds above which a site is changed: a wrong change costs more than an error left
+CLOSE_BELOW = -3.0  # a verdict between this
+CLOSE_ABOVE = 8.0  # and this is a close call, which more witnesses could turn
+OPPOSITE_SUPPORT = 0.5  # votes from the other strand that mark a variant, which is not tried again
+CLEAR_MAJORITY = 2  # a rival without so many times the dissent, and so many more, may hide errors
