@@ -130,9 +130,9 @@ def judge_site(
         edit: int = verdict.edits[i]
         kind, run = edit_kind(edit), edit_run(edit)
         variant += further if i else priors.INDEL_VARIANT * (kind != SUBSTITUTE)
-        odds += rules.odds[kind, run]
-        misread += rules.misread[kind, run]
-        misread_back += rules.misread_back[kind, run]
+        odds += float(rules.odds[kind, run])
+        misread += float(rules.misread[kind, run])
+        misread_back += float(rules.misread_back[kind, run])
     rival_prior = odds - misread
     burst = burst_odds(hearing, site, ballot, verdict.edit_count, verdict.support, verdict.dissent)
     own_misread = max(burst, ballot.repair_odds - rival_prior)  # with the suspect's own qualities
