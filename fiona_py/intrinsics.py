@@ -9,7 +9,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 
 # Callers do not pass an intrinsic's first parameter, which mypy cannot know.
@@ -17,6 +16,19 @@ intrinsic: Any = _intrinsic
 
 _WORD = ir.IntType(64)
 _INT = ir.IntType(32)
+_FALSE = ir.IntType(1)(0)
+_ADDRESS = ir.IntType(8).as_pointer()
+
+
+def declare(builder: Any, kind: Any, name: str) -> Any:
+    """For other intrinsics: a function of LLVM or of the C library."""
+    return builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+
+
+def refuse_index_if(context: Any, builder: Any, is_outside: Any) -> None:
+    """For other intrinsics, so that NUMBA_BOUNDSCHECK covers them too."""
+    with builder.if_then(is_outside, likely=False):
+        context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
 
 
 def _word_operation(emit: Callable[..., Any], *operands: Any) -> Any:
@@ -33,7 +45,7 @@ def _word_operation(emit: Callable[..., Any], *operands: Any) -> Any:
 def _call(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *words: Any) -> Any:
         kind = ir.FunctionType(_WORD, [_WORD] * len(words))
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), words)
+        return builder.call(declare(builder, kind, name), words)
 
     return emit
 
@@ -51,13 +63,13 @@ def popcount(typing_context: Any, word: Any) -> Any:
 @intrinsic
 def trailing_zeros(typing_context: Any, word: Any) -> Any:
     """64 for a word of 0."""
-    return _word_operation(lambda builder, value: builder.cttz(value, cgutils.false_bit), word)
+    return _word_operation(lambda builder, value: builder.cttz(value, _FALSE), word)
 
 
 @intrinsic
 def leading_zeros(typing_context: Any, word: Any) -> Any:
     """64 for a word of 0."""
-    return _word_operation(lambda builder, value: builder.ctlz(value, cgutils.false_bit), word)
+    return _word_operation(lambda builder, value: builder.ctlz(value, _FALSE), word)
 
 
 @intrinsic
@@ -96,10 +108,10 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
 
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = element_address(context, builder, signature.args[0], *values)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        kind = ir.FunctionType(ir.VoidType(), [_ADDRESS, _INT, _INT, _INT])
+        function = declare(builder, kind, "llvm.prefetch.p0")
         read, keep, data = _INT(0), _INT(3), _INT(1)
-        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), read, keep, data])
+        builder.call(function, [builder.bitcast(address, _ADDRESS), read, keep, data])
         return context.get_dummy_value()
 
     return types.none(array, types.int64), codegen

@@ -1,110 +1,186 @@
-"""The one place that sets numba's options and decides when cached machine code is stale."""
+"""The decorators of kernels, and all our use of numba's private API.
+
+Each private part is looked for first. A numba without it runs the same kernels through its public
+API, with its own cache.
+"""
 
 import functools
-import hashlib
+import importlib
 import logging
-import re
+import os
+import pickle
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache, NullCache
+import numpy as np
 from numba.extending import register_jitable
 
-logger = logging.getLogger(__name__)
+from fiona_py.cpu_levels import runnable_levels
+from fiona_py.kernel_cache import KernelFiles, source_stamp, writable_folder
 
-_PACKAGE_PARENT = Path(__file__).parent.parent
-_OWN_IMPORT = re.compile(rb"^from (fiona_py[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+logger = logging.getLogger(__name__)
 
 Kernel = Callable[..., Any]
 
 
-@functools.cache
-def _digest_and_imports(source: Path) -> tuple[bytes, list[Path]]:
-    text = source.read_bytes()
-    imported = []
-    for module, names in _OWN_IMPORT.findall(text):
-        path = _PACKAGE_PARENT.joinpath(*module.decode().split("."))
-        imported.append(path.with_suffix(".py"))
-        imported += [path / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
-    return hashlib.sha256(text).digest(), [path for path in imported if path.is_file()]
+@dataclass
+class Compilation:
+    """What `fiona-py compile` sets and asks."""
+
+    takes_portable_code: bool = True
+    all_saved: bool = True
+
+
+compilation = Compilation()
+
+
+def _private(module: str, name: str) -> Any:
+    """None if this release does not have it."""
+    try:
+        return attrgetter(name)(importlib.import_module(module))
+    except (ImportError, AttributeError):
+        return None
+
+
+_rebuild = _private("numba.core.compiler", "CompileResult._rebuild")
+_reduce = _private("numba.core.compiler", "CompileResult._reduce")
+_dumps = _private("numba.core.serialize", "dumps")
+_NullCache = _private("numba.core.caching", "NullCache")
+_describe_cpu = _private("numba.core.codegen", "JITCPUCodegen.magic_tuple")
+_CAN_CACHE_OURSELVES = all([_rebuild, _reduce, _dumps, _NullCache, _describe_cpu])
+_COMPILER = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
+_config: Any = numba.config
+
+
+def _options(**private: bool) -> dict[str, Any]:
+    """The private options only make kernels faster, or quicker to compile."""
+    known = _private("numba.core.cpu", "CPUTargetOptions")
+    wanted = {"no_cfunc_wrapper": True, **private}
+    return {"error_model": "numpy"} | {
+        name: wanted[name] for name in wanted if hasattr(known, name)
+    }
+
+
+def _keep_forks_out_of_the_compiler() -> None:
+    """A child would wait for ever on a lock that another thread held when it was forked."""
+    llvm_lock = _private("llvmlite.binding.ffi", "lib._lock._lock")
+    compiler_lock = _private("numba.core.compiler_lock", "global_compiler_lock._lock")
+    for lock in (llvm_lock, compiler_lock):  # taken in the reverse order, as numba takes them
+        if lock is not None and hasattr(os, "register_at_fork"):
+            os.register_at_fork(
+                before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+            )
+
+
+_keep_forks_out_of_the_compiler()
 
 
 @functools.cache
-def source_stamp(source: Path) -> str:
-    """A hash of a file and all of ours that it imports: numba alone looks at the file only."""
-    digests, pending = {}, [source]
-    while pending:
-        path = pending.pop()
-        if path not in digests:
-            digests[path], imported = _digest_and_imports(path)
-            pending += imported
-    return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()
+def _announce_compilation() -> None:
+    logger.info("compiling kernels for this machine, once; this takes up to a minute")
 
 
 @functools.cache
-def _announce_compilation(cached: bool) -> None:
-    if cached:
-        logger.info("compiling kernels for this machine, once; this takes up to a minute")
-    else:
-        logger.warning(
-            "no writable cache folder, so every run compiles its kernels for up to a minute;"
-            " set NUMBA_CACHE_DIR to keep them"
-        )
+def _warn_of_no_cache() -> None:
+    compilation.all_saved = False
+    logger.warning(
+        "compiled kernels cannot be saved, so every run compiles them for up to a minute: set"
+        " NUMBA_CACHE_DIR to a writable folder, or run `fiona-py compile` when you install"
+    )
 
 
-class _StampedCache(FunctionCache):
+def _type_name(kind: Any) -> str:
+    """numba's own name for a record leaves out the names of its fields."""
+    if not issubclass(type(kind), tuple | numba.types.BaseTuple):
+        return str(kind)
+    record = getattr(kind, "instance_class", None)
+    label = f"{record.__module__}.{record.__qualname__}{record._fields}" if record else ""
+    return f"{label}({', '.join(map(_type_name, kind))})"
+
+
+class _Cache(_NullCache or object):  # type: ignore[misc]
+    """Stands in for numba's cache of one function."""
+
     def __init__(self, function: Kernel) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = source_stamp(Path(function.__code__.co_filename))
-
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        return (*super()._index_key(signature, codegen), vars(numba.config)["BOUNDSCHECK"])
+        self._files = KernelFiles(Path(function.__code__.co_filename), function.__name__)
+        self._line = function.__code__.co_firstlineno
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        compiled = super().load_overload(signature, target_context)
-        if compiled is None:
-            _announce_compilation(cached=True)
-        return compiled
+        target_context.refresh()
+        triple, _, features = own_cpu = _describe_cpu(target_context.codegen())
+        cpus = [own_cpu]
+        if compilation.takes_portable_code:
+            cpus += [(triple, level, "") for level in runnable_levels(features)]
+        for cpu in cpus:
+            for content in self._files.read(self._key(signature, cpu)):
+                with suppress(Exception):  # such as a record's class that has moved
+                    return _rebuild(target_context, *pickle.loads(content))
+        _announce_compilation()
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except OSError:  # a full home folder must not end the run
-            _announce_compilation(cached=False)
+        with suppress(Exception):  # no failure to save may end the run
+            # Code that holds an address is of no use to another process.
+            if not compiled.library.has_dynamic_globals:
+                key = self._key(signature, _describe_cpu(compiled.codegen))
+                if self._files.write(key, _dumps(_reduce(compiled))):
+                    return
+        _warn_of_no_cache()
+
+    def _key(self, signature: Any, cpu: tuple[str, ...]) -> str:
+        settings = _config.BOUNDSCHECK, int(_config.OPT)
+        return repr((_COMPILER, cpu, settings, self._line, _type_name(signature)))
 
 
-class _NoCache(NullCache):
-    def load_overload(self, signature: Any, target_context: Any) -> None:
-        _announce_compilation(cached=False)
+def _entry_point(function: Kernel, counts_references: bool) -> Kernel:
+    dispatcher: Any = numba.njit(nogil=True, **_options(_nrt=counts_references))(function)
+    if function.__closure__ or not os.path.isfile(function.__code__.co_filename):
+        return dispatcher  # no source file tells all that it is compiled from
+    if _CAN_CACHE_OURSELVES and hasattr(dispatcher, "_cache"):
+        dispatcher._cache = _Cache(function)
+        return dispatcher
+    return _with_numbas_cache(function, counts_references) or dispatcher
 
 
-def _entry_point(function: Kernel, **options: Any) -> Kernel:
-    dispatcher: Any = numba.jit(nopython=True, nogil=True, **_OPTIONS, **options)(function)
+def _with_numbas_cache(function: Kernel, counts_references: bool) -> Kernel | None:
+    """In a new folder whenever the sources change, since numba would miss most changes."""
+    source = Path(function.__code__.co_filename)
+    if (folder := writable_folder(source)) is None:
+        _warn_of_no_cache()
+        return None
+    usual = _config.CACHE_DIR
+    _config.CACHE_DIR = str(folder / f"numba-{source_stamp(source)}-{_config.BOUNDSCHECK}")
     try:
-        dispatcher._cache = _StampedCache(function)
-    except (RuntimeError, OSError):
-        dispatcher._cache = _NoCache()
-    return dispatcher
+        return numba.njit(nogil=True, cache=True, **_options(_nrt=counts_references))(function)
+    finally:
+        _config.CACHE_DIR = usual
 
 
 def kernel(function: Kernel) -> Kernel:
     """Compiled on first use and cached. It counts no references, so it cannot allocate."""
-    return _entry_point(function, _nrt=False)
+    return _entry_point(function, counts_references=False)
 
 
 def allocating_kernel(function: Kernel) -> Kernel:
     """A kernel that may make and return arrays, at the price of slower calls within it."""
-    return _entry_point(function, _nrt=True)
+    return _entry_point(function, counts_references=True)
 
 
 def helper(function: Kernel) -> Kernel:
     """Compiled into the kernels that call it. Called from Python, it stays plain Python."""
-    return register_jitable(_nrt=False, **_OPTIONS)(function)
+    return register_jitable(**_options(_nrt=False))(function)
 
 
 def inline_helper(function: Kernel) -> Kernel:
-    """A helper for inner loops, which LLVM must inline."""
-    return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
+    """A helper for inner loops, which LLVM must inline.
+
+    One that takes or returns vector lanes must be inlined, since CPUs differ in how they pass them.
+    """
+    return register_jitable(**_options(_nrt=False, forceinline=True))(function)

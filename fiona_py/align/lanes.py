@@ -11,10 +11,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from fiona_py.intrinsics import element_address, intrinsic
+from fiona_py.intrinsics import element_address, intrinsic, refuse_index_if
 
 LANES = 16
 LANE_BITS = 32
@@ -87,7 +86,7 @@ def _vector_address(context: Any, builder: Any, array_type: Any, array: Any, ind
     if context.enable_boundscheck:
         size = context.make_array(array_type)(context, builder, array).nitems
         for end in (index, builder.add(index, index.type(LANES - 1))):
-            cgutils.do_boundscheck(context, builder, end, size)
+            refuse_index_if(context, builder, builder.icmp_unsigned(">=", end, size))
     address = element_address(context, builder, array_type, array, index)
     return builder.bitcast(address, _VECTOR.as_pointer())
 

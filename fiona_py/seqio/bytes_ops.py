@@ -4,7 +4,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+
+from fiona_py.intrinsics import declare, refuse_index_if
 
 intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
 
@@ -26,8 +27,7 @@ def _check_range(context: Any, builder: Any, kind: Any, array: Any, start: Any, 
         size = context.make_array(kind)(context, builder, array).nitems
         starts_outside = builder.icmp_unsigned(">", start, size)
         ends_outside = builder.icmp_unsigned(">", count, builder.sub(size, start))
-        with cgutils.if_unlikely(builder, builder.or_(starts_outside, ends_outside)):
-            context.call_conv.return_user_exc(builder, IndexError, ("range is out of bounds",))
+        refuse_index_if(context, builder, builder.or_(starts_outside, ends_outside))
 
 
 @intrinsic
@@ -42,10 +42,11 @@ def find_byte(typing_context: Any, text: Any, byte: Any, start: Any, stop: Any) 
         _check_range(context, builder, text, array, first, count)
         begin = _address(context, builder, text, array, first)
         kind = ir.FunctionType(begin.type, [begin.type, _INT, _WORD])
-        memchr = cgutils.get_or_insert_function(builder.module, kind, "memchr")
+        memchr = declare(builder, kind, "memchr")
         found = builder.call(memchr, [begin, wanted, count])
         offset = builder.sub(builder.ptrtoint(found, _WORD), builder.ptrtoint(begin, _WORD))
-        return builder.select(cgutils.is_null(builder, found), last, builder.add(first, offset))
+        is_absent = builder.icmp_unsigned("==", found, found.type(None))
+        return builder.select(is_absent, last, builder.add(first, offset))
 
     return types.int64(text, types.int32, types.int64, types.int64), codegen
 
@@ -63,7 +64,8 @@ def copy_bytes(
         for kind, array, index in ((target, *values[:2]), (source, *values[2:4])):
             _check_range(context, builder, kind, array, index, values[4])
             addresses.append(_address(context, builder, kind, array, index))
-        cgutils.raw_memcpy(builder, *addresses, values[4], 1)  # type: ignore[call-arg]
+        memcpy = builder.module.declare_intrinsic("llvm.memcpy", [addresses[0].type] * 2 + [_WORD])
+        builder.call(memcpy, [*addresses, values[4], ir.IntType(1)(0)])
         return builder.add(values[1], values[4])
 
     return types.int64(target, types.int64, source, types.int64, types.int64), codegen

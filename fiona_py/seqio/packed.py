@@ -15,10 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.intrinsics import element_address, intrinsic, shift_right, wrapping_multiply
+from fiona_py.intrinsics import (
+    declare,
+    element_address,
+    intrinsic,
+    refuse_index_if,
+    shift_right,
+    wrapping_multiply,
+)
 from fiona_py.jit import inline_helper, kernel
 
 LOW, HIGH, TRUST_LOW, TRUST_HIGH = range(4)
@@ -101,13 +107,13 @@ def _copy_shifted(
             kind = signature.args[array]
             if context.enable_boundscheck:
                 size = context.make_array(kind)(context, builder, values[array]).nitems
-                cgutils.do_boundscheck(context, builder, values[index], size)
+                refuse_index_if(context, builder, builder.icmp_unsigned(">=", values[index], size))
             element = element_address(context, builder, kind, values[array], values[index])
             return builder.bitcast(element, chunk.as_pointer())
 
         def call(name: str, *operands: Any) -> Any:
             kind = ir.FunctionType(chunk, [chunk] * len(operands))
-            function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v4i64")
+            function = declare(builder, kind, f"llvm.{name}.v4i64")
             return builder.call(function, operands)
 
         first = builder.insert_element(chunk(ir.Undefined), values[3], ir.IntType(32)(0))
