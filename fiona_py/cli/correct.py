@@ -110,6 +110,11 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
 )
 @options.quality_encoding
 @click.option("--correction-infos", is_flag=True, help="Append each read's edits to its header.")
+@click.option(
+    "--comment-tags",
+    metavar="RG,RX|all",
+    help="Put these tags of SAM or BAM input into the FASTQ comments, as for bwa mem -C.",
+)
 @click.option("--json", type=options.FILE, metavar="FILE", help="Write the figures as JSON.")
 @click.option("--report", type=options.FILE, metavar="FILE.html", help="Write a page with charts.")
 @click.option("--multiqc", type=options.FILE, metavar="DIR", help="Write files for MultiQC.")
@@ -191,8 +196,8 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
 def command(input: str, output: str, no_mask_repeats: bool, **given: Any) -> None:
     """Correct substitutions and indels in the reads of IN, and write them all to OUT.
 
-    IN is FASTQ, FASTA, SFF or unaligned SAM or BAM, plain or compressed. OUT is FASTQ or FASTA,
-    and compressed, as its extension says. Either can be - for a standard stream.
+    IN is FASTQ, FASTA, SFF or unaligned SAM or BAM, plain or compressed. OUT is FASTQ, FASTA, SAM
+    or BAM, and compressed, as its extension says. Either can be - for a standard stream.
     """
     names = {field.name for field in dataclasses.fields(CorrectionOptions)} & given.keys()
     chosen = CorrectionOptions(

@@ -1,19 +1,23 @@
 """Takes the inputs into the work folder, and stops early where they can never fit."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from fiona_py.correct.output.formats import FileFormat
 from fiona_py.correct.plan import Budget, store_bytes
 from fiona_py.correct.store.blocks import BLOCK_BASES, Sample
-from fiona_py.errors import FionaError, OptionError
+from fiona_py.errors import FionaError, InputError, OptionError
 from fiona_py.report.console import format_bytes
 from fiona_py.report.progress import progress
-from fiona_py.seqio.reads.pairs import holds_pairs, keeping_mates_together, open_pairs
-from fiona_py.seqio.reads.reader import open_reads
+from fiona_py.seqio.reads.bam.header import BamHeader
+from fiona_py.seqio.reads.pairs import PairReader, holds_pairs, keeping_mates_together, open_pairs
+from fiona_py.seqio.reads.reader import Reader, open_reads
 from fiona_py.seqio.streams.paths import FilePath, is_standard_stream
+from fiona_py.seqio.streams.pipes import reading_together
 
 FilePair = tuple[FilePath, FilePath]  # an input and its output
 
@@ -31,11 +35,24 @@ class Source:
 
     files: list[FilePair]
     first_file: int
+    # Known once it is read:
     encoding: str | None = None
+    formats: list[FileFormat] = field(default_factory=list)
+    bam_headers: list[BamHeader | None] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def inputs(self) -> list[FilePath]:
         return [path for path, _ in self.files]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user has said about the inputs."""
+
+    interleaved: bool = False
+    encoding: str | None = None
+    comment_tags: tuple[str, ...] = ()
 
 
 def group_sources(
@@ -52,22 +69,17 @@ def group_sources(
     return [Source([pair], i) for i, pair in enumerate(files)]
 
 
-def read_sources(
-    sources: list[Source], interleaved: bool, encoding: str | None, sample: Sample, budget: Budget
-) -> None:
+def read_sources(sources: list[Source], reading: Reading, sample: Sample, budget: Budget) -> None:
     disk = sample.folder.free_bytes() + sample.folder.used_bytes()
-    with progress("reading") as advance:
+    paths = [path for source in sources for path in source.inputs]
+    with progress("reading") as advance, reading_together(paths, sample.folder.path) as inputs:
         for number, source in enumerate(sources):
-            is_paired = interleaved or len(source.files) == 2
-            advice = _WITHOUT_INTERLEAVED if interleaved else _WITHOUT_PAIRED
-            opener: Any = partial(open_pairs, advice=advice) if is_paired else open_reads
+            is_paired = reading.interleaved or len(source.files) == 2
             may_be_paired = sample.finds_pairs and not is_paired
             bases_before, file_bytes = sample.bases, _bytes_alike(sources[number:])
-            with opener(
-                *source.inputs, quality_encoding=encoding, batch_bases=BLOCK_BASES
-            ) as reader:
-                source.encoding = str(reader.quality_encoding) if reader.has_qualities else None
+            with _opened(source, inputs[source.first_file :], reading) as (reader, files):
                 for batch in keeping_mates_together(reader) if may_be_paired else reader:
+                    _check_unaligned(source, files)
                     is_found = may_be_paired and holds_pairs(batch)
                     sample.add(batch, number, source.encoding, is_paired or is_found)
                     advance(len(batch))
@@ -75,6 +87,63 @@ def read_sources(
                         unread = max(file_bytes / reader.file_bytes_read - 1, 0)
                         to_come = unread * (sample.bases - bases_before) / max(sample.bases, 1)
                         _check_forecast(sample, to_come, file_bytes > 0, budget, disk)
+                _check_unaligned(source, files)
+                source.warnings = list(_lost_tags(source, files))
+
+
+@contextmanager
+def _opened(
+    source: Source, inputs: Sequence[FilePath], reading: Reading
+) -> Iterator[tuple[Reader | PairReader, list[Reader]]]:
+    """The source's reader, and that of each of its files. Sets what is known of the source."""
+
+    def formats(has_qualities: bool) -> list[FileFormat]:
+        return [
+            FileFormat.of(path, has_qualities, reading.comment_tags) for _, path in source.files
+        ]
+
+    opener: Any = open_reads
+    if reading.interleaved or len(source.files) == 2:
+        advice = _WITHOUT_INTERLEAVED if reading.interleaved else _WITHOUT_PAIRED
+        opener = partial(open_pairs, advice=advice)
+    with opener(
+        *inputs[: len(source.files)],
+        quality_encoding=reading.encoding,
+        batch_bases=BLOCK_BASES,
+        keeps_bam_fields=any(file.tags for file in formats(True)),
+    ) as reader:
+        files = reader.readers if isinstance(reader, PairReader) else [reader]
+        source.encoding = str(reader.quality_encoding) if reader.has_qualities else None
+        source.bam_headers = [file.bam.header if file.bam else None for file in files]
+        source.formats = [
+            replace(form, contigs=replace(header, text=b"")) if header and form.tags else form
+            for form, header in zip(formats(reader.has_qualities), source.bam_headers, strict=True)
+        ]
+        other = next((file for file in files if not file.bam), None)
+        if other and any(form.holds_records for form in source.formats):
+            raise InputError(
+                f"{other.name}: SAM and BAM are written only from SAM or BAM: write FASTQ, or"
+                " convert this file with samtools import"
+            )
+        yield reader, files
+
+
+def _check_unaligned(source: Source, files: Sequence[Reader]) -> None:
+    for file, form in zip(files, source.formats, strict=True):
+        if form.holds_records and file.bam and file.bam.has_alignments:
+            raise InputError(
+                f"{file.name}: it holds alignments, which would not fit the corrected reads: write"
+                " FASTQ, or remove them first with samtools reset"
+            )
+
+
+def _lost_tags(source: Source, files: Sequence[Reader]) -> Iterator[str]:
+    for file, form in zip(files, source.formats, strict=True):
+        if file.bam and file.bam.tag_names and not (form.tags and all(source.bam_headers)):
+            yield (
+                f"{file.name}: its tags ({', '.join(file.bam.tag_names)}) are lost in"
+                f" {form.name.upper()}: write .bam to keep them, or give --comment-tags"
+            )
 
 
 def _bytes_alike(sources: list[Source]) -> int:

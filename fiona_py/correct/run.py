@@ -1,6 +1,7 @@
 """Correct read files: from the inputs to the work folder, and from there to the outputs."""
 
 import time
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -9,15 +10,17 @@ import numpy as np
 
 from fiona_py.arrays import Int64s
 from fiona_py.correct.checkpoint import check_resumable
-from fiona_py.correct.intake import FilePair, Source, group_sources, read_sources
+from fiona_py.correct.intake import FilePair, Reading, Source, group_sources, read_sources
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output.findings import estimates_of, rounds_of, spectrum_of, warnings_of
+from fiona_py.correct.output.formats import ALL_TAGS, FileFormat, parse_tag_names
 from fiona_py.correct.output.multiqc import sample_name
 from fiona_py.correct.output.rendering import (
     LONGEST_SHOWN_RUN,
     POSITION_BINS,
     BlockCounts,
     Rendering,
+    RenderTask,
     output_name,
     render_block,
 )
@@ -31,7 +34,6 @@ from fiona_py.correct.workers import make_budget, open_workers
 from fiona_py.parallel.resources import PeakMemory
 from fiona_py.parallel.runner import Runner, check_cluster
 from fiona_py.report.progress import progress
-from fiona_py.seqio.reads.writer import Format, format_of_name
 from fiona_py.seqio.streams.outputs import Output, check_outputs, open_outputs
 from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs
 
@@ -46,6 +48,7 @@ def correct_file(
     interleaved: bool = False,
     quality_encoding: str | None = None,
     correction_infos: bool = False,
+    comment_tags: str | Sequence[str] = (),
     workers: int | None = None,
     memory: int | None = None,
     tmp_dir: FilePath | None = None,
@@ -60,13 +63,15 @@ def correct_file(
     `lanes` are more (input, output) pairs of the same sample. `paired` holds the mates of `input`,
     then those of each lane. `memory` is in bytes, and `cluster` is "local", a scheduler's address
     or a Dask client. `json` and `report` (HTML) are files to write, and `multiqc` is a folder.
+    `comment_tags` names the tags of SAM or BAM input that go into FASTQ comments, or is "all".
     """
     start, options = time.perf_counter(), options or CorrectionOptions()
     sources = group_sources([(input, output), *lanes], paired, interleaved)
     inputs, outputs = zip(*(pair for source in sources for pair in source.files), strict=True)
     reports = ReportFiles(json, report, multiqc, sample_name(input, output))
+    reading = Reading(interleaved, quality_encoding, parse_tag_names(comment_tags or ()))
     for path in outputs:
-        format_of_name(path)
+        FileFormat.of(path, True, ())
     check_distinct_inputs(inputs)
     check_outputs([*outputs, *reports.checkable_paths()], inputs)
     budget = make_budget(workers, memory, cluster)
@@ -79,15 +84,17 @@ def correct_file(
         check_cluster(cluster, folder.path)
         # Edits are saved by block, so a resumed run must cut its blocks as the first one did.
         sample = Sample(folder, finds_pairs=saved is None or saved.get("finds_pairs", False))
-        read_sources(sources, interleaved, quality_encoding, sample, budget)
+        read_sources(sources, reading, sample, budget)
         with open_workers(sample, budget, cluster) as (runner, budget):
             run = Engine(sample, options, runner, budget).run()
             rounds = len(run[1].tallies) if run else 0
             rendering = Rendering(rounds, _bin_width(sample), correction_infos)
             reports.make_folder()
-            opened = publishing.enter_context(open_outputs([*outputs, *reports.paths()]))
+            opened = publishing.enter_context(
+                open_outputs([*outputs, *reports.paths()], folder.path)
+            )
             counts = _write(sample, sources, rendering, runner, opened[: len(outputs)])
-            folder.sweep(runner, "part-*", "bases-*", "qualities-*", "headers-*")
+            folder.sweep(runner, "part-*", "bases-*", "qualities-*", "headers-*", "fields-*")
         result = CorrectionResult(
             files=tuple(
                 _file_result(pair, source.encoding, counts.by_file[source.first_file + mate])
@@ -99,7 +106,7 @@ def correct_file(
             spectrum=spectrum_of(run[1]) if run else (),
             by_position=_rows(counts.by_position, rendering.bin_width),
             by_homopolymer=_rows(counts.by_homopolymer, 1),
-            warnings=tuple(warnings_of(sample, run)),
+            warnings=(*warnings_of(sample, run), *_tag_warnings(sources, counts)),
             seconds=time.perf_counter() - start,
             peak_memory_bytes=peak.bytes,
         )
@@ -125,17 +132,18 @@ def _write(
     runner: Runner,
     opened: list[Output],
 ) -> BlockCounts:
-    def formats(source: Source) -> list[tuple[Format, str]]:
-        default: Format = "fastq" if source.encoding else "fasta"
-        return [
-            (format_of_name(path, default), opened[source.first_file + mate].codec)
-            for mate, (_, path) in enumerate(source.files)
-        ]
-
+    for source in sources:
+        for mate, (form, header) in enumerate(zip(source.formats, source.bam_headers, strict=True)):
+            opened[source.first_file + mate].codec = form.codec
+            opened[source.first_file + mate].write(form.opening(header))
+    dropped_tags: Counter[str] = Counter()
     folder = sample.folder
     shapes = (len(opened), 6), (POSITION_BINS, 3), (LONGEST_SHOWN_RUN, 3)
     by_file, by_position, by_homopolymer = (np.zeros(shape, np.int64) for shape in shapes)
-    tasks = ((folder, block, rendering, formats(sources[block.source])) for block in sample.blocks)
+    tasks = (
+        (RenderTask(folder, block, rendering, sources[block.source].formats),)
+        for block in sample.blocks
+    )
     with progress("writing", sample.reads) as advance:
         for block, counts in zip(sample.blocks, runner.map(render_block, tasks), strict=True):
             for mate, row in enumerate(counts.by_file):
@@ -145,8 +153,24 @@ def _write(
                 by_file[file] += row
             by_position += counts.by_position
             by_homopolymer += counts.by_homopolymer
+            dropped_tags += counts.dropped_tags
             advance(block.reads)
-    return BlockCounts(by_file, by_position, by_homopolymer)
+    return BlockCounts(by_file, by_position, by_homopolymer, dropped_tags)
+
+
+def _tag_warnings(sources: Sequence[Source], counts: BlockCounts) -> list[str]:
+    warnings = [warning for source in sources for warning in source.warnings]
+    written = {tag for source in sources for form in source.formats for tag in form.tags}
+    dropped = [
+        f"{tag} from {reads:,}"
+        for tag, reads in sorted(counts.dropped_tags.items())
+        if written & {tag, *ALL_TAGS}
+    ]
+    if dropped:
+        warnings.append(
+            f"tags that cannot follow the edits were dropped: {', '.join(dropped)} reads"
+        )
+    return warnings
 
 
 def _file_result(pair: FilePair, encoding: str | None, row: Int64s) -> FileResult:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from fiona_py.correct.options import CorrectionOptions
-from fiona_py.correct.output.rendering import Rendering, render_block
+from fiona_py.correct.output.formats import FileFormat
+from fiona_py.correct.output.rendering import Rendering, RenderTask, render_block
 from fiona_py.correct.plan import DASK_WORKER_BYTES, FORKED_WORKER_BYTES, Budget
 from fiona_py.correct.rounds import Engine
 from fiona_py.correct.store.blocks import BLOCK_BASES, Sample
@@ -57,7 +58,9 @@ def _load_kernels(sample: Sample) -> None:
         toy = Sample(folder)
         toy.add(make_batch([b""] * len(reads), reads), 0, None)
         Engine(toy, CorrectionOptions(iterations=1), Runner(), Budget(1 << 40, 1, 1)).run()
-        render_block(folder, toy.blocks[0], Rendering(1, 1, False), [("fastq", "none")] * 2)
+        render_block(
+            RenderTask(folder, toy.blocks[0], Rendering(1, 1, False), [FileFormat("fastq")] * 2)
+        )
 
 
 @contextmanager

@@ -141,7 +141,10 @@ def _records(
             raise InputError(f"{name}: this is not {kind} text, which starts {signature.decode()}")
         for number, line in enumerate(stream, 1):
             if line.strip() and not line.startswith((b"#", b"track ", b"browser ")):
-                fields = line.decode(errors="replace").rstrip("\r\n").split("\t")
+                text = line.decode(errors="replace").rstrip("\r\n")
+                fields = text.split("\t")
+                if kind == "BED" and len(fields) < columns:  # which may be parted by spaces too
+                    fields = text.split()
                 if len(fields) < columns:
                     raise InputError(f"{name}: line {number}: {kind} needs {columns} columns")
                 yield f"{name}: line {number}", fields

@@ -16,7 +16,7 @@ def blocks_of(folder, monkeypatch, names, finds_pairs=True):
     (folder / "in.fq").write_text(fastq_text((name, "ACGT" * 25, "I" * 100) for name in names))
     sample = Sample(Workspace(folder), finds_pairs)
     sources = intake.group_sources([(folder / "in.fq", "out.fq")], [], False)
-    intake.read_sources(sources, False, None, sample, Budget(1 << 40, 1, 1))
+    intake.read_sources(sources, intake.Reading(), sample, Budget(1 << 40, 1, 1))
     blocks = [records_of([load_block(sample.folder, block, 0)]) for block in sample.blocks]
     assert [name.decode() for block in blocks for name, _, _ in block] == names
     return [(block.reads, block.is_paired) for block in sample.blocks]

@@ -1,3 +1,4 @@
+import bz2
 import gzip
 import os
 import subprocess
@@ -101,3 +102,22 @@ def test_bad_outputs_are_refused_beforehand(tmp_path, monkeypatch, outputs, caus
     with pytest.raises(FionaError, match=cause):
         check_outputs(outputs, ["in"])
     assert sorted(os.listdir()) == ["hard", "in", "soft"]
+
+
+@pytest.mark.parametrize("cut_bytes", [7, 100_000])
+def test_bzip2_is_one_stream(tmp_path, cut_bytes):
+    texts = [b"x", *(TEXT[:size] for size in range(40, 60)), b"aaaab" * 200_000]
+    members = b"".join(compress(text, Codec.BZIP2) for text in texts)
+    with open_output(tmp_path / "out.bz2") as output:
+        for at in range(0, len(members), cut_bytes):
+            output.write_compressed(members[at : at + cut_bytes])
+    first_stream = bz2.BZ2Decompressor()
+    assert first_stream.decompress((tmp_path / "out.bz2").read_bytes()) == b"".join(texts)
+    assert first_stream.eof and not first_stream.unused_data
+
+
+def test_bcftools_indexes_our_vcf(tmp_path):
+    columns = b"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n"
+    with open_output(tmp_path / "v.vcf.gz") as output:
+        output.write(b"##fileformat=VCFv4.2\n" + columns + b"c\t5\t.\tA\tC\t.\t.\t.\n")
+    subprocess.run([require_tool("bcftools"), "index", tmp_path / "v.vcf.gz"], check=True)

@@ -66,9 +66,27 @@ def test_a_cut_off_stream_is_refused(tmp_path, codec, kept):
         read_bytes(tmp_path, PACKERS[codec](TEXT)[:kept])
 
 
-def test_bgzip_cut_between_blocks_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"record 801.*cut off"):
-        read_bytes(tmp_path, compress(TEXT, Codec.BGZF))
+@pytest.mark.parametrize("padding", [b"", b"\n", bytes(700)])
+@pytest.mark.parametrize("reads", [1, 800])
+def test_fastq_from_bcl2fastq_needs_no_end_marker(tmp_path, caplog, padding, reads):
+    data = compress(fastq_bytes(RECORDS[:reads]), Codec.BGZF) + padding
+    assert read_bytes(tmp_path, data) == RECORDS[:reads]
+    assert caplog.text.count("no BGZF end marker") == 1
+
+
+@pytest.mark.parametrize(
+    "text", [TEXT[:-2], TEXT[:-92], TEXT[:-150], TEXT + b"@", b">r\nACGT\n"], ids=range(5)
+)
+def test_other_bgzf_without_its_end_marker_is_refused(tmp_path, text):
+    with pytest.raises(InputError, match=r"record \d+.*cut off"):
+        read_bytes(tmp_path, compress(text, Codec.BGZF))
+
+
+@pytest.mark.parametrize("codec", PACKERS)
+@pytest.mark.parametrize("padding", [b"\n", b"\r\n", b"\0", bytes(7), bytes(1 << 20)], ids=range(5))
+def test_padding_after_the_last_member_is_passed_over(tmp_path, caplog, codec, padding):
+    assert read_bytes(tmp_path, PACKERS[codec](TEXT) + padding) == RECORDS
+    assert not caplog.text
 
 
 @pytest.mark.parametrize("codec", PACKERS)

@@ -1,12 +1,14 @@
 """The task that turns a block and its edits into the text of the output files."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.store.blocks import Block, load_block, load_edits
+from fiona_py.correct.output.formats import FileFormat
+from fiona_py.correct.store.blocks import Block, load_bam_fields, load_block, load_edits
 from fiona_py.correct.store.edits import (
     DELETE,
     EDIT_READ_SHIFT,
@@ -21,11 +23,10 @@ from fiona_py.correct.store.edits import (
 from fiona_py.correct.tally import CORRECTION_OF_KIND
 from fiona_py.jit import kernel
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.reads.batch import ReadBatch
+from fiona_py.seqio.reads.bam.tags import follow_edits
+from fiona_py.seqio.reads.batch import Column
 from fiona_py.seqio.reads.pairs import split_mates
-from fiona_py.seqio.reads.writer import Format, format_records
 from fiona_py.seqio.spans import put_number
-from fiona_py.seqio.streams.compression import compress
 
 POSITION_BINS = 250
 LONGEST_SHOWN_RUN = 12
@@ -45,30 +46,64 @@ class BlockCounts:
     by_file: Int64s  # reads, bases in, changed reads; then substituted, inserted and deleted
     by_position: Int64s
     by_homopolymer: Int64s
+    dropped_tags: Counter[str]  # from so many reads
+
+
+@dataclass(frozen=True)
+class RenderTask:
+    folder: Workspace
+    block: Block
+    rendering: Rendering
+    files: Sequence[FileFormat]  # with two, the block's reads are mates in turn
 
 
 def output_name(block: Block, file: int) -> str:
     return f"output-{block.number}-{file}"
 
 
-def render_block(
-    folder: Workspace, block: Block, rendering: Rendering, files: Sequence[tuple[Format, str]]
-) -> BlockCounts:
-    """Save the text for each (format, codec). With two, the block's reads are mates in turn."""
-    reads = load_block(folder, block, 0)
-    lengths, rounds_edits = np.diff(reads.starts), [np.empty(0, np.int64)]
-    for round_number in range(1, rendering.rounds + 1):
-        rounds_edits.append(load_edits(folder, block, round_number))
-        reads = apply_edits(reads, rounds_edits[-1])
-        if rendering.correction_infos:
-            reads = _with_notes(reads, rounds_edits[-1], round_number)
-    for file, part in enumerate(split_mates(reads) if len(files) == 2 else [reads]):
-        text = compress(format_records(part, files[file][0]), files[file][1])
+def render_block(task: RenderTask) -> BlockCounts:
+    """Save the block's part of each file."""
+    folder, block, rendering = task.folder, task.block, task.rendering
+    edits = [load_edits(folder, block, 1 + done) for done in range(rendering.rounds)]
+    reads = original = load_block(folder, block, 0)
+    for round_edits in edits:
+        reads = apply_edits(reads, round_edits)
+    dropped: Counter[str] = Counter()
+    if block.has_bam_fields:
+        original = replace(original, bam_fields=load_bam_fields(folder, block))
+        fields, dropped = follow_edits(original, reads, _origins(original.starts, edits))
+        reads = replace(reads, bam_fields=fields)
+    files = len(task.files)
+    for file, part in enumerate(split_mates(reads) if files == 2 else [reads]):
+        notes = (
+            _notes(edits, range(file, len(reads), files)) if rendering.correction_infos else None
+        )
+        text = task.files[file].encode(part, notes)
         folder.save(output_name(block, file), np.frombuffer(text, np.uint8))
-    return _count(np.concatenate(rounds_edits), lengths, len(files), rendering.bin_width)
+    every_edit = np.concatenate([np.empty(0, np.int64), *edits])
+    return BlockCounts(
+        *_count(every_edit, np.diff(original.starts), files, rendering.bin_width), dropped
+    )
 
 
-def _count(edits: Int64s, lengths: Int64s, files: int, bin_width: int) -> BlockCounts:
+def _origins(starts: Int64s, edits: Sequence[Int64s]) -> Int64s:
+    """For each base after all rounds, its index before the first, or -1 if it was inserted."""
+    origins = np.arange(starts[-1])
+    for round_edits in edits:
+        indels = round_edits[edit_kind(round_edits) != SUBSTITUTE]
+        reads, is_deletion = indels >> EDIT_READ_SHIFT, edit_kind(indels) == DELETE
+        places = starts[reads] + edit_position(indels)
+        deleted, inserted = places[is_deletion], places[~is_deletion]
+        inserted -= np.searchsorted(deleted, inserted)
+        origins = np.insert(np.delete(origins, deleted), inserted, -1)
+        growth = np.bincount(reads + 1, np.where(is_deletion, -1, 1), len(starts))
+        starts = starts + np.cumsum(growth.astype(np.int64))
+    return origins
+
+
+def _count(
+    edits: Int64s, lengths: Int64s, files: int, bin_width: int
+) -> tuple[Int64s, Int64s, Int64s]:
     def by_correction(rows: Int64s, size: int) -> Int64s:
         cells = 3 * np.minimum(rows, size - 1) + CORRECTION_OF_KIND[edit_kind(edits)]
         return np.bincount(cells, minlength=3 * size).reshape(size, 3)
@@ -79,32 +114,36 @@ def _count(edits: Int64s, lengths: Int64s, files: int, bin_width: int) -> BlockC
         (len(lengths[file::files]), lengths[file::files].sum(), is_changed[file::files].sum())
         for file in range(files)
     ]
-    return BlockCounts(
+    return (
         np.hstack([totals, by_correction(edited % files, files)]),
         by_correction(edit_position(edits) // bin_width, POSITION_BINS),
         by_correction(edit_run(edits) - 1, LONGEST_SHOWN_RUN),
     )
 
 
-def _with_notes(reads: ReadBatch, edits: Int64s, round_number: int) -> ReadBatch:
-    """Append a round's edits to the headers, as in ` fix1:12=T,40+A,55-`."""
-    headers = np.empty(len(reads.headers) + _MOST_NOTE_BYTES * len(edits), np.uint8)
-    starts = np.zeros_like(reads.header_starts)
-    _append_notes(reads.headers, reads.header_starts, edits, round_number, headers, starts)
-    return replace(reads, headers=headers[: starts[-1]], header_starts=starts)
+def _notes(edits: Sequence[Int64s], reads: range) -> Column:
+    """The edits of each of these reads, as in ` fix1:12=T,40+A,55- fix2:3=G`."""
+    notes = Column(np.empty(0, np.uint8), np.zeros(len(reads) + 1, np.int64))
+    for round_number, round_edits in enumerate(edits, 1):
+        own = round_edits[(round_edits >> EDIT_READ_SHIFT) % reads.step == reads.start]
+        text = np.empty(len(notes.data) + _MOST_NOTE_BYTES * len(own), np.uint8)
+        starts = np.zeros_like(notes.starts)
+        _append_notes(notes, own, reads.step, round_number, text, starts)
+        notes = Column(text[: starts[-1]], starts)
+    return notes
 
 
 @kernel
 def _append_notes(
-    old: Bytes, old_starts: Int64s, edits: Int64s, round_number: int, text: Bytes, starts: Int64s
+    old: Column, edits: Int64s, files: int, round_number: int, text: Bytes, starts: Int64s
 ) -> None:
     at = i = 0
     for read in range(len(starts) - 1):
-        for letter in old[old_starts[read] : old_starts[read + 1]]:
+        for letter in old.data[old.starts[read] : old.starts[read + 1]]:
             text[at] = letter
             at += 1
         first = i
-        while i < len(edits) and edits[i] >> EDIT_READ_SHIFT == read:
+        while i < len(edits) and (edits[i] >> EDIT_READ_SHIFT) // files == read:
             if i == first:
                 for letter in _NOTE_START:
                     text[at] = letter

@@ -10,7 +10,7 @@ from isal import isal_zlib
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.store.edits import apply_edits
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.reads.batch import ReadBatch
+from fiona_py.seqio.reads.batch import Column, ReadBatch
 from fiona_py.seqio.reads.qualities import QualityEncoding
 
 BLOCK_BASES = 1 << 20
@@ -26,6 +26,7 @@ class Block:
     bases: int
     encoding: str | None  # of its qualities, if it has any
     is_paired: bool = False  # its reads 2i and 2i + 1 are mates
+    has_bam_fields: bool = False
 
 
 def reads_of(group: Sequence[Block]) -> range:
@@ -57,9 +58,8 @@ class Sample:
         self, reads: ReadBatch, source: int, encoding: str | None, is_paired: bool = False
     ) -> None:
         encoding = None if reads.qualities is None else encoding
-        block = Block(
-            len(self.blocks), source, self.reads, len(reads), len(reads.bases), encoding, is_paired
-        )
+        sizes = self.reads, len(reads), len(reads.bases)
+        block = Block(len(self.blocks), source, *sizes, encoding, is_paired, bool(reads.bam_fields))
         _save_block(self.folder, block, reads)
         self.blocks.append(block)
         self.reads += block.reads
@@ -83,6 +83,15 @@ def _save_block(folder: Workspace, block: Block, reads: ReadBatch) -> None:
     folder.save(f"bases-{block.number}", reads.bases)
     if reads.qualities is not None:
         folder.save(f"qualities-{block.number}", reads.qualities)
+    if reads.bam_fields:
+        folder.save(f"fields-{block.number}", reads.bam_fields.data)
+        folder.save(f"field-starts-{block.number}", reads.bam_fields.starts)
+
+
+def load_bam_fields(folder: Workspace, block: Block) -> Column:
+    return Column(
+        folder.load(f"fields-{block.number}"), folder.read(f"field-starts-{block.number}")
+    )
 
 
 def save_edits(folder: Workspace, block: Block, round_number: int, edits: Int64s) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,17 @@ from fiona_py.arrays import Bytes, Int64s
 
 MAX_READ_BASES = 1_000_000
 MAX_HEADER_BYTES = 1_000_000
+
+
+class Column(NamedTuple):
+    """Row i is `data[starts[i]:starts[i + 1]]`."""
+
+    data: Bytes
+    starts: Int64s
+
+    def part(self, first: int, stop: int) -> "Column":
+        starts = self.starts[first : stop + 1]
+        return Column(self.data[starts[0] : starts[-1]], starts - starts[0])
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,8 @@ class ReadBatch:
     bases: Bytes
     starts: Int64s
     qualities: Bytes | None  # None for FASTA
+    # From SAM or BAM, on request: each BAM record without its size, bases and qualities.
+    bam_fields: Column | None = None
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -32,14 +46,13 @@ class ReadBatch:
 
     def part(self, first: int, stop: int) -> "ReadBatch":
         """Reads `first` up to `stop`, sharing this batch's bytes."""
-        header_starts, starts = self.header_starts[first : stop + 1], self.starts[first : stop + 1]
-        letters = slice(starts[0], starts[-1])
         return ReadBatch(
-            self.headers[header_starts[0] : header_starts[-1]],
-            header_starts - header_starts[0],
-            self.bases[letters],
-            starts - starts[0],
-            None if self.qualities is None else self.qualities[letters],
+            *Column(self.headers, self.header_starts).part(first, stop),
+            *Column(self.bases, self.starts).part(first, stop),
+            None
+            if self.qualities is None
+            else Column(self.qualities, self.starts).part(first, stop).data,
+            self.bam_fields and self.bam_fields.part(first, stop),
         )
 
 
@@ -60,13 +73,18 @@ def concatenate(batches: Sequence[ReadBatch]) -> ReadBatch:
     if len(batches) == 1:
         return batches[0]
     qualities = [batch.qualities for batch in batches if batch.qualities is not None]
+    bam_fields = [batch.bam_fields for batch in batches if batch.bam_fields]
     return ReadBatch(
-        np.concatenate([batch.headers for batch in batches]),
-        starts_of(np.concatenate([np.diff(batch.header_starts) for batch in batches])),
-        np.concatenate([batch.bases for batch in batches]),
-        starts_of(np.concatenate([np.diff(batch.starts) for batch in batches])),
+        *_joined([Column(batch.headers, batch.header_starts) for batch in batches]),
+        *_joined([Column(batch.bases, batch.starts) for batch in batches]),
         np.concatenate(qualities) if len(qualities) == len(batches) else None,
+        _joined(bam_fields) if len(bam_fields) == len(batches) else None,
     )
+
+
+def _joined(columns: Sequence[Column]) -> Column:
+    lengths = np.concatenate([np.diff(column.starts) for column in columns])
+    return Column(np.concatenate([column.data for column in columns]), starts_of(lengths))
 
 
 def starts_of(lengths: Int64s) -> Int64s:

@@ -1,6 +1,7 @@
 """Decodes FASTQ and FASTA: feeds text to the kernels, and words what they refuse."""
 
 import io
+import logging
 import re
 from collections.abc import Generator
 
@@ -16,7 +17,9 @@ from fiona_py.seqio.reads.records import (
     RecordError,
     describe_byte,
 )
-from fiona_py.seqio.streams.inputs import StreamError
+from fiona_py.seqio.streams.inputs import MissingEndMarker, StreamError
+
+logger = logging.getLogger(__name__)
 
 BUFFER_BYTES = 1 << 20
 # Enough for the longest record with a CRLF after every base.
@@ -26,11 +29,15 @@ MAX_RECORD_BYTES = 8 * MAX_READ_BASES + 2 * MAX_HEADER_BYTES
 class _Text:
     """A window on the stream: bytes[at:end] is read and not yet parsed."""
 
-    def __init__(self, stream: io.BufferedReader) -> None:
-        self._stream = stream
+    def __init__(self, stream: io.BufferedReader, shows_cuts: bool) -> None:
+        """`shows_cuts`: a record that is cut off can be told from a whole one."""
+        self._stream, self._shows_cuts = stream, shows_cuts
+        self.missing_marker: MissingEndMarker | None = None
         self._failure: StreamError | None = None
-        self.bytes = np.empty(BUFFER_BYTES, np.uint8)
-        self.at = self.end = 0
+        peeked = stream.read1()  # readinto1 would lose these bytes if its own read failed
+        self.bytes = np.empty(max(BUFFER_BYTES, len(peeked) + 1), np.uint8)
+        self.bytes[: len(peeked)] = np.frombuffer(peeked, np.uint8)
+        self.at, self.end = 0, len(peeked)
         self.is_last = False
 
     def refill(self) -> None:
@@ -50,7 +57,12 @@ class _Text:
             self._failure = failure  # parse up to it first, to name the right record
 
     def _read_more(self) -> None:
-        count = self._stream.readinto1(self.bytes[self.end :].data)
+        try:
+            count = self._stream.readinto1(self.bytes[self.end :].data)
+        except MissingEndMarker as missing:
+            if not self._shows_cuts:
+                raise
+            self.missing_marker, count = missing, 0
         self.end += count
         if count == 0:
             self.is_last = True
@@ -68,7 +80,7 @@ def decode_fastx(
     stream: io.BufferedReader, has_qualities: bool, batch_bytes: int
 ) -> Generator[ReadBatch, None, None]:
     parse = kernels.parse_fastq if has_qualities else kernels.parse_fasta
-    text = _Text(stream)
+    text = _Text(stream, shows_cuts=has_qualities)
     columns = Columns(batch_bytes, has_qualities)
     try:
         while True:
@@ -89,7 +101,17 @@ def decode_fastx(
     except RecordError:
         yield columns.batch()
         raise
+    if text.missing_marker:
+        notice_missing_marker(text.missing_marker.args[0])
     yield columns.batch()
+
+
+def notice_missing_marker(name: str) -> None:
+    logger.warning(
+        "%s: no BGZF end marker, as is usual from bcl2fastq; the last record is whole,"
+        " so the file is taken as complete",
+        name,
+    )
 
 
 def _refusal(status: int, text: _Text, bases: int, qualities: int) -> RecordError:

@@ -10,11 +10,12 @@ from fiona_py.arrays import Bytes, Int64s
 from fiona_py.errors import InputError
 from fiona_py.jit import kernel
 from fiona_py.seqio.bytes_ops import copy_bytes
-from fiona_py.seqio.reads.batch import ReadBatch, concatenate, starts_of
+from fiona_py.seqio.reads.batch import Column, ReadBatch, concatenate, starts_of
 from fiona_py.seqio.reads.mate_names import are_mates, precedes_its_mate
 from fiona_py.seqio.reads.qualities import QualityEncoding
 from fiona_py.seqio.reads.reader import BATCH_BASES, Reader, open_reads, read_name, record_error
 from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs
+from fiona_py.seqio.streams.pipes import reading_together
 
 
 class PairReader:
@@ -94,15 +95,22 @@ def open_pairs(
     *,
     quality_encoding: QualityEncoding | str | None = None,
     batch_bases: int = BATCH_BASES,
+    keeps_bam_fields: bool = False,
     advice: str = "To go on without this check, give the reads as single reads",
 ) -> Iterator[PairReader]:
     """Without `second`, the first file is interleaved. `advice` ends a refusal of names."""
     paths = [first] if second is None else [first, second]
     check_distinct_inputs(paths)
     share = batch_bases // len(paths)
-    with ExitStack() as stack:
+    with reading_together(paths) as paths, ExitStack() as stack:
         opened = (
-            open_reads(p, quality_encoding=quality_encoding, batch_bases=share) for p in paths
+            open_reads(
+                p,
+                quality_encoding=quality_encoding,
+                batch_bases=share,
+                keeps_bam_fields=keeps_bam_fields,
+            )
+            for p in paths
         )
         yield PairReader([stack.enter_context(reads) for reads in opened], advice)
 
@@ -127,21 +135,21 @@ def holds_pairs(reads: ReadBatch) -> bool:
 
 
 def interleave(first: ReadBatch, second: ReadBatch) -> ReadBatch:
-    def weave(
-        one: Bytes, starts: Int64s, other: Bytes, other_starts: Int64s
-    ) -> tuple[Bytes, Int64s]:
+    def weave(one: Bytes, starts: Int64s, other: Bytes, other_starts: Int64s) -> Column:
         woven = np.empty(len(one) + len(other), np.uint8)
         woven_starts = np.zeros(2 * len(first) + 1, np.int64)
         _weave(one, starts, other, other_starts, woven, woven_starts)
-        return woven, woven_starts
+        return Column(woven, woven_starts)
 
     qualities = None
     if first.qualities is not None and second.qualities is not None:
         qualities, _ = weave(first.qualities, first.starts, second.qualities, second.starts)
+    fields = first.bam_fields and second.bam_fields and weave(*first.bam_fields, *second.bam_fields)
     return ReadBatch(
         *weave(first.headers, first.header_starts, second.headers, second.header_starts),
         *weave(first.bases, first.starts, second.bases, second.starts),
         qualities,
+        fields,
     )
 
 
@@ -149,15 +157,16 @@ def split_mates(batch: ReadBatch) -> tuple[ReadBatch, ReadBatch]:
     """The inverse of `interleave`."""
 
     def mates(mate: int) -> ReadBatch:
-        def pick(column: Bytes, starts: Int64s) -> tuple[Bytes, Int64s]:
+        def pick(column: Bytes, starts: Int64s) -> Column:
             picked_starts = starts_of(np.diff(starts)[mate::2])
             picked = np.empty(picked_starts[-1], np.uint8)
             _pick_alternate(column, starts, mate, picked)
-            return picked, picked_starts
+            return Column(picked, picked_starts)
 
         qualities = None if batch.qualities is None else pick(batch.qualities, batch.starts)[0]
         headers = pick(batch.headers, batch.header_starts)
-        return ReadBatch(*headers, *pick(batch.bases, batch.starts), qualities)
+        fields = batch.bam_fields and pick(*batch.bam_fields)
+        return ReadBatch(*headers, *pick(batch.bases, batch.starts), qualities, fields)
 
     return mates(0), mates(1)
 

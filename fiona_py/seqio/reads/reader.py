@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from fiona_py.errors import InputError
+from fiona_py.seqio.reads.bam.decoding import BamDecoder
 from fiona_py.seqio.reads.batch import ReadBatch, concatenate
 from fiona_py.seqio.reads.fastx import decode_fastx
 from fiona_py.seqio.reads.qualities import SAMPLE_QUALITIES, QualityEncoding, guess_encoding
@@ -44,16 +45,20 @@ class Reader:
         stream: InputStream,
         quality_encoding: QualityEncoding | str | None,
         batch_bases: int,
+        keeps_bam_fields: bool = False,
     ) -> None:
         self.name = name
         self._stream = stream
+        self.bam: BamDecoder | None = None
         try:
             self.format = _detect_format(name, stream)  # fastq, fasta, sam, bam or sff
-        except StreamError as error:
+            self._decoder = self._decode(
+                min(max(batch_bases, 1), LARGEST_BATCH_BASES), keeps_bam_fields
+            )
+        except (RecordError, StreamError) as error:
             raise record_error(name, 0, b"", error.cause) from None
         self.has_qualities = self.format != "fasta"
         self.quality_encoding = QualityEncoding.PHRED33
-        self._decoder = _decode(self.format, stream, min(max(batch_bases, 1), LARGEST_BATCH_BASES))
         self._records_decoded = 0
         self._records_given = 0
         self._ahead: deque[ReadBatch] = deque()
@@ -76,6 +81,16 @@ class Reader:
 
     def close(self) -> None:
         self._decoder.close()
+
+    def _decode(self, batch_bases: int, keeps_bam_fields: bool) -> Generator[ReadBatch, None, None]:
+        if self.format in ("sam", "bam"):
+            self.bam = BamDecoder(self._stream, self.format == "sam", keeps_bam_fields)
+            return self.bam.batches(batch_bases)
+        if self.format == "sff":
+            from fiona_py.seqio.reads.sff import decode_sff
+
+            return decode_sff(self._stream, batch_bases)
+        return decode_fastx(self._stream, self.format == "fastq", batch_bases)
 
     def _decode_ahead(self) -> bool:
         try:
@@ -122,11 +137,14 @@ def open_reads(
     *,
     quality_encoding: QualityEncoding | str | None = None,
     batch_bases: int = BATCH_BASES,
+    keeps_bam_fields: bool = False,
 ) -> Iterator[Reader]:
     """A batch ends with the read that takes its bases, or its headers, to `batch_bases`."""
     with (
         open_input(path) as stream,
-        closing(Reader(input_name(path), stream, quality_encoding, batch_bases)) as reader,
+        closing(
+            Reader(input_name(path), stream, quality_encoding, batch_bases, keeps_bam_fields)
+        ) as reader,
     ):
         yield reader
 
@@ -173,17 +191,3 @@ def _why_not_reads(head: bytes) -> str:
             return cause
     start = repr(head.splitlines()[0][:24])[1:]
     return f"this is not FASTQ, FASTA, SAM, BAM or SFF: it begins with {start}"
-
-
-def _decode(
-    file_format: str, stream: InputStream, batch_bases: int
-) -> Generator[ReadBatch, None, None]:
-    if file_format in ("sam", "bam"):
-        from fiona_py.seqio.reads.unaligned import decode_alignments  # pysam is slow to import
-
-        return decode_alignments(stream, file_format, batch_bases)
-    if file_format == "sff":
-        from fiona_py.seqio.reads.sff import decode_sff
-
-        return decode_sff(stream, batch_bases)
-    return decode_fastx(stream, file_format == "fastq", batch_bases)

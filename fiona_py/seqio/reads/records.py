@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fiona_py.arrays import Bytes
+from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import kernel
 from fiona_py.seqio.reads.batch import MAX_HEADER_BYTES, MAX_READ_BASES, ReadBatch
 
@@ -63,6 +63,14 @@ class Columns:
 def most_records(batch_bytes: int) -> int:
     """Bounds a batch of empty or very short reads."""
     return batch_bytes // 16 + 64
+
+
+def batch_end(starts: Int64s, header_starts: Int64s, first: int, batch_bytes: int) -> int:
+    """Where a batch from record `first` on is full, as with `Columns`; it may be past the last."""
+    ends = (
+        np.searchsorted(column, column[first] + batch_bytes) for column in (starts, header_starts)
+    )
+    return int(min(*ends, first + most_records(batch_bytes)))
 
 
 def first_fault(batch: ReadBatch, lowest_quality: int = LOWEST_QUALITY) -> tuple[int, str] | None:

@@ -12,6 +12,7 @@ from typing import Any
 
 from isal import igzip, igzip_lib, isal_zlib
 
+from fiona_py.seqio.streams.bzip2 import compress_by_block
 from fiona_py.seqio.streams.paths import FilePath
 
 if sys.version_info >= (3, 14):
@@ -50,6 +51,8 @@ DECODING_ERRORS: tuple[Any, ...] = (
 BGZF_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
 BGZF_END = BGZF_HEADER + bytes.fromhex("1b0003000000000000000000")
 BGZF_TEXT_BYTES = 0xFF00
+PADDING = b"\0\r\n \t"  # may follow a member, as left by tape blocks and by text transfers
+_INDEXED_EXTENSIONS = (".vcf.gz", ".bed.gz")  # tabix and bcftools take only BGZF
 _GZIP_LEVEL = 1
 _FEED_BYTES = 1 << 17
 _DECOMPRESSORS: dict[Codec, Any] = {
@@ -64,6 +67,8 @@ _DECOMPRESSORS: dict[Codec, Any] = {
 
 
 def codec_of_name(path: FilePath) -> Codec:
+    if os.fspath(path).lower().endswith(_INDEXED_EXTENSIONS):
+        return Codec.BGZF
     return EXTENSIONS.get(os.path.splitext(path)[1].lower(), Codec.NONE)
 
 
@@ -82,7 +87,7 @@ def codec_of_content(head: bytes) -> Codec:
 
 
 def compress(data: bytes, codec: Codec | str) -> bytes:
-    """One self-contained member, at a fast level. Members joined in order are a valid file."""
+    """Self-contained members, at a fast level. Members joined in order are a valid file."""
     match Codec(codec):
         case Codec.NONE:
             return data
@@ -93,7 +98,7 @@ def compress(data: bytes, codec: Codec | str) -> bytes:
             offsets = range(0, len(view), BGZF_TEXT_BYTES)
             return b"".join(_bgzf_block(view[at : at + BGZF_TEXT_BYTES]) for at in offsets)
         case Codec.BZIP2:
-            return bz2.compress(data)
+            return compress_by_block(data)
         case Codec.XZ:
             return lzma.compress(data, preset=1)
         case Codec.ZSTD:
@@ -117,13 +122,13 @@ def decompress(pieces: Iterator[bytes], codec: Codec, piece_bytes: int) -> Itera
     """
     unused = memoryview(b"")
     while True:
-        # isal must see a member's header in one piece. Zeros may pad members.
+        # isal must see a member's header in one piece.
         while len(unused) < _FEED_BYTES and (more := next(pieces, b"")):
             unused = memoryview(b"".join([unused, more]))
         if not unused:
             return
-        if unused[0] == 0:
-            unused = memoryview(bytes(unused).lstrip(b"\0"))
+        if unused[0] in PADDING:
+            unused = memoryview(bytes(unused).lstrip(PADDING))
             continue
         member = _DECOMPRESSORS[codec]()
         while not member.eof:

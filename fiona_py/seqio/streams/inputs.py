@@ -12,17 +12,19 @@ from fiona_py.seqio.streams.compression import (
     BGZF_END,
     BGZF_HEADER,
     DECODING_ERRORS,
+    PADDING,
     Codec,
     codec_of_content,
     decompress,
 )
 from fiona_py.seqio.streams.paths import FilePath, input_name, is_standard_stream
+from fiona_py.seqio.streams.pipes import InputPipe
 from fiona_py.seqio.streams.read_ahead import read_ahead
 
 PIECE_BYTES = 1 << 19
 PIECES_AHEAD = 8
 HEAD_BYTES = 4096
-BGZF_BLOCK_BYTES = 1 << 16
+_TAIL_BYTES = 1 << 17  # the last BGZF block, and some padding
 MAX_COMPRESSION_LAYERS = 3
 BINARY_SIGNATURES = (b"BAM\x01", b".sff", b"CRAM")
 
@@ -40,14 +42,14 @@ class StreamError(InputError):
         return ": ".join(self.args)
 
 
+class MissingEndMarker(StreamError):
+    """BGZF that ends after a whole block. Its writer may have died, or never writes the marker."""
+
+
 class InputStream(io.BufferedReader):
     def __init__(self, pieces: Pieces, file: "_File") -> None:
-        self._source, self._file = _PieceStream(pieces), file
-        super().__init__(self._source, HEAD_BYTES)
-
-    def hand_over(self) -> Pieces:
-        """The rest, for another thread to read and close. Closing this stream then cannot block."""
-        return _prefixed(self.read1() + self._source.rest, self._source.detach_pieces())
+        self._file = file
+        super().__init__(_PieceStream(pieces), HEAD_BYTES)
 
     @property
     def file_bytes_read(self) -> int:
@@ -61,16 +63,8 @@ def open_input(path: FilePath) -> InputStream:
     Line ends are LF or CRLF, and there is no leading byte-order mark.
     """
     name = input_name(path)
-    try:
-        if is_standard_stream(path):
-            if os.isatty(0):
-                raise StreamError(name, "it is a terminal, and not a file or a pipe")
-            file = _File(0, closefd=False)
-        else:
-            file = _File(path)
-    except OSError as error:
-        raise StreamError(name, f"cannot read: {error.strerror}") from error
-    head, pieces = _peek(file.pieces(name))
+    file = _File(path, name)
+    head, pieces = _peek(file.pieces())
     for _ in range(MAX_COMPRESSION_LAYERS):
         if (codec := codec_of_content(head)) is not Codec.NONE:
             head, pieces = _peek(read_ahead(_decompressed(pieces, codec, name), PIECES_AHEAD))
@@ -84,7 +78,6 @@ def open_input(path: FilePath) -> InputStream:
 class _PieceStream(io.RawIOBase):
     def __init__(self, pieces: Pieces) -> None:
         self._pieces = pieces
-        self._owns_pieces = True
         self.rest = memoryview(b"")
 
     def readable(self) -> bool:
@@ -102,27 +95,35 @@ class _PieceStream(io.RawIOBase):
         rest, self.rest = self.rest, memoryview(b"")
         return b"".join([rest, *self._pieces])
 
-    def detach_pieces(self) -> Pieces:
-        self._owns_pieces = False
-        return self._pieces
-
     def close(self) -> None:
-        if self._owns_pieces:
-            self._pieces.close()
+        self._pieces.close()
         super().close()
 
 
-class _File(io.FileIO):
-    bytes_read = 0
+class _File:
+    def __init__(self, path: FilePath, name: str) -> None:
+        self._name, self.bytes_read = name, 0
+        if is_standard_stream(path) and os.isatty(0):
+            raise StreamError(name, "it is a terminal, and not a file or a pipe")
+        self._pieces = path.pieces() if isinstance(path, InputPipe) else self._read(path)
 
-    def pieces(self, name: str) -> Pieces:
-        with self:
-            try:
-                while piece := os.read(self.fileno(), PIECE_BYTES):
+    def pieces(self) -> Pieces:
+        try:
+            with closing(self._pieces):
+                for piece in self._pieces:
                     self.bytes_read += len(piece)
                     yield piece
-            except OSError as error:
-                raise StreamError(name, f"cannot read: {error.strerror}") from error
+        except OSError as error:
+            raise StreamError(self._name, f"cannot read: {error.strerror}") from error
+
+    def _read(self, path: FilePath) -> Pieces:
+        try:
+            file = io.FileIO(0, closefd=False) if is_standard_stream(path) else io.FileIO(path)
+        except OSError as error:
+            raise InputError(f"{self._name}: cannot read: {error.strerror}") from error
+        with file:
+            while piece := os.read(file.fileno(), PIECE_BYTES):
+                yield piece
 
 
 def _peek(pieces: Pieces) -> tuple[bytes, Pieces]:
@@ -151,26 +152,27 @@ def _decompressed(pieces: Pieces, codec: Codec, name: str) -> Pieces:
 
     def keeping_tail(piece: bytes) -> bytes:
         nonlocal tail
-        tail = (tail + piece[-BGZF_BLOCK_BYTES:])[-BGZF_BLOCK_BYTES:]
+        tail = (tail + piece[-_TAIL_BYTES:])[-_TAIL_BYTES:]
         return piece
 
     try:
         with closing(pieces):
             yield from decompress(map(keeping_tail, pieces), codec, PIECE_BYTES)
-        if codec is Codec.BGZF and _lacks_bgzf_end(tail):
-            raise EOFError
     except EOFError as error:
         raise StreamError(name, f"the {codec} stream is cut off before its end") from error
     except DECODING_ERRORS as error:
         raise StreamError(name, f"the {codec} stream is damaged ({error})") from error
+    if codec is Codec.BGZF and _lacks_bgzf_end(tail):
+        raise MissingEndMarker(name, f"the {codec} stream is cut off before its end")
 
 
 def _lacks_bgzf_end(tail: bytes) -> bool:
     """A writer that dies leaves whole blocks, and only the missing empty one shows it."""
     last_block = tail[max(tail.rfind(BGZF_HEADER), 0) :]
     stated_size = int.from_bytes(last_block[len(BGZF_HEADER) :][:2], "little") + 1
+    last_block, rest = last_block[:stated_size], last_block[stated_size:]
     holds_text = last_block[-4:] != BGZF_END[-4:]
-    return last_block.startswith(BGZF_HEADER) and stated_size == len(last_block) and holds_text
+    return last_block.startswith(BGZF_HEADER) and holds_text and not rest.strip(PADDING)
 
 
 def _wide_encoding(head: bytes) -> str | None:

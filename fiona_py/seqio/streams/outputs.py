@@ -12,8 +12,10 @@ from typing import BinaryIO
 
 from fiona_py.errors import FionaError
 from fiona_py.parallel.signals import signals_held
-from fiona_py.seqio.streams.compression import codec_of_name, compress, file_ending
+from fiona_py.seqio.streams.bzip2 import StreamJoiner
+from fiona_py.seqio.streams.compression import Codec, codec_of_name, compress, file_ending
 from fiona_py.seqio.streams.paths import FilePath, input_name, is_standard_stream, output_name
+from fiona_py.seqio.streams.pipes import OutputPipe, PipeGroup, is_pipe
 
 
 class Output:
@@ -25,6 +27,8 @@ class Output:
         self._path = path
         self._partial: Path | None = None
         self._file: BinaryIO | None = None
+        self._pipe: OutputPipe | None = None
+        self._bzip2 = StreamJoiner()
         self._is_empty = True
 
     def write(self, data: bytes) -> None:
@@ -34,22 +38,32 @@ class Output:
 
     def write_compressed(self, members: bytes | memoryview) -> None:
         """Write what `compress(text, self.codec)` gave, as in a worker."""
-        assert self._file is not None
-        with _write_errors(self.name):
-            self._file.write(members)
+        self._put(self._bzip2.join(members) if self.codec is Codec.BZIP2 else members)
         self._is_empty &= not len(members)
 
-    def _open(self) -> None:
+    def _put(self, data: bytes | memoryview) -> None:
+        target = self._pipe or self._file
+        assert target is not None
         with _write_errors(self.name):
-            descriptor = _inherited_descriptor(self._path)
-            if descriptor is not None:
-                if sys.stdout:
-                    sys.stdout.flush()
-                self._file = os.fdopen(os.dup(descriptor), "wb")
-            elif _is_pipe_or_device(self._path):
-                self._file = os.fdopen(os.open(self._path, os.O_WRONLY), "wb")
+            target.write(data)
+
+    def _open(self, pipes: PipeGroup | None = None) -> None:
+        """`pipes` is given if this is one of several."""
+        with _write_errors(self.name):
+            if pipes:
+                self._pipe = OutputPipe(self._open_directly, pipes)
+            elif _inherited_descriptor(self._path) is not None or _is_pipe_or_device(self._path):
+                self._file = os.fdopen(self._open_directly(), "wb")
             else:
                 self._open_partial()
+
+    def _open_directly(self) -> int:
+        descriptor = _inherited_descriptor(self._path)
+        if descriptor is None:
+            return os.open(self._path, os.O_WRONLY)
+        if sys.stdout:
+            sys.stdout.flush()
+        return os.dup(descriptor)
 
     def _open_partial(self) -> None:
         self._target = Path(os.path.realpath(self._path))  # write through a symbolic link
@@ -63,11 +77,18 @@ class Output:
         with suppress(OSError):
             self._partial.chmod(stat.S_IMODE(self._target.stat().st_mode))
 
-    def _finish(self) -> None:
-        assert self._file is not None
-        self.write_compressed(file_ending(self.codec, self._is_empty))
+    def _end(self) -> None:
+        is_bzip2 = self.codec is Codec.BZIP2
+        self._put(self._bzip2.finish() if is_bzip2 else file_ending(self.codec, self._is_empty))
+        if self._pipe:
+            self._pipe.end()
+
+    def _close(self) -> None:
         with _write_errors(self.name):
-            self._file.close()
+            if self._pipe:
+                self._pipe.wait()
+            elif self._file:
+                self._file.close()
 
     def _publish(self) -> None:
         if self._partial:
@@ -79,6 +100,8 @@ class Output:
         if self._partial:
             with suppress(OSError):
                 self._partial.unlink()
+        if self._pipe:
+            self._pipe.abandon()
         if self._file:
             # Closing beneath the buffer drops it: a flush could wait for ever on a full pipe.
             with suppress(OSError):
@@ -86,15 +109,21 @@ class Output:
 
 
 @contextmanager
-def open_outputs(paths: Iterable[FilePath]) -> Iterator[list[Output]]:
+def open_outputs(
+    paths: Iterable[FilePath], spill_folder: FilePath | None = None
+) -> Iterator[list[Output]]:
     """The files take their names only once the block has ended and all are complete."""
     outputs = [Output(path) for path in paths]
+    pipes = [output for output in outputs if is_pipe(output._path, 1)]
+    group = PipeGroup(spill_folder) if len(pipes) > 1 else None
     try:
         for output in outputs:
-            output._open()
+            output._open(group if output in pipes else None)
         yield outputs
         for output in outputs:
-            output._finish()
+            output._end()
+        for output in outputs:
+            output._close()
         with signals_held():
             for output in outputs:
                 output._publish()

@@ -1,0 +1,230 @@
+"""Decodes SAM and BAM as reads: each primary record, as it was sequenced."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiona_py.arrays import Bytes, Int64s
+from fiona_py.jit import inline_helper, kernel
+from fiona_py.seqio.bytes_ops import copy_bytes
+from fiona_py.seqio.reads.bam.header import DAMAGED, BamHeader
+from fiona_py.seqio.reads.bam.layout import (
+    COMPLEMENT_CODES,
+    FLAG_AT,
+    LENGTH_AT,
+    LETTERS,
+    NAME_AT,
+    NAME_BYTES_AT,
+    NO_QUALITY,
+    SIZE_BYTES,
+    TAG_CODES,
+    after_cigar,
+    get_unsigned,
+    tag_end,
+    tag_name,
+)
+from fiona_py.seqio.reads.batch import MAX_READ_BASES, Column, ReadBatch, concatenate
+from fiona_py.seqio.reads.records import TOO_LONG, RecordError, batch_end
+from fiona_py.seqio.sam.flags import (
+    FIRST_MATE,
+    PAIRED,
+    REVERSE,
+    SECOND_MATE,
+    SECONDARY,
+    SUPPLEMENTARY,
+    UNMAPPED,
+)
+from fiona_py.seqio.streams.inputs import PIECE_BYTES, InputStream, StreamError
+
+_MAX_RECORD_BYTES = 64 * MAX_READ_BASES
+_NEEDS_DATA, _IS_DAMAGED, _IS_TOO_LONG, _HAS_MIXED_QUALITIES = range(4)
+_CAUSES = {
+    _IS_DAMAGED: DAMAGED,
+    _IS_TOO_LONG: TOO_LONG,
+    _HAS_MIXED_QUALITIES: "some reads have qualities and others have none",
+}
+_UNKNOWN = -1
+_SLASH, _ZERO = b"/0"
+
+
+class _Findings(NamedTuple):
+    """What the records so far have shown. The kernel adds to it."""
+
+    has_qualities: Int64s  # one item: as the first read with bases has, or _UNKNOWN
+    aligned: Int64s  # one item: records that are mapped or not primary
+    has_tag: NDArray[np.bool_]  # by code
+
+
+class _Room(NamedTuple):
+    headers: Column
+    bases: Column
+    qualities: Bytes
+    fields: Column
+
+
+class BamDecoder:
+    def __init__(self, stream: InputStream, is_sam: bool, keeps_fields: bool) -> None:
+        self._keeps_fields = keeps_fields
+        self._findings = _Findings(
+            np.array([_UNKNOWN]), np.array([0]), np.zeros(TAG_CODES, np.bool_)
+        )
+        self._pieces: Iterator[bytes]
+        if is_sam:
+            from fiona_py.seqio.reads.bam.sam_text import sam_as_bam  # pysam is slow to import
+
+            self.header, self._pieces = sam_as_bam(stream)
+        else:
+            self.header = BamHeader.read(stream)
+            self._pieces = iter(partial(stream.read1, PIECE_BYTES), b"")
+
+    @property
+    def tag_names(self) -> list[str]:
+        return sorted(map(tag_name, np.flatnonzero(self._findings.has_tag).tolist()))
+
+    @property
+    def has_alignments(self) -> bool:
+        return bool(self._findings.aligned[0])
+
+    def batches(self, batch_bytes: int) -> Generator[ReadBatch, None, None]:
+        parts: list[ReadBatch] = []
+        held = 0  # is at least batch_bytes when a batch is full
+        try:
+            for part in self._parts():
+                parts.append(part)
+                held += max(len(part.bases), len(part.headers), 16 * len(part))
+                if held < batch_bytes:
+                    continue
+                reads, first = concatenate(parts), 0
+                while (
+                    end := batch_end(reads.starts, reads.header_starts, first, batch_bytes)
+                ) <= len(reads):
+                    yield self._finished(reads.part(first, end))
+                    first = end
+                parts = [rest := reads.part(first, len(reads))]
+                held = max(len(rest.bases), len(rest.headers), 16 * len(rest))
+        except (RecordError, StreamError):
+            if parts:
+                yield self._finished(concatenate(parts))
+            raise
+        if parts:
+            yield self._finished(concatenate(parts))
+
+    def _finished(self, reads: ReadBatch) -> ReadBatch:
+        has_qualities = self._findings.has_qualities
+        if len(reads) and has_qualities[0] == _UNKNOWN:
+            has_qualities[0] = True
+        return reads if has_qualities[0] else replace(reads, qualities=None)
+
+    def _parts(self) -> Iterator[ReadBatch]:
+        pending = bytearray()
+        for piece in self._pieces:
+            pending += piece
+            room = _room_for(len(pending))
+            status, used, count = _decode(np.frombuffer(pending, np.uint8), room, self._findings)
+            fields = room.fields if self._keeps_fields else None
+            reads = ReadBatch(*room.headers, *room.bases, room.qualities, fields)
+            yield reads.part(0, count)
+            if status != _NEEDS_DATA:
+                name = bytes(pending[used + SIZE_BYTES + NAME_AT :][:255]).partition(b"\0")[0]
+                raise RecordError(_CAUSES[status], b"" if status == _IS_DAMAGED else name)
+            pending = pending[used:]
+        if pending:
+            raise RecordError(DAMAGED)
+
+
+def _room_for(data_bytes: int) -> _Room:
+    def column() -> Column:
+        starts = np.empty(data_bytes // NAME_AT + 1, np.int64)
+        starts[0] = 0
+        return Column(np.empty(data_bytes, np.uint8), starts)
+
+    return _Room(column(), column(), np.empty(data_bytes, np.uint8), column())
+
+
+@kernel
+def _decode(data: Bytes, room: _Room, findings: _Findings) -> tuple[int, int, int]:
+    """Returns why it stopped, the bytes that it used, and the number of reads."""
+    at = count = 0
+    while at + SIZE_BYTES <= len(data):
+        record, size = at + SIZE_BYTES, get_unsigned(data, at, SIZE_BYTES)
+        stop = record + size
+        if size <= NAME_AT or size > _MAX_RECORD_BYTES:
+            return _IS_DAMAGED, at, count
+        if stop > len(data):
+            break
+        flag, length = (
+            get_unsigned(data, record + FLAG_AT, 2),
+            get_unsigned(data, record + LENGTH_AT, 4),
+        )
+        name_end = record + NAME_AT + get_unsigned(data, record + NAME_BYTES_AT, 1) - 1
+        sequence = after_cigar(data, record)
+        scores = sequence + (length + 1) // 2
+        tags = scores + length
+        if tags > stop or name_end < record + NAME_AT or data[name_end]:
+            return _IS_DAMAGED, at, count
+        is_primary = not flag & (SECONDARY | SUPPLEMENTARY)
+        findings.aligned[0] += not (is_primary and flag & UNMAPPED)
+        if is_primary:
+            if length > MAX_READ_BASES:
+                return _IS_TOO_LONG, at, count
+            if length and findings.has_qualities[0] == _UNKNOWN:
+                findings.has_qualities[0] = data[scores] != NO_QUALITY
+            if length and findings.has_qualities[0] != (data[scores] != NO_QUALITY):
+                return _HAS_MIXED_QUALITIES, at, count
+            if not _note_tags(data, tags, stop, findings):
+                return _IS_DAMAGED, at, count
+            _put_name(data, record + NAME_AT, name_end, flag, room.headers, count)
+            _put_read(data[sequence:scores], data[scores:tags], flag & REVERSE != 0, room, count)
+            fields = room.fields
+            end = copy_bytes(fields.data, fields.starts[count], data, record, sequence - record)
+            fields.starts[count + 1] = copy_bytes(fields.data, end, data, tags, stop - tags)
+            count += 1
+        at = stop
+    return _NEEDS_DATA, at, count
+
+
+@inline_helper
+def _note_tags(data: Bytes, tag: int, stop: int, findings: _Findings) -> bool:
+    while tag < stop:
+        end = tag_end(data, tag, stop)
+        if end > stop:
+            return False
+        findings.has_tag[get_unsigned(data, tag, 2)] = True
+        tag = end
+    return True
+
+
+@inline_helper
+def _put_name(data: Bytes, name: int, end: int, flag: int, headers: Column, read: int) -> None:
+    """Mates end in /1 and /2, once."""
+    role = flag & (PAIRED | FIRST_MATE | SECOND_MATE)
+    mate = 1 if role == PAIRED | FIRST_MATE else 2 if role == PAIRED | SECOND_MATE else 0
+    at = copy_bytes(headers.data, headers.starts[read], data, name, end - name)
+    is_marked = end - name >= 2 and data[end - 2] == _SLASH and data[end - 1] == _ZERO + mate
+    if mate and not is_marked:
+        headers.data[at], headers.data[at + 1] = _SLASH, _ZERO + mate
+        at += 2
+    headers.starts[read + 1] = at
+
+
+@inline_helper
+def _put_read(sequence: Bytes, scores: Bytes, is_reverse: bool, room: _Room, read: int) -> None:
+    start, length = room.bases.starts[read], len(scores)
+    bases, qualities = (
+        room.bases.data[start : start + length],
+        room.qualities[start : start + length],
+    )
+    if is_reverse:
+        for i in range(length):
+            bases[length - 1 - i] = LETTERS[COMPLEMENT_CODES[sequence[i >> 1] >> (~i & 1) * 4 & 15]]
+            qualities[length - 1 - i] = min(scores[i] + 33, 255)
+    else:
+        for i in range(length):
+            bases[i] = LETTERS[sequence[i >> 1] >> (~i & 1) * 4 & 15]
+        for i in range(length):
+            qualities[i] = min(scores[i] + 33, 255)
+    room.bases.starts[read + 1] = start + length
