@@ -50,6 +50,33 @@ def test_k_min_is_the_published_one(genome, length, rate, published):
     assert choose_k_min(rate, genome, np.array([length]), np.array([10**6])) == published
 
 
+def k_min_of(rate, genome, length):
+    return choose_k_min(rate, genome, np.array([length]), np.array([10**6]))
+
+
+@pytest.mark.parametrize("length", [20, 36, 100, 250, 1000, 20_000])
+def test_k_min_tells_places_apart_for_any_genome_and_rate(length):
+    for genome in [1, 3000, *(10**power for power in range(4, 12))]:
+        chosen = [k_min_of(rate, genome, length) for rate in (0.001, 0.01, 0.03, 0.05, 0.08, 0.2)]
+        assert chosen == sorted(chosen, reverse=True)
+        for k in chosen:
+            assert 8 <= k <= 19 and 4**k >= genome and (k == 8 or 4**k <= 200 * genome)
+
+
+@pytest.mark.parametrize(
+    ("genome", "rate", "length", "expected", "cap"),
+    [
+        (10**9, 0.05, 100, 15, 18),
+        (10**8, 0.08, 100, 14, 17),
+        (10**6, 0.08, 100, 10, 13),
+        (10**8, 0.05, 50, 16, 17),
+    ],
+)
+def test_many_errors_make_k_min_shorter_than_its_cap(genome, rate, length, expected, cap):
+    assert k_min_of(rate, genome, length) == expected
+    assert k_min_of(0.01, genome, length) == cap
+
+
 def test_k_min_follows_the_read_lengths():
     def k_min(short, long):
         return choose_k_min(0.05, 10**8, np.array([30, 300]), np.array([short, long]))

@@ -42,6 +42,11 @@ def unique_seed_length(genome: int) -> int:
     return min(max(((200 * genome).bit_length() - 1) // 2, SHORTEST), LONGEST)
 
 
+def shortest_telling_length(genome: int) -> int:
+    """ceil(log4 n): shorter seeds all occur by chance, so D_k stops growing and cannot object."""
+    return min(max(((genome - 1).bit_length() + 1) // 2, SHORTEST), LONGEST)
+
+
 def choose_k_min(error_rate: float, genome: int, lengths: Int64s, reads: Int64s) -> int:
     """`reads[i]` reads have `lengths[i]` bases."""
 
@@ -49,4 +54,5 @@ def choose_k_min(error_rate: float, genome: int, lengths: Int64s, reads: Int64s)
         lost = uncorrectable(k, error_rate, lengths, reads)
         return lost + destructible(k, error_rate, genome, lengths, reads)
 
-    return min(range(unique_seed_length(genome), SHORTEST - 1, -1), key=lost_bases)
+    candidates = range(shortest_telling_length(genome), unique_seed_length(genome) + 1)
+    return min(reversed(candidates), key=lost_bases)
