@@ -90,8 +90,7 @@ def verbosity(*, short_quiet: bool = True) -> Callable[[Command], Command]:
 memory = click.option(
     "--memory",
     type=BYTES,
-    help="Memory for all processes together, such as 8G.  "
-    "[default: from the machine's or the cgroup's limit]",
+    help="Memory for all processes together, such as 8G.  [default: 80% of what the job may use]",
 )
 tmp_dir = click.option(
     "--tmp-dir",

@@ -14,19 +14,15 @@ from fiona_py.correct.output.rendering import Rendering, RenderTask, render_bloc
 from fiona_py.correct.plan import DASK_WORKER_BYTES, FORKED_WORKER_BYTES, Budget
 from fiona_py.correct.rounds import Engine
 from fiona_py.correct.store.blocks import BLOCK_BASES, Sample
-from fiona_py.parallel.resources import memory_limit, worker_count
+from fiona_py.parallel.resources import memory_budget, worker_count
 from fiona_py.parallel.runner import Runner, open_runner
 from fiona_py.parallel.workspace import open_workspace
 from fiona_py.seqio.reads.batch import make_batch
 
-_DEFAULT_MEMORY_SHARE = 0.8
-
 
 def make_budget(workers: int | None, memory: int | None, cluster: Any) -> Budget:
     """On another's cluster, the budget is that of each worker."""
-    workers = worker_count(workers)
-    if memory is None:
-        memory = int(_DEFAULT_MEMORY_SHARE * memory_limit())
+    workers, memory = worker_count(workers), memory_budget(memory)
     if cluster not in (None, "local"):
         return Budget(memory, 1, workers, holds_store=False)
     worker_bytes = DASK_WORKER_BYTES if cluster == "local" else FORKED_WORKER_BYTES

@@ -21,7 +21,7 @@ from fiona_py.mapper.footprint import release_compiler_pages
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.search import Source
 from fiona_py.mapper.tasks import Job, OutputFormat, Target, map_blocks
-from fiona_py.parallel.resources import PeakMemory, memory_limit, worker_count
+from fiona_py.parallel.resources import PeakMemory, memory_budget, worker_count
 from fiona_py.parallel.runner import open_runner
 from fiona_py.parallel.workspace import Workspace, open_workspace
 from fiona_py.report.console import format_bytes, format_duration
@@ -38,7 +38,6 @@ from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs, input_
 
 logger = logging.getLogger(__name__)
 
-_DEFAULT_SHARE_OF_MEMORY = 0.8
 _COPY_BYTES = 1 << 20
 _FORMATS: dict[str, OutputFormat] = {".sam": "sam", ".bam": "bam", ".razers": "razers"}
 _OTHER_FORMATS = {".cram", ".gff", ".eland", ".afg", ".paf", ".fa", ".fasta", ".fq", ".fastq"}
@@ -90,7 +89,7 @@ def map_reads(
         raise OptionError("a .razers file cannot hold a read group: write SAM or BAM")
     check_distinct_inputs([reference, *read_paths])
     check_outputs([output], [reference, *read_paths])
-    budget = memory or int(memory_limit() * _DEFAULT_SHARE_OF_MEMORY)
+    budget = memory_budget(memory)
     on_dask = cluster is not None
     workers = worker_count(workers)
     if cluster not in (None, "local"):

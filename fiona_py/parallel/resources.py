@@ -1,5 +1,6 @@
 """The CPUs and memory that this process may use, and the memory that it did use."""
 
+import ctypes
 import math
 import os
 import resource
@@ -11,14 +12,19 @@ from pathlib import Path
 from typing import Self
 
 from fiona_py.errors import OptionError
+from fiona_py.parallel.schedulers import granted_cpus, granted_memory
 
 PROC = Path("/proc")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
+DEFAULT_MEMORY_SHARE = 0.8
 _POLL_SECONDS, _NEW_HIGH = 0.25, 1.04
+# Of `ulimit -v`, what libraries, thread stacks and the allocator reserve and never touch.
+_IDLE_ADDRESS_BYTES = 400 << 20
+_M_ARENA_MAX = -8  # glibc's
 
 
 def usable_cpus() -> int:
-    """The least of the CPU affinity and any cgroup quota."""
+    """The least of the CPU affinity, any cgroup quota and a scheduler's grant."""
     has_affinity = hasattr(os, "sched_getaffinity")
     counts = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
     for folder in _cgroup_folders("cpu"):
@@ -27,7 +33,7 @@ def usable_cpus() -> int:
         )
         if len(quota_and_period) == 2:
             counts.append(math.ceil(quota_and_period[0] / quota_and_period[1]))
-    return min(counts)
+    return min(counts + granted_cpus())
 
 
 def worker_count(asked: int | None) -> int:
@@ -38,12 +44,29 @@ def worker_count(asked: int | None) -> int:
 
 
 def memory_limit() -> int:
-    """Bytes: the least of the machine's memory and any cgroup limit."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    """Bytes: the least of the machine's memory, any cgroup limit or ulimit, and a job's grant."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *granted_memory()]
     for folder in _cgroup_folders("memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             limits += _numbers(folder / name)
+    if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+        limits.append(max(addresses - _IDLE_ADDRESS_BYTES, addresses // 4))
+    # Linux does not enforce `ulimit -m`, but Torque and LSF state the job's memory with it.
+    if (resident := resource.getrlimit(resource.RLIMIT_RSS)[0]) > 0:
+        limits.append(resident)
     return min(limits)
+
+
+def memory_budget(asked: int | None) -> int:
+    """The bytes asked for, or the default share of the limit."""
+    return int(DEFAULT_MEMORY_SHARE * memory_limit()) if asked is None else asked
+
+
+def spare_address_space() -> None:
+    """Under `ulimit -v`, keep glibc from reserving 64 MB for each thread that serves a worker."""
+    if resource.getrlimit(resource.RLIMIT_AS)[0] > 0:
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def memory_in_use() -> int:
@@ -99,7 +122,12 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
         if not controllers or controller in controllers.split(","):
             relative = Path(group.lstrip("/"))
             for folder in (relative, *relative.parents):
-                yield CGROUP_ROOT / controllers / folder
+                # Joint controllers are mounted under either order of their names, or under links.
+                names = controllers.split(",")
+                mounts = (
+                    {controllers, ",".join(reversed(names)), controller} if controllers else {""}
+                )
+                yield from (CGROUP_ROOT / mount / folder for mount in mounts)
 
 
 def _numbers(path: Path) -> list[int]:

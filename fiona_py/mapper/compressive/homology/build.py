@@ -17,7 +17,7 @@ from fiona_py.mapper.compressive.homology.inexact import link_blocks
 from fiona_py.mapper.compressive.homology.table_file import TableWriter
 from fiona_py.mapper.compressive.homology.traversal import COPIES, LINKS, MEMBERS
 from fiona_py.mapper.compressive.kmers import LONGEST_KMER, bit_words
-from fiona_py.parallel.resources import memory_limit, usable_cpus
+from fiona_py.parallel.resources import memory_budget, usable_cpus
 from fiona_py.parallel.runner import Runner, open_runner
 from fiona_py.parallel.workspace import Workspace, open_workspace
 from fiona_py.report.console import format_bytes
@@ -31,7 +31,6 @@ logger = logging.getLogger(__name__)
 
 _MOST_POSITIONS = 2**32 - 2
 _COUNTING_STEP = 1 << 22
-_DEFAULT_MEMORY_SHARE = 0.75
 _TABLE_BYTES_PER_POSITION = 6.75  # without the blocks
 
 
@@ -79,7 +78,7 @@ def build_homology_table(
     """
     _check_options(k, mismatches, output)
     check_outputs([output], [reference])
-    budget = memory or int(memory_limit() * _DEFAULT_MEMORY_SHARE)
+    budget = memory_budget(memory)
     with open_workspace(tmp_dir) as workspace, open_output(output) as file:
         description = _pack_reference(reference, k, workspace)
         job = _Job(workspace, description["contig_starts"][-1], k, mismatches)
