@@ -1,5 +1,6 @@
 """Tasks on dask.distributed, which reruns those of a worker that dies."""
 
+import inspect
 import logging
 import pickle
 import secrets
@@ -10,14 +11,15 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
 from fiona_py.errors import FionaError, OptionError
+from fiona_py.parallel import admission
 from fiona_py.parallel.signals import signals_held
 from fiona_py.parallel.tasks import Arguments, ConcurrentRunner, attempt
-from fiona_py.report.console import logs_to_stderr
 from fiona_py.version import __version__
 
 try:
@@ -33,6 +35,7 @@ logger = logging.getLogger(__name__)
 LOOPBACK = "127.0.0.1"
 CENSUS_SECONDS = 2.0
 WAITING_NOTICE_SECONDS = 300.0
+_ADMISSION_SOURCE = inspect.getsource(admission)
 _LOCAL_SETTINGS = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -44,7 +47,7 @@ _LOCAL_SETTINGS = {
 class ClusterRunner(ConcurrentRunner):
     def __init__(self, client: Any, marker: Path | None) -> None:
         self._client = client
-        self._run_checked = _checked_task_runner(__version__, str(marker) if marker else None)
+        self._marker = str(marker) if marker else None
         self._threads, self._counted_at = 0, -CENSUS_SECONDS
         self._next_notice = 0.0
 
@@ -60,7 +63,8 @@ class ClusterRunner(ConcurrentRunner):
     def check_workers(self) -> None:
         """Refuse unfit workers before any work. Those that join later fail their first task."""
         with _cluster_errors():
-            for outcome in self._client.run(self._run_checked, None, on_error="ignore").values():
+            check = _checked_call(self._marker, None)
+            for outcome in self._client.run(check, on_error="ignore").values():
                 if isinstance(outcome, str):
                     raise FionaError(outcome)
 
@@ -71,7 +75,7 @@ class ClusterRunner(ConcurrentRunner):
         with _cluster_errors(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             key = f"{function.__name__.strip('_')}-{secrets.token_hex(16)}"
-            return self._client.submit(self._run_checked, task, key=key)
+            return self._client.submit(_checked_call(self._marker, task), key=key)
 
     def _result(self, future: Any) -> Any:
         with _cluster_errors():
@@ -109,8 +113,6 @@ def open_cluster_runner(
         if isinstance(cluster, distributed.Client):
             client = cluster
         else:
-            if logs_to_stderr():  # on the command line, our one message says what went wrong
-                logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
             if cluster == "local":
                 cluster = stack.enter_context(_local_cluster(workers, work_folder))
             client = stack.enter_context(_connect(cluster))
@@ -132,7 +134,7 @@ def _local_cluster(workers: int, work_folder: Path | None) -> Iterator[str]:
             tempfile.TemporaryDirectory(prefix="dask-", dir=work_folder, ignore_cleanup_errors=True)
         )
         stack.enter_context(dask.config.set(_LOCAL_SETTINGS | {"temporary-directory": scratch}))
-        with signals_held(), _children_deaf_to_ctrl_c():
+        with signals_held(), _children_deaf_to_ctrl_c(), _start_errors():
             cluster = distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -156,6 +158,17 @@ def _children_deaf_to_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+
+
+@contextmanager
+def _start_errors() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        raise FionaError(
+            "the local Dask workers did not start. Each imports the main script, so a script must"
+            ' use cluster="local" under `if __name__ == "__main__":`'
+        ) from error
 
 
 def _connect(address: Any) -> Any:
@@ -183,30 +196,11 @@ def _cluster_errors() -> Iterator[None]:
         raise FionaError("the Dask scheduler has gone away, or has cancelled our tasks") from error
 
 
-def _checked_task_runner(version: str, marker: str | None) -> Callable[[bytes | None], Any]:
-    """A closure travels by value, so it runs even on a worker that lacks this package."""
-
-    def run_checked(task: bytes | None) -> bytes | str | None:
-        """The pickled outcome of a task, or why this worker is unfit."""
-        import importlib
-        import os
-        import socket
-
-        worker = f"the Dask worker on {socket.gethostname()} (process {os.getpid()})"
-        try:
-            installed = importlib.import_module("fiona_py.version").__version__
-        except ImportError:
-            return f"{worker} does not have fiona-py: install version {version} there"
-        if installed != version:
-            return f"{worker} has fiona-py {installed}, but this is {version}: install the same"
-        if marker is not None and not os.path.exists(marker):
-            return (
-                f"{worker} cannot see the work folder {os.path.dirname(marker)}: "
-                "put it on a shared file system with --tmp-dir"
-            )
-        if task is None:
-            return None
-        function, *arguments = pickle.loads(task)
-        return pickle.dumps(function(*arguments), protocol=5)
-
-    return run_checked
+def _checked_call(marker: str | None, task: bytes | None) -> Callable[[], Any]:
+    """`admission.run_checked` as a built-in function and text, which any Python can unpickle."""
+    scope = {
+        "source": _ADMISSION_SOURCE,
+        "arguments": (admission.python_version(), __version__, marker, task),
+        "module": {},
+    }
+    return partial(eval, "exec(source, module) or module['run_checked'](*arguments)", scope)

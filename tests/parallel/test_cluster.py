@@ -74,6 +74,19 @@ def test_unfit_workers_and_a_lost_scheduler_are_clear_errors(tmp_path):
             list(runner.map(abs, [(1,)]))
 
 
+def test_a_worker_on_another_python_is_refused_without_being_sent_bytecode(cluster, monkeypatch):
+    import cloudpickle
+
+    from fiona_py.parallel import admission
+    from fiona_py.parallel.cluster import _checked_call
+
+    assert b"cloudpickle" not in cloudpickle.dumps(_checked_call(None, None))
+    refusal = rf"runs Python {admission.python_version()}, but this is 3\.99"
+    monkeypatch.setattr(admission, "python_version", lambda: "3.99")
+    with pytest.raises(FionaError, match=refusal), open_runner(cluster=cluster.address):
+        pass
+
+
 def test_a_local_cluster_is_private_survives_a_death_and_leaves_nothing(tmp_path):
     me = psutil.Process()
     before = set(me.children(recursive=True))
