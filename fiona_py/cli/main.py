@@ -13,6 +13,7 @@ from typing import NoReturn
 import click
 
 from fiona_py.errors import FionaError, OptionError
+from fiona_py.parallel.crashes import handle_crashes
 from fiona_py.report.console import log_to_stderr
 from fiona_py.version import __version__
 
@@ -67,6 +68,9 @@ def run(load: Callable[[], click.Command], program: str, arguments: Sequence[str
     # We parallelise by process: BLAS threads would only cost start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     log_to_stderr(logging.INFO)
+    # Our one message says what went wrong on a cluster. Importing Dask sets its levels anew.
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", str(logging.CRITICAL + 1))
+    handle_crashes(_report)
     stops = _stop_on_signals()
     try:
         command = load()

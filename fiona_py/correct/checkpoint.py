@@ -79,6 +79,15 @@ def load_history(sample: Sample, options: CorrectionOptions) -> History | None:
     return History(state["pilot_k"], pilot_seeds, seeds, counts, tallies)
 
 
+def fits_run(folder: Workspace, sample: Sample, options: CorrectionOptions) -> bool:
+    """Whether another run's folder was made from the same reads and options."""
+    try:
+        state = check_resumable(folder, options)
+    except (FionaError, OSError):
+        return False
+    return state is not None and state["input"] == _fingerprint(sample)
+
+
 def _fingerprint(sample: Sample) -> dict[str, int]:
     return {"reads": sample.reads, "bases": sample.bases, "crc32": sample.checksum}
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fiona_py.arrays import Int64s
-from fiona_py.correct.checkpoint import check_resumable
+from fiona_py.correct.checkpoint import check_resumable, fits_run
 from fiona_py.correct.intake import FilePair, Reading, Source, group_sources, read_sources
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output.findings import estimates_of, rounds_of, spectrum_of, warnings_of
@@ -29,7 +29,7 @@ from fiona_py.correct.output.result import CorrectionResult, Corrections, FileRe
 from fiona_py.correct.output.summary import log_summary
 from fiona_py.correct.rounds import Engine
 from fiona_py.correct.store.blocks import Sample
-from fiona_py.correct.work_folder import open_work_folder
+from fiona_py.correct.work_folder import open_work_folder, take_over_fitting_folder
 from fiona_py.correct.workers import make_budget, open_workers
 from fiona_py.parallel.resources import PeakMemory
 from fiona_py.parallel.runner import Runner, check_cluster
@@ -85,6 +85,8 @@ def correct_file(
         # Edits are saved by block, so a resumed run must cut its blocks as the first one did.
         sample = Sample(folder, finds_pairs=saved is None or saved.get("finds_pairs", False))
         read_sources(sources, reading, sample, budget)
+        if resume and saved is None:
+            take_over_fitting_folder(folder, lambda other: fits_run(other, sample, options))
         with open_workers(sample, budget, cluster) as (runner, budget):
             run = Engine(sample, options, runner, budget).run()
             rounds = len(run[1].tallies) if run else 0

@@ -21,6 +21,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from fiona_py.errors import FionaError
+from fiona_py.parallel.crashes import describe_signal
 from fiona_py.parallel.signals import signals_held
 from fiona_py.parallel.tasks import Arguments, ConcurrentRunner, attempt
 
@@ -36,6 +37,12 @@ class ProcessRunner(ConcurrentRunner):
     @property
     def workers(self) -> int:
         return self._count
+
+    def kill(self) -> None:
+        """For a crash, when threads can no longer be waited for."""
+        for worker in self._forked:
+            worker.kill()
+            worker.reap()
 
     def close(self) -> None:
         if not self._forked:
@@ -99,8 +106,7 @@ class _Worker:
                     end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER_BYTES)
             parent = os.getpid()
             with warnings.catch_warnings():
-                # Our other threads only read input or sample memory: a worker needs no lock
-                # that they hold.
+                # The only locks that a worker needs are the compiler's, and jit.py sees to those.
                 warnings.simplefilter("ignore", DeprecationWarning)
                 self.pid = os.fork()
             if self.pid == 0:
@@ -123,12 +129,7 @@ class _Worker:
 def _describe_death(pid: int, exit_code: int) -> str:
     if exit_code >= 0:
         return f"worker process {pid} ended with exit code {exit_code} before its task was done"
-    message = f"worker process {pid} was killed by signal {-exit_code}"
-    if -exit_code == signal.SIGKILL:
-        return f"{message}, most likely for lack of memory: lower --memory or -nt"
-    if -exit_code == signal.SIGBUS:
-        return f"{message}: the disk of the work folder may be full or gone (see --tmp-dir)"
-    return f"{message} ({signal.strsignal(-exit_code)})"
+    return f"worker process {pid} {describe_signal(-exit_code)}"
 
 
 def _serve(channel: socket.socket, parent: int) -> NoReturn:

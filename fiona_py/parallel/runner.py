@@ -1,14 +1,17 @@
-"""Runs the same tasks in this process, in forked workers or on Dask."""
+"""Runs the same tasks in this process, in forked workers, in threads or on Dask."""
 
 import importlib
+import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from fiona_py.parallel.crashes import on_crash
 from fiona_py.parallel.processes import ProcessRunner
-from fiona_py.parallel.resources import worker_count
+from fiona_py.parallel.resources import spare_address_space, worker_count
 from fiona_py.parallel.tasks import Runner
+from fiona_py.parallel.threads import ThreadRunner
 
 __all__ = ["Runner", "check_cluster", "open_runner"]
 
@@ -22,6 +25,7 @@ def open_runner(
     Every Dask worker is checked to see `work_folder`.
     """
     workers = worker_count(workers)
+    spare_address_space()
     if cluster is not None:
         from fiona_py.parallel.cluster import open_cluster_runner
 
@@ -29,9 +33,12 @@ def open_runner(
             yield runner
     elif workers == 1:
         yield Runner()
-    else:
-        with closing(ProcessRunner(workers)) as processes:
+    elif hasattr(os, "fork"):
+        with closing(ProcessRunner(workers)) as processes, on_crash(processes.kill):
             yield processes
+    else:
+        with closing(ThreadRunner(workers)) as threads:
+            yield threads
 
 
 def check_cluster(cluster: Any, work_folder: Path) -> None:

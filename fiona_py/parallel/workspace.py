@@ -1,5 +1,7 @@
 """A work folder of named arrays, through which tasks share data without sending it."""
 
+import functools
+import logging
 import math
 import mmap
 import os
@@ -18,8 +20,11 @@ from numpy.lib import format as npy
 from numpy.typing import DTypeLike, NDArray
 
 from fiona_py.errors import FionaError
+from fiona_py.parallel.crashes import on_crash
 from fiona_py.parallel.signals import signals_held
 from fiona_py.parallel.tasks import Runner
+
+logger = logging.getLogger(__name__)
 
 # Without it, Linux refuses a private mapping that is larger than the machine's memory.
 _MAP_NORESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if sys.platform == "linux" else 0)
@@ -113,20 +118,44 @@ class Workspace:
 
 
 @contextmanager
-def open_workspace(tmp_dir: str | os.PathLike[str] | None = None) -> Iterator[Workspace]:
-    """A private folder in `tmp_dir`, or in the system's, that is removed at the end."""
-    parent = Path(tempfile.gettempdir() if tmp_dir is None else tmp_dir).absolute()
-    path = parent / f"fiona-py-{secrets.token_hex(6)}"
+def open_workspace(
+    tmp_dir: str | os.PathLike[str] | None = None,
+    prefix: str = "fiona-py",
+    is_kept: Callable[[Workspace], bool] = lambda workspace: False,
+) -> Iterator[Workspace]:
+    """A new private folder in `tmp_dir`, or in the system's, that is removed at the end."""
+    parent = Path(_system_tmp_dir() if tmp_dir is None else tmp_dir).absolute()
+    workspace = Workspace(parent / f"{prefix}-{secrets.token_hex(6)}")
     try:
         parent.mkdir(parents=True, exist_ok=True)
-        path.mkdir(mode=0o700)
+        workspace.path.mkdir(mode=0o700)
     except OSError as error:
         raise _unwritable(parent, error) from error
+
+    def clean_up() -> None:
+        if not is_kept(workspace):
+            shutil.rmtree(workspace.path, ignore_errors=True)
+
     try:
-        yield Workspace(path)
+        with on_crash(clean_up):
+            yield workspace
     finally:
         with signals_held():
-            shutil.rmtree(path, ignore_errors=True)
+            clean_up()
+
+
+def _system_tmp_dir() -> str:
+    """Python passes over a bad $TMPDIR in silence, to a /tmp that may be small or in memory."""
+    chosen, asked = tempfile.gettempdir(), os.environ.get("TMPDIR")
+    if asked and not (os.path.isdir(asked) and os.access(asked, os.W_OK | os.X_OK)):
+        _warn_of_bad_tmp_dir(asked, chosen)
+    return chosen
+
+
+@functools.cache
+def _warn_of_bad_tmp_dir(asked: str, chosen: str) -> None:
+    cause = "is no writable folder" if os.path.exists(asked) else "does not exist"
+    logger.warning("$TMPDIR (%s) %s, so the work files go to %s", asked, cause, chosen)
 
 
 def _unwritable(folder: Path, error: OSError) -> FionaError:

@@ -4,6 +4,7 @@ import gzip
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 
@@ -118,6 +119,38 @@ def test_a_closed_pipe_is_silent():
         process.stdout.close()
         assert process.stderr.read() == b""
         assert process.wait() == 128 + signal.SIGPIPE
+
+
+CRASH = """
+import importlib, sys
+import numba, numpy as np
+from fiona_py.cli.main import main
+
+@numba.njit(nogil=True, boundscheck=False)
+def overrun(array):
+    array[1 << 44] = 1
+
+def crash(*arguments, **keywords):
+    overrun(np.zeros(1))
+
+module, name = sys.argv.pop(1).split(":")
+setattr(importlib.import_module(module), name, crash)
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("step", "workers"),
+    [("read_sources", 1), ("render_block", 1), ("_write", 2), ("render_block", 2)],
+)
+def test_a_kernels_crash(folder, step, workers):
+    (folder / "in.fq").write_text(fastq_text(reads_for_workers()) if workers > 1 else TEXT.decode())
+    job = ["correct", "in.fq", "out.fq", "-q", "-nt", str(workers)]
+    program = [sys.executable, "-c", CRASH, f"fiona_py.correct.run:{step}", *job]
+    finished = subprocess.run(program, capture_output=True, text=True)
+    (line,) = finished.stderr.splitlines()
+    assert line.startswith("fiona-py: error: ") and "signal 11" in line and "bug" in line
+    assert finished.returncode == 1
 
 
 def frozen_workers(process):

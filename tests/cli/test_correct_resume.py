@@ -2,14 +2,11 @@
 
 import itertools
 import os
-from unittest import mock
 
-import numpy as np
 import pytest
 
-from fiona_py import FionaError, correct_file
+from fiona_py import correct_file
 from fiona_py.correct import rounds as engine
-from fiona_py.correct.work_folder import open_work_folder
 from tests.cli.small_sample import noisy_reads, reads_for_workers, refused, started
 from tests.support import fastq_text, has_ended, run_cli, wait_until
 
@@ -67,18 +64,3 @@ def test_a_run_stopped_at_any_step_resumes(tmp_path, monkeypatch, step):
         assert (resumed.rounds, resumed.estimates) == (plain.rounds, plain.estimates)
         assert (tmp_path / "out.fq").read_bytes() == (tmp_path / "plain.fq").read_bytes()
         assert not list(work.iterdir())
-
-
-def test_a_folder_in_use_is_not_shared(tmp_path):
-    job = tmp_path, ["in.fq"], ["out.fq"]
-    with open_work_folder(*job, resume=False) as first:
-        first.save("mine", np.arange(3))
-        with open_work_folder(*job, resume=False) as second:
-            assert second.path != first.path
-        with (
-            mock.patch("time.sleep"),
-            pytest.raises(FionaError, match="another run"),
-            open_work_folder(*job, resume=True),
-        ):
-            pass
-        assert first.exists("mine")

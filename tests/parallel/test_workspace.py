@@ -1,3 +1,6 @@
+import tempfile
+from unittest import mock
+
 import numpy as np
 import pytest
 
@@ -50,6 +53,14 @@ def test_the_folder_goes_after_a_failure(tmp_path):
         workspace.save("array", np.arange(3))
         raise KeyboardInterrupt
     assert not list(tmp_path.iterdir())
+
+
+def test_a_missing_tmpdir_gets_a_warning(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "missing"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with mock.patch("fiona_py.parallel.workspace.logger") as log, open_workspace() as workspace:
+        assert workspace.path.parent == tmp_path
+    assert "does not exist" in log.warning.call_args.args
 
 
 def test_a_place_that_is_no_folder_is_refused(tmp_path):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from fiona_py.errors import FionaError
+from fiona_py.parallel.crashes import on_crash
 from fiona_py.parallel.signals import signals_held
 from fiona_py.seqio.streams.bzip2 import StreamJoiner
 from fiona_py.seqio.streams.compression import Codec, codec_of_name, compress, file_ending
@@ -116,10 +117,16 @@ def open_outputs(
     outputs = [Output(path) for path in paths]
     pipes = [output for output in outputs if is_pipe(output._path, 1)]
     group = PipeGroup(spill_folder) if len(pipes) > 1 else None
+
+    def discard() -> None:
+        for output in outputs:
+            output._discard()
+
     try:
         for output in outputs:
             output._open(group if output in pipes else None)
-        yield outputs
+        with on_crash(discard):
+            yield outputs
         for output in outputs:
             output._end()
         for output in outputs:
@@ -129,8 +136,7 @@ def open_outputs(
                 output._publish()
     finally:
         with signals_held():
-            for output in outputs:
-                output._discard()
+            discard()
 
 
 @contextmanager
