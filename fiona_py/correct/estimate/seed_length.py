@@ -9,6 +9,7 @@ from fiona_py.arrays import Floats, Int64s
 SEED_RANGE = 10
 SHORTEST, LONGEST = 8, 19
 _LONGEST_MODELLED_READ = 1000
+_NEGLIGIBLE_SHARE = 1e-9  # of all bases; in long reads, smaller losses are rounding errors
 
 
 def seedless_chances(k: int, error_rate: float, longest: int) -> Floats:
@@ -48,11 +49,12 @@ def shortest_telling_length(genome: int) -> int:
 
 
 def choose_k_min(error_rate: float, genome: int, lengths: Int64s, reads: Int64s) -> int:
-    """`reads[i]` reads have `lengths[i]` bases."""
+    """`reads[i]` reads have `lengths[i]` bases. Of equally good seeds, the longest wins."""
+    negligible = _NEGLIGIBLE_SHARE * float(np.sum(reads * lengths))
 
     def lost_bases(k: int) -> float:
         lost = uncorrectable(k, error_rate, lengths, reads)
-        return lost + destructible(k, error_rate, genome, lengths, reads)
+        return max(lost + destructible(k, error_rate, genome, lengths, reads), negligible)
 
     candidates = range(shortest_telling_length(genome), unique_seed_length(genome) + 1)
     return min(reversed(candidates), key=lost_bases)
