@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from fiona_py.mapper.compressive.homology.build import build_homology_table
     from fiona_py.mapper.compressive.homology.table import Homolog, HomologyTable
     from fiona_py.mapper.options import MapOptions
-    from fiona_py.mapper.public import map_file
-    from fiona_py.mapper.run import MapResult
+    from fiona_py.mapper.run import map_file
+    from fiona_py.mapper.tasks import MapResult
 
 __all__ = [
     "CorrectionOptions",
@@ -44,11 +44,11 @@ _MODULES = {
     "Homolog": "mapper.compressive.homology.table",
     "HomologyTable": "mapper.compressive.homology.table",
     "MapOptions": "mapper.options",
-    "MapResult": "mapper.run",
+    "MapResult": "mapper.tasks",
     "build_homology_table": "mapper.compressive.homology.build",
     "correct_file": "correct.run",
     "correct_sequences": "correct.sequences",
-    "map_file": "mapper.public",
+    "map_file": "mapper.run",
 }
 
 

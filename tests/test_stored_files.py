@@ -9,7 +9,7 @@ import tarfile
 import edlib
 import pytest
 
-from fiona_py import correct_file
+from fiona_py import Homolog, HomologyTable, correct_file
 from fiona_py.cli.main import commands
 from tests.support import PROJECT, parse_records, reverse_complement
 
@@ -79,3 +79,20 @@ def test_reports_keep_every_key_of_the_first_release(name, tmp_path, monkeypatch
     new = json.loads((tmp_path / "report.json").read_text())
     assert new["format"] == old["format"]
     assert kinds_of(old) - kinds_of(new) == set()
+
+
+def test_a_homology_table_of_the_first_release_opens_and_maps(tmp_path):
+    genome, table = STORED / "homology-1/genome.fa", STORED / "homology-1/genome.homology"
+    assert HomologyTable(table).homologs("one", 250) == [
+        Homolog("one", 500, False, 1),
+        Homolog("two", 132, True, 0),
+    ]
+    reads, hits = tmp_path / "reads.fa", tmp_path / "hits.razers"
+    reads.write_text(f">read\n{genome.read_text().split()[1][220:320]}\n")
+    arguments = ["map", genome, reads, "--compressive", table, "-nt", 1, "-o", hits]
+    commands.main(list(map(str, arguments)), standalone_mode=False)
+    assert [line.split()[3:] for line in hits.read_text().splitlines()] == [
+        ["F", "one", "220", "320", "100"],
+        ["R", "two", "112", "212", "100"],
+        ["F", "one", "470", "570", "99"],
+    ]

@@ -32,6 +32,15 @@ class PolishScratch(NamedTuple):
     trace: Bytes
 
 
+class Bounds(NamedTuple):
+    """Where an alignment is sought."""
+
+    contig: Span
+    fixed_begin: int  # negative if the begin is free
+    ends: Span
+    errors: int  # at most
+
+
 def polish_scratch(length: int, width: int, trace_bytes: int = _TRACE_BYTES) -> PolishScratch:
     """For patterns up to `length`. A band's width is 2 * errors + its number of ends."""
     rows = max(1, min(length, max(4 * math.isqrt(length), trace_bytes // width)))
@@ -46,23 +55,21 @@ def polish_scratch(length: int, width: int, trace_bytes: int = _TRACE_BYTES) -> 
 @helper
 def polish(
     text: Int64s,
-    contig: Span,
-    fixed_begin: int,
-    ends: Span,
+    bounds: Bounds,
     pattern: Int64s,
     bases: Span,
-    errors: int,
     gaps_last: bool,
     scratch: PolishScratch,
     operations: UInt32s,
     count: int,
 ) -> tuple[int, int, int, int]:
-    """Align the pattern to end in the range `ends`, where it can with at most `errors` edits.
+    """Align the pattern within bounds that are known to hold an alignment.
 
-    Its last base is aligned to a text base, except at the contig's end. The begin is free if
-    `fixed_begin` is negative. Gaps go as far left as they can, or right if `gaps_last`.
+    Its last base is aligned to a text base, except at the contig's end. Gaps go as far left as
+    they can, or right if `gaps_last`.
     Appends the operations, last first, at `count`. Returns begin, end, edits and the new count.
     """
+    contig, fixed_begin, ends, errors = bounds
     length = bases[1] - bases[0]
     left, width = ends[0] - length - errors, ends[1] - ends[0] + 2 * errors
     costs, row_size = scratch.costs, 2 * (width + 1)

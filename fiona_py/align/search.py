@@ -5,6 +5,8 @@ holds the least edit distance of those bases to a piece of text that ends at `le
 Text outside [begin, end) matches nothing, which clips the band to a contig.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fiona_py.align.band import slide_band
@@ -19,9 +21,22 @@ _ROWS_BETWEEN_CHECKS = 32
 _ONE, _TOP = np.uint64(1), np.uint64(63)
 
 
-def band_scratch(width: int) -> tuple[UInt64s, Int64s]:
-    """The `deltas` and `row` for bands up to this width."""
-    return np.empty((2, width // 64 + 1), np.uint64), np.empty(width + 1, np.int64)
+class BandScratch(NamedTuple):
+    plus: UInt64s  # the band, as in `slide_band`, 64 cells to a word
+    minus: UInt64s
+    row: Int64s  # its cells
+
+
+def band_scratch(width: int) -> BandScratch:
+    """For bands up to this width."""
+    plus, minus = np.empty((2, width // 64 + 1), np.uint64)
+    return BandScratch(plus, minus, np.empty(width + 1, np.int64))
+
+
+class _Course(NamedTuple):
+    origin: int
+    direction: int
+    width: int
 
 
 @helper
@@ -33,13 +48,12 @@ def search_band(
     pattern: Int64s,
     bases: Span,
     limit: int,
-    deltas: UInt64s,
-    row: Int64s,
+    scratch: BandScratch,
 ) -> bool:
-    """Fill `row` with the cells after the pattern's `bases`. False if all are above `limit`."""
+    """Put the cells after the pattern's `bases` in `scratch.row`. False if all exceed `limit`."""
     for word in range((width + 63) >> 6):
-        deltas[0, word] = deltas[1, word] = 0
-    return _sweep(text, contig, left, 1, width, pattern, bases, 0, limit, deltas, row)
+        scratch.plus[word] = scratch.minus[word] = 0
+    return _sweep(text, contig, _Course(left, 1, width), pattern, bases, 0, limit, scratch)
 
 
 @helper
@@ -50,8 +64,7 @@ def leftmost_begin(
     pattern: Int64s,
     bases: Span,
     errors: int,
-    deltas: UInt64s,
-    row: Int64s,
+    scratch: BandScratch,
 ) -> int:
     """Where the longest of the best alignments that end at `end` begins, by searching backwards.
 
@@ -60,10 +73,10 @@ def leftmost_begin(
     width, length = 2 * errors + 1, bases[1] - bases[0]
     for word in range((width + 63) >> 6):
         falling = first_bits(errors - 64 * word)  # towards the cell of the fixed end
-        deltas[0, word], deltas[1, word] = ~falling, falling
+        scratch.plus[word], scratch.minus[word] = ~falling, falling
     reach = (contig[0], end)
-    _sweep(text, reach, end + errors, -1, width, pattern, bases, errors, errors, deltas, row)
-    best = 0
+    _sweep(text, reach, _Course(end + errors, -1, width), pattern, bases, errors, errors, scratch)
+    row, best = scratch.row, 0
     for cell in range(width):
         if row[cell] <= row[best] and end + errors - length - cell >= contig[0]:
             best = cell
@@ -74,17 +87,15 @@ def leftmost_begin(
 def _sweep(
     text: Int64s,
     contig: Span,
-    origin: int,
-    direction: int,
-    width: int,
+    course: _Course,
     pattern: Int64s,
     bases: Span,
     score: int,
     limit: int,
-    deltas: UInt64s,
-    row: Int64s,
+    scratch: BandScratch,
 ) -> bool:
     """`score` follows cell 0. Backwards, text and pattern are both read from right to left."""
+    origin, direction, width = course
     for step in range(bases[1] - bases[0]):
         index = bases[0] + step if direction > 0 else bases[1] - 1 - step
         carry = rose = np.uint64(0)
@@ -97,27 +108,27 @@ def _sweep(
             inside = np.uint64(matches & first_bits(width - 64 * word))
             # A cell that fell at the top of the last word acts like a match at the foot of this.
             plus, minus, same, above_left, below_left = slide_band(
-                inside | carry, deltas[0, word], deltas[1, word], _ONE
+                inside | carry, scratch.plus[word], scratch.minus[word], _ONE
             )
-            deltas[0, word], deltas[1, word] = plus, minus
+            scratch.plus[word], scratch.minus[word] = plus, minus
             if word == 0:
                 score += 1 - signed(same & _ONE)
             elif same & _ONE:  # the bit that the last word's shift should have brought in
-                deltas[0, word - 1] = deltas[0, word - 1] & ~(_ONE << _TOP) | carry << _TOP
-                deltas[1, word - 1] |= rose << _TOP
+                scratch.plus[word - 1] = scratch.plus[word - 1] & ~(_ONE << _TOP) | carry << _TOP
+                scratch.minus[word - 1] |= rose << _TOP
             carry, rose = below_left >> _TOP, above_left >> _TOP
         is_checked = (step + 1) % _ROWS_BETWEEN_CHECKS == 0
-        if is_checked and _fill_row(score, deltas, width, row) > limit:
+        if is_checked and _fill_row(score, width, scratch) > limit:
             return False
-    return _fill_row(score, deltas, width, row) <= limit
+    return _fill_row(score, width, scratch) <= limit
 
 
 @inline_helper
-def _fill_row(score: int, deltas: UInt64s, width: int, row: Int64s) -> int:
+def _fill_row(score: int, width: int, scratch: BandScratch) -> int:
     least = score
     for cell in range(width):
-        row[cell] = score
+        scratch.row[cell] = score
         least = min(least, score)
-        score += signed(deltas[0, cell >> 6]) >> (cell & 63) & 1
-        score -= signed(deltas[1, cell >> 6]) >> (cell & 63) & 1
+        score += signed(scratch.plus[cell >> 6]) >> (cell & 63) & 1
+        score -= signed(scratch.minus[cell >> 6]) >> (cell & 63) & 1
     return least

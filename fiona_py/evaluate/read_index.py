@@ -9,7 +9,8 @@ from fiona_py.jit import kernel
 from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.reads.names import UNKNOWN_MATE, headers_of, split_names
 from fiona_py.seqio.reads.reader import Reader
-from fiona_py.seqio.sam.alignments import FIRST_MATE, PAIRED, SECOND_MATE, AlignmentBatch
+from fiona_py.seqio.sam.alignments import AlignmentBatch
+from fiona_py.seqio.sam.flags import FIRST_MATE, PAIRED, SECOND_MATE
 from fiona_py.seqio.spans import Spans
 
 ABSENT = -1

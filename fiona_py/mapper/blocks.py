@@ -11,7 +11,7 @@ from fiona_py.seqio.reads.batch import ReadBatch, starts_of
 BLOCK_BASES = 500_000
 
 
-class Block(NamedTuple):
+class StoredBatch(NamedTuple):
     """Its file holds starts, bases, header starts, headers and qualities, in that order."""
 
     first_read: int
@@ -24,7 +24,7 @@ class Block(NamedTuple):
         return f"reads-{self.first_read}"
 
     @classmethod
-    def save(cls, workspace: Workspace, batch: ReadBatch, first_read: int) -> "Block":
+    def save(cls, workspace: Workspace, batch: ReadBatch, first_read: int) -> "StoredBatch":
         block = cls(first_read, len(batch), len(batch.bases), len(batch.headers))
         columns: list[Any] = [
             batch.starts,
@@ -53,7 +53,7 @@ class Block(NamedTuple):
         )
 
 
-def load_bases(workspace: Workspace, blocks: Sequence[Block]) -> ReadBatch:
+def load_bases(workspace: Workspace, blocks: Sequence[StoredBatch]) -> ReadBatch:
     """The blocks as one batch, without headers and qualities."""
     bases = np.empty(sum(block.bases for block in blocks), np.uint8)
     lengths, at = [], 0

@@ -6,7 +6,7 @@ With both strands in the text, reads are only ever aligned forwards. Padding and
 between contigs are blocked, so that no seed spans them.
 """
 
-from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +22,7 @@ ASSEMBLY_GAP = 1000  # a run of so many unknown bases matches nothing, even unde
 MOST_WILDCARDS = 3  # in a q-gram that the filters look up in all its spellings
 
 
-@dataclass(frozen=True)
-class Genome:
+class Genome(NamedTuple):
     """Of n contigs, text piece i is contig i, and piece 2n - 1 - i its reverse complement."""
 
     planes: Int64s
@@ -51,12 +50,12 @@ class Genome:
         )
 
     def save(self, workspace: Workspace) -> None:
-        for field in fields(self):
-            workspace.save(f"genome-{field.name}", getattr(self, field.name))
+        for name, array in self._asdict().items():
+            workspace.save(f"genome-{name}", array)
 
     @classmethod
     def load(cls, workspace: Workspace) -> "Genome":
-        return cls(*(workspace.load(f"genome-{field.name}") for field in fields(cls)))
+        return cls(*(workspace.load(f"genome-{name}") for name in cls._fields))
 
     @property
     def size(self) -> int:

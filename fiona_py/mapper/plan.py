@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from fiona_py.errors import FionaError
-from fiona_py.mapper.filter.qgram_index import BYTES_AN_ENTRY
+from fiona_py.mapper.filter.qgram_index import BYTES_PER_ENTRY
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.search import Capacity
 from fiona_py.mapper.verify.islands import MOST_READS
@@ -16,14 +16,14 @@ _FORKED_WORKER_BYTES = 30 * _MEGABYTE
 _DASK_WORKER_BYTES = 170 * _MEGABYTE
 _DASK_SCHEDULER_BYTES = 100 * _MEGABYTE
 _LEAST_TASK_BYTES = 32 * _MEGABYTE
-_PLANE_BYTES_A_BASE = 0.75  # three bits on each strand
-_LOADING_BYTES_A_BASE = 2  # the planes, the letter, and work space
-_BYTES_A_CONTIG = 400
-_BYTES_A_READ, _BYTES_A_READ_BASE, _BYTES_A_SWIFT_COUNTER = 200, 2.5, 8
-_BYTES_A_MATCH = 320  # held twice over between merges, and copied by each
-_DISK_BYTES_A_BASE = 6  # the reads and about one record each
+_PLANE_BYTES_PER_BASE = 0.75  # three bits on each strand
+_LOADING_BYTES_PER_BASE = 2  # the planes, the letter, and work space
+_BYTES_PER_CONTIG = 400
+_BYTES_PER_READ, _BYTES_PER_READ_BASE, _BYTES_PER_SWIFT_COUNTER = 200, 2.5, 8
+_BYTES_PER_MATCH = 320  # held twice over between merges, and copied by each
+_DISK_BYTES_PER_BASE = 6  # the reads and about one record each
 _LEAST_BATCH_BASES = 2_000_000
-_GENOME_BASES_A_BATCH_BASE = 8  # from here on, the scan costs less than the rest
+_GENOME_BASES_PER_BATCH_BASE = 8  # from here on, the scan costs less than the rest
 _MOST_INDEX_ENTRIES = 1 << 30
 
 
@@ -39,19 +39,19 @@ class Plan:
     @property
     def batch_bases(self) -> int:
         """What a task should take if its memory allows: enough to pay for its scan."""
-        bases = self.genome_bases // _GENOME_BASES_A_BATCH_BASE
+        bases = self.genome_bases // _GENOME_BASES_PER_BATCH_BASE
         if self.read_bases is not None:
             bases = min(bases, self.read_bases // (2 * self.workers))
         return max(bases, _LEAST_BATCH_BASES)
 
     @property
     def genome_bytes(self) -> int:
-        return math.ceil(self.genome_bases * _PLANE_BYTES_A_BASE)
+        return math.ceil(self.genome_bases * _PLANE_BYTES_PER_BASE)
 
     @property
     def capacity(self) -> Capacity:
-        entries = min(self.task_bytes // 4 // BYTES_AN_ENTRY, _MOST_INDEX_ENTRIES)
-        return Capacity(matches=self.task_bytes // 2 // _BYTES_A_MATCH, index_entries=entries)
+        entries = min(self.task_bytes // 4 // BYTES_PER_ENTRY, _MOST_INDEX_ENTRIES)
+        return Capacity(matches=self.task_bytes // 2 // _BYTES_PER_MATCH, index_entries=entries)
 
     def fits(self, reads: int, bases: int, options: MapOptions) -> bool:
         """Whether one search can take so many reads, leaving room for a larger stride."""
@@ -59,10 +59,14 @@ class Plan:
             seeds, counters = bases, bases
         else:
             seeds, counters = reads + options.errors_allowed(bases), 0
-        own = _BYTES_A_READ * reads + _BYTES_A_READ_BASE * bases + _BYTES_A_SWIFT_COUNTER * counters
+        own = (
+            _BYTES_PER_READ * reads
+            + _BYTES_PER_READ_BASE * bases
+            + _BYTES_PER_SWIFT_COUNTER * counters
+        )
         entries = max(seeds, min(8 * seeds, self.capacity.index_entries or 0))
         return (
-            own + BYTES_AN_ENTRY * entries <= self.task_bytes // 2
+            own + BYTES_PER_ENTRY * entries <= self.task_bytes // 2
             and reads < MOST_READS
             and seeds <= _MOST_INDEX_ENTRIES
         )
@@ -72,7 +76,7 @@ class Plan:
         return replace(self, workers=workers)
 
     def disk_bytes(self, batch_bases: int) -> int:
-        return self.genome_bytes + (2 * self.workers + 2) * batch_bases * _DISK_BYTES_A_BASE
+        return self.genome_bytes + (2 * self.workers + 2) * batch_bases * _DISK_BYTES_PER_BASE
 
     def describe(self, options: MapOptions, is_local: bool) -> str:
         typical = self.batch_bases
@@ -89,7 +93,7 @@ class Plan:
 
 def most_genome_bases(budget: int, reserved: int) -> int:
     """Of a reference that can be loaded at all."""
-    return max(0, int((budget - _PROGRAM_BYTES - reserved) / _LOADING_BYTES_A_BASE))
+    return max(0, int((budget - _PROGRAM_BYTES - reserved) / _LOADING_BYTES_PER_BASE))
 
 
 def refusal(budget: int, bases: int, contigs: int, on_dask: bool, reserved: int) -> FionaError:
@@ -122,11 +126,13 @@ def _worker_bytes(on_dask: bool) -> int:
 
 
 def _shared_bytes(bases: int, contigs: int, on_dask: bool, reserved: int) -> int:
-    genome = math.ceil(bases * _PLANE_BYTES_A_BASE) + contigs * _BYTES_A_CONTIG
+    genome = math.ceil(bases * _PLANE_BYTES_PER_BASE) + contigs * _BYTES_PER_CONTIG
     return _PROGRAM_BYTES + on_dask * _DASK_SCHEDULER_BYTES + genome + reserved
 
 
 def _least_bytes(bases: int, contigs: int, on_dask: bool, reserved: int) -> int:
-    loading = _shared_bytes(0, contigs, False, reserved) + math.ceil(bases * _LOADING_BYTES_A_BASE)
+    loading = _shared_bytes(0, contigs, False, reserved) + math.ceil(
+        bases * _LOADING_BYTES_PER_BASE
+    )
     shared = _shared_bytes(bases, contigs, on_dask, reserved)
     return max(loading, shared + _worker_bytes(on_dask) + _LEAST_TASK_BYTES)

@@ -1,8 +1,7 @@
 """A batch's reads as the mapper's kernels see them: bit planes, and a record for each read."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,13 +36,12 @@ Reads = NDArray[np.void]
 _WIDEST_LANE_STRIP = 16
 
 
-@dataclass(frozen=True)
-class PackedReads:
+class Queries(NamedTuple):
     planes: Int64s
     records: Reads
 
     @classmethod
-    def from_batch(cls, batch: ReadBatch, options: MapOptions) -> "PackedReads":
+    def from_batch(cls, batch: ReadBatch, options: MapOptions) -> "Queries":
         lengths = np.diff(batch.starts)
         if options.trim is not None:
             lengths = np.minimum(lengths, options.trim)

@@ -7,20 +7,27 @@ import shlex
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fiona_py.errors import FionaError, OptionError
 from fiona_py.mapper import plan as planning
-from fiona_py.mapper.blocks import BLOCK_BASES, Block
+from fiona_py.mapper.blocks import BLOCK_BASES, StoredBatch
 from fiona_py.mapper.engine import Mapper
 from fiona_py.mapper.filter.sensitivity import ErrorProfile
-from fiona_py.mapper.footprint import release_compiler_pages
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.search import Source
-from fiona_py.mapper.tasks import Job, OutputFormat, Target, map_blocks
+from fiona_py.mapper.tasks import (
+    NOTHING_MAPPED,
+    Job,
+    MapResult,
+    OutputFormat,
+    Target,
+    Task,
+    map_blocks,
+)
 from fiona_py.parallel.resources import PeakMemory, memory_budget, worker_count
 from fiona_py.parallel.runner import open_runner
 from fiona_py.parallel.workspace import Workspace, open_workspace
@@ -43,14 +50,24 @@ _FORMATS: dict[str, OutputFormat] = {".sam": "sam", ".bam": "bam", ".razers": "r
 _OTHER_FORMATS = {".cram", ".gff", ".eland", ".afg", ".paf", ".fa", ".fasta", ".fq", ".fastq"}
 
 
-@dataclass(frozen=True)
-class MapResult:
-    """Mates count as two reads."""
+def map_file(
+    reference: FilePath,
+    reads: FilePath,
+    output: FilePath,
+    options: MapOptions | None = None,
+    *,
+    mates: FilePath | None = None,
+    workers: int | None = None,
+    memory: int | None = None,
+    tmp_dir: FilePath | None = None,
+    cluster: Any = None,
+) -> MapResult:
+    """Write the hits of `reads` as SAM, or as the output's extension asks: .bam or .razers.
 
-    reads: int
-    mapped_reads: int
-    properly_paired_reads: int
-    hits: int
+    `memory` is in bytes, and `cluster` is "local", a scheduler's address or a Dask client.
+    """
+    resources: dict[str, Any] = {"workers": workers, "memory": memory, "tmp_dir": tmp_dir}
+    return map_reads(reference, reads, output, options, mates=mates, cluster=cluster, **resources)
 
 
 def map_reads(
@@ -72,7 +89,7 @@ def map_reads(
     source_flags: Sequence[str] = (),
     inspect_reference: Callable[[Reference], None] | None = None,
 ) -> MapResult:
-    """Write the hits as SAM, or as the output's extension asks: .bam or .razers.
+    """`map_file`, with the settings and hooks that only our commands use.
 
     A `source` proposes candidates in place of the filters. It is given `source_bytes` of the
     memory, is named in the header by `source_flags`, and can refuse the reference
@@ -132,13 +149,12 @@ def map_reads(
         out = stack.enter_context(open_output(output))
         out.codec = codec
         out.write(header)
-        totals = np.zeros(4, np.int64)
+        result = NOTHING_MAPPED
         with progress("mapping", None, "reads") as advance:
-            for blocks, counts in runner.map(map_blocks, _tasks(job, batches)):
+            for blocks, counts in runner.map(map_blocks, zip(_tasks(job, batches))):
                 _collect(job, blocks, out)
-                totals += counts
-                advance(int(counts[0]))
-    result = MapResult(*totals.tolist())
+                result += counts
+                advance(counts.reads)
     _summarise(result, options, paired)
     elapsed = format_duration(time.monotonic() - started)
     logger.info("done in %s, with a peak of %s of memory", elapsed, format_bytes(peak.bytes))
@@ -199,22 +215,22 @@ def _checked_batches(
         yield batch
 
 
-def _tasks(job: Job, batches: Iterable[ReadBatch]) -> Iterator[tuple[Job, list[Block]]]:
-    blocks: list[Block] = []
+def _tasks(job: Job, batches: Iterable[ReadBatch]) -> Iterator[Task]:
+    blocks: list[StoredBatch] = []
     first_read = reads = bases = 0
     for batch in batches:
         fits = job.plan.fits(reads + len(batch), bases + len(batch.bases), job.options)
         if blocks and (bases >= job.plan.batch_bases or not fits):
-            yield job, blocks
+            yield Task(job, blocks)
             blocks, reads, bases = [], 0, 0
-        blocks.append(Block.save(job.workspace, batch, first_read))
+        blocks.append(StoredBatch.save(job.workspace, batch, first_read))
         first_read += len(batch)
         reads, bases = reads + len(batch), bases + len(batch.bases)
     if blocks:
-        yield job, blocks
+        yield Task(job, blocks)
 
 
-def _collect(job: Job, blocks: Sequence[Block], output: Output) -> None:
+def _collect(job: Job, blocks: Sequence[StoredBatch], output: Output) -> None:
     with open(job.part_path(blocks), "rb") as part:
         while members := part.read(_COPY_BYTES):
             output.write_compressed(members)
@@ -230,7 +246,6 @@ def _load_kernels(job: Job) -> None:
     batch = make_batch([b"toy"] * 2, [bases[:100].encode()] * 2)
     hits = Mapper(target.genome, job.options, job.profile).map(batch, job.paired)
     list(job.format_hits(batch, hits, target, 0))
-    release_compiler_pages()
 
 
 def _summarise(result: MapResult, options: MapOptions, paired: bool) -> None:

@@ -13,7 +13,7 @@ from fiona_py.mapper.filter.sensitivity import ErrorProfile
 from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.output.selection import MAPQ_ERRORS
-from fiona_py.mapper.reads import PackedReads
+from fiona_py.mapper.reads import Queries
 from fiona_py.mapper.verify.islands import TEXT_END, choose_limits, drop_twins, merge, prune
 from fiona_py.mapper.verify.runs import RUN, Runs, Verifier, join
 from fiona_py.seqio.reads.batch import ReadBatch
@@ -44,7 +44,7 @@ class Search:
         capacity: Capacity,
     ) -> None:
         self.genome, self.batch, self.options, self.paired = genome, batch, options, paired
-        self.reads = PackedReads.from_batch(batch, options)
+        self.reads = Queries.from_batch(batch, options)
         self._profile, self._capacity = profile, capacity
         self._verifier = Verifier(genome, self.reads, options.gaps)
         self._runs: list[Runs] = [np.empty(0, RUN)]

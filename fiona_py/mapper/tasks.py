@@ -1,17 +1,16 @@
 """A worker's task: map some blocks of reads, and leave their part of the output in a file."""
 
+import operator
 import secrets
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, NamedTuple
 
-import numpy as np
-
-from fiona_py.arrays import Bytes, Int64s
+from fiona_py.arrays import Bytes
 from fiona_py.errors import FionaError
-from fiona_py.mapper.blocks import Block, load_bases
+from fiona_py.mapper.blocks import StoredBatch, load_bases
 from fiona_py.mapper.engine import Mapper
 from fiona_py.mapper.filter.sensitivity import ErrorProfile
 from fiona_py.mapper.genome import Genome
@@ -31,7 +30,7 @@ from fiona_py.seqio.streams.compression import BGZF_TEXT_BYTES, Codec, compress
 OutputFormat = Literal["sam", "bam", "razers"]
 
 _MEMBER_BYTES = 16 * BGZF_TEXT_BYTES
-_PARTS_A_SPLIT = 4
+_PARTS_PER_SPLIT = 4
 
 
 class Target(NamedTuple):
@@ -72,7 +71,7 @@ class Job:
     read_group: str | None
     source: Source | None
 
-    def part_path(self, blocks: Sequence[Block]) -> Path:
+    def part_path(self, blocks: Sequence[StoredBatch]) -> Path:
         return self.workspace.path / f"hits-{blocks[0].first_read}"
 
     def format_hits(
@@ -102,8 +101,31 @@ class Job:
         )
 
 
-def map_blocks(job: Job, blocks: Sequence[Block]) -> tuple[Sequence[Block], Int64s]:
-    """Returns the blocks, and their numbers of reads, mapped reads, paired reads and hits."""
+@dataclass(frozen=True)
+class MapResult:
+    """Mates count as two reads."""
+
+    reads: int
+    mapped_reads: int
+    properly_paired_reads: int
+    hits: int
+
+    def __add__(self, other: "MapResult") -> "MapResult":
+        return MapResult(*map(operator.add, astuple(self), astuple(other)))
+
+
+NOTHING_MAPPED = MapResult(0, 0, 0, 0)
+
+
+@dataclass(frozen=True)
+class Task:
+    job: Job
+    blocks: Sequence[StoredBatch]
+
+
+def map_blocks(task: Task) -> tuple[Sequence[StoredBatch], MapResult]:
+    """The blocks come back too, to say which part of the output is ready."""
+    job, blocks = task.job, task.blocks
     partial = job.workspace.path / f".{secrets.token_hex(8)}.partial"  # a task may run twice
     try:
         with open(partial, "wb") as file:
@@ -117,15 +139,16 @@ def map_blocks(job: Job, blocks: Sequence[Block]) -> tuple[Sequence[Block], Int6
     return blocks, counts
 
 
-def _write_hits(job: Job, blocks: Sequence[Block], output: "_Members") -> Int64s:
+def _write_hits(job: Job, blocks: Sequence[StoredBatch], output: "_Members") -> MapResult:
     target = Target.load(job.workspace)
     mapper = Mapper(target.genome, job.options, job.profile, job.plan.capacity)
-    counts, unwritten = np.zeros(4, np.int64), list(blocks)
+    counts, unwritten = NOTHING_MAPPED, list(blocks)
     for first, stop, hits in _map_in_parts(
         job, mapper, load_bases(job.workspace, blocks), blocks[0].first_read
     ):
         primary = hits.primary
-        counts += (stop - first, primary.sum(), (hits.mate[primary] != NO_MATE).sum(), len(hits))
+        proper = int((hits.mate[primary] != NO_MATE).sum())
+        counts += MapResult(stop - first, int(primary.sum()), proper, len(hits))
         at = first
         while at < stop:
             block = unwritten[0]
@@ -164,7 +187,7 @@ def _map_in_parts(
                 )
                 continue
             except TooManyMatches:
-                pieces = min(_PARTS_A_SPLIT, fragments)
+                pieces = min(_PARTS_PER_SPLIT, fragments)
         borders = [first + fragments * piece // pieces * mates for piece in range(pieces + 1)]
         pending += reversed(list(pairwise(borders)))
 

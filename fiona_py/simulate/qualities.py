@@ -19,8 +19,8 @@ from fiona_py.simulate.randomness import kernel_state, nearly_normal
 
 LOWEST, HIGHEST, OFFSET = 2, 41, 33
 SPREAD = 6.0
-_PHRED_A_NAT = 10 / math.log(10)
-_DROP_WHEN_WRONG = SPREAD**2 / _PHRED_A_NAT
+_PHRED_PER_NAT = 10 / math.log(10)
+_DROP_WHEN_WRONG = SPREAD**2 / _PHRED_PER_NAT
 _LEAST_CHANCE = 1e-6
 
 
@@ -64,7 +64,7 @@ def _draw(
         substitution_chance, growth = first_chance, math.exp(rise / len(read))
         for at in range(len(read)):
             chance = substitution_chance + indel_chance * (scores[at] >> 1) + _LEAST_CHANCE
-            mean = _DROP_WHEN_WRONG * (0.5 - (scores[at] & 1)) - _PHRED_A_NAT * math.log(chance)
+            mean = _DROP_WHEN_WRONG * (0.5 - (scores[at] & 1)) - _PHRED_PER_NAT * math.log(chance)
             quality = int(mean + SPREAD * nearly_normal(state) + 0.5)
             scores[at] = OFFSET + min(max(quality, LOWEST), HIGHEST)
             substitution_chance *= growth

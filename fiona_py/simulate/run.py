@@ -32,7 +32,7 @@ from fiona_py.simulate.summary import SimulationResult, Tally, draw_diagrams, fo
 from fiona_py.simulate.templates import Source
 
 BATCH_BASES = 1_000_000  # each batch has its own random numbers: a change changes all output
-MOST_FRAGMENTS_A_BATCH = 20_000
+MOST_FRAGMENTS_PER_BATCH = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -225,7 +225,7 @@ def _tasks_for_reads(job: Job, reader: Reader) -> Iterator[Task]:
 
 def _in_batches(job: Job, serial: int, fragments: int, *, is_random: bool) -> Iterator[Task]:
     bases = int(job.model.mean_length + job.model.length_sd) * job.model.mates
-    size = min(max(BATCH_BASES // bases, 1), MOST_FRAGMENTS_A_BATCH)
+    size = min(max(BATCH_BASES // bases, 1), MOST_FRAGMENTS_PER_BATCH)
     for number, done in enumerate(range(0, fragments, size)):
         yield Task(job, number, serial + done, min(size, fragments - done), is_random)
 

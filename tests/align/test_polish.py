@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from fiona_py.align.polish import PolishScratch, polish, polish_scratch
+from fiona_py.align.polish import Bounds, PolishScratch, polish, polish_scratch
 from fiona_py.jit import kernel
 from tests.mapper.brute_force import Hit, count_errors, mutate, packed, random_text
 
@@ -19,7 +19,9 @@ def call_polish(
     text, contig, begin, ends, pattern, bases, errors, last, costs, marks, trace, cigar
 ):
     scratch = PolishScratch(costs, marks, trace)
-    return polish(text, contig, begin, ends, pattern, bases, errors, last, scratch, cigar, 0)
+    return polish(
+        text, Bounds(contig, begin, ends, errors), pattern, bases, last, scratch, cigar, 0
+    )
 
 
 def align(text, pattern, ends, errors, begin=None, gaps_last=False, trace_bytes=1 << 22):

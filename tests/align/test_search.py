@@ -13,13 +13,13 @@ pytestmark = pytest.mark.kernel
 
 
 @kernel
-def call_search(text, contig, left, width, pattern, bases, limit, deltas, row):
-    return search_band(text, contig, left, width, pattern, bases, limit, deltas, row)
+def call_search(text, contig, left, width, pattern, bases, limit, scratch):
+    return search_band(text, contig, left, width, pattern, bases, limit, scratch)
 
 
 @kernel
-def call_begin(text, contig, end, pattern, bases, errors, deltas, row):
-    return leftmost_begin(text, contig, end, pattern, bases, errors, deltas, row)
+def call_begin(text, contig, end, pattern, bases, errors, scratch):
+    return leftmost_begin(text, contig, end, pattern, bases, errors, scratch)
 
 
 @kernel
@@ -52,11 +52,11 @@ def test_a_band_of_any_width_clipped_or_not(width):
         left = start - rng.randrange(width)
         expected = plain_band(text, contig, left, width, pattern, match_n)
         arguments = (packed(text, match_n), contig, left, width, packed("G" + pattern, match_n))
-        deltas, row = band_scratch(width)
+        scratch = band_scratch(width)
         bases = (1, 1 + len(pattern))
-        assert not call_search(*arguments, bases, expected.min() - 1, deltas, row)
-        assert call_search(*arguments, bases, expected.min(), deltas, row)
-        assert row[:width].tolist() == expected.tolist()
+        assert not call_search(*arguments, bases, expected.min() - 1, scratch)
+        assert call_search(*arguments, bases, expected.min(), scratch)
+        assert scratch.row[:width].tolist() == expected.tolist()
 
 
 @pytest.mark.parametrize("edits", [0, 3, 15, 90])
@@ -70,7 +70,7 @@ def test_the_reverse_search_finds_the_leftmost_best_begin(edits):
         errors = backwards.min()
         scratch = band_scratch(2 * errors + 1)
         found = call_begin(
-            packed(text), (begin, 700), 500, packed(pattern), (0, len(pattern)), errors, *scratch
+            packed(text), (begin, 700), 500, packed(pattern), (0, len(pattern)), errors, scratch
         )
         assert found == 500 - np.flatnonzero(backwards == errors)[-1]
 

@@ -170,7 +170,7 @@ def test_trimmed_bases_are_clipped():
 @pytest.fixture
 def eager_pruning(monkeypatch):
     """Merge after every short stretch of text, so that limits fall in mid-scan."""
-    monkeypatch.setattr(scan, "_POSITIONS_A_CALL", 1500)
+    monkeypatch.setattr(scan, "_POSITIONS_PER_CALL", 1500)
     monkeypatch.setattr(search, "RUNS_BETWEEN_MERGES", 1)
 
 

@@ -58,10 +58,16 @@ class Windows:
         return Windows(self.bases[chosen], begins)
 
 
-def compare(
-    job: Job, batch: Placements, corrections: Sequence[StoredReads]
-) -> tuple[list[Tally], bytes]:
+@dataclass(frozen=True)
+class Task:
+    job: Job
+    batch: Placements
+    corrections: Sequence[StoredReads]  # the batch's reads in each corrected file
+
+
+def compare(task: Task) -> tuple[list[Tally], bytes]:
     """A tally for each corrected file, and the batch's lines of the correction log."""
+    job, batch, corrections = task.job, task.batch, task.corrections
     options, genome = job.options, Contigs.load(job.workspace)
     if job.needs_mapping:
         from fiona_py.evaluate.gain.mapping import place_by_mapping
@@ -158,8 +164,9 @@ def _trimming(before: EditScripts, after: EditScripts, shrinkage: Int64s) -> dic
     cuts = np.array([after.begins - before.begins, before.ends - after.ends])
     cuts *= (cuts >= SHORTEST_TRIM) & (shrinkage > 0)
     places, owners = before.edits[:, IN_WINDOW], before.owners
-    at_start = (cuts[0, owners] > 0) & (places < after.begins[owners])
-    at_end = (cuts[1, owners] > 0) & (places >= after.ends[owners])
+    start_cuts, end_cuts = cuts
+    at_start = (start_cuts[owners] > 0) & (places < after.begins[owners])
+    at_end = (end_cuts[owners] > 0) & (places >= after.ends[owners])
     kinds = before.edits[at_start | at_end, KIND]
     return {
         "trimmed_reads": cuts.any(axis=0).sum(),

@@ -11,14 +11,8 @@ from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.reads.names import UNKNOWN_MATE, parse_names
 from fiona_py.seqio.reads.reader import read_name
 from fiona_py.seqio.reference import Reference
-from fiona_py.seqio.sam.alignments import (
-    REVERSE,
-    SECONDARY,
-    SUPPLEMENTARY,
-    UNMAPPED,
-    AlignmentBatch,
-    AlignmentReader,
-)
+from fiona_py.seqio.sam.alignments import AlignmentBatch, AlignmentReader
+from fiona_py.seqio.sam.flags import REVERSE, SECONDARY, SUPPLEMENTARY, UNMAPPED
 from fiona_py.seqio.spans import FIVE_LETTERS, Spans, gather, hashes
 
 UNPLACED = -1

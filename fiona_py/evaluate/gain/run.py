@@ -10,7 +10,7 @@ import numpy as np
 
 from fiona_py.errors import InputError, OptionError
 from fiona_py.evaluate.gain import placements
-from fiona_py.evaluate.gain.comparison import LOG_HEADER, Job, compare
+from fiona_py.evaluate.gain.comparison import LOG_HEADER, Job, Task, compare
 from fiona_py.evaluate.gain.corrected import CorrectedReads
 from fiona_py.evaluate.gain.options import GainOptions
 from fiona_py.evaluate.gain.placements import Placements
@@ -75,13 +75,15 @@ def compute_gain(
         job = Job(
             workspace, options or GainOptions(), source.needs_mapping, "log" in wanted, log_all
         )
-        tasks = ((job, batch, [one.counterparts(batch) for one in corrections]) for batch in source)
+        tasks = (
+            Task(job, batch, [one.counterparts(batch) for one in corrections]) for batch in source
+        )
 
         totals: list[Tally] = []
         if job.log_changes:
             outputs["log"].write(LOG_HEADER)
         with open_runner(workers) as runner, progress("comparing") as advance:
-            for tallies, log in map_after_warming(runner, compare, tasks):
+            for tallies, log in map_after_warming(runner, compare, zip(tasks)):
                 totals = list(map(Tally.__add__, totals, tallies)) if totals else tallies
                 if job.log_changes:
                     outputs["log"].write(log)

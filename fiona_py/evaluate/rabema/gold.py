@@ -79,11 +79,19 @@ def save_reference(workspace: Workspace, reference: Reference, match_n: bool) ->
     Genome.from_reference(reference, match_n).save(workspace)
 
 
-def find_intervals_task(
-    workspace: Workspace, batch: ReadBatch, criterion: Criterion, all_rates: bool
-) -> Int64s:
+@dataclass(frozen=True)
+class Task:
+    workspace: Workspace  # as `save_reference` left it
+    batch: ReadBatch
+    criterion: Criterion
+    all_rates: bool
+
+
+def find_intervals_task(task: Task) -> Int64s:
+    workspace = task.workspace
     reference = Reference((), workspace.load("starts"), workspace.load("bases"))
-    return find_intervals(reference, Genome.load(workspace), batch, criterion, all_rates)
+    genome = Genome.load(workspace)
+    return find_intervals(reference, genome, task.batch, task.criterion, task.all_rates)
 
 
 def _least_scratch(sequences: Sequences) -> int:

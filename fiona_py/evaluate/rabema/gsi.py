@@ -8,7 +8,7 @@ import numpy as np
 from fiona_py.arrays import Int64s
 from fiona_py.errors import InputError
 from fiona_py.evaluate.rabema.curves import COLUMNS, CONTIG, FIRST, LAST, PERCENT, READ, REVERSE
-from fiona_py.evaluate.rabema.samples import Sample
+from fiona_py.evaluate.rabema.samples import BenchmarkReads
 from fiona_py.seqio.reads.names import UNKNOWN_MATE
 from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.spans import Spans, distinct, hashes, join_columns
@@ -27,7 +27,9 @@ _BYTES_AT_ONCE = 1 << 22
 _DIGITS = 20
 
 
-def write_gsi(output: Output, intervals: Int64s, sample: Sample, reference: Reference) -> None:
+def write_gsi(
+    output: Output, intervals: Int64s, sample: BenchmarkReads, reference: Reference
+) -> None:
     """In the order of `samtools sort -n`, which the original needs."""
     fragments, mates = _fragments_and_mates(sample)
     ranks = _name_ranks(sample.names)
@@ -53,7 +55,7 @@ def write_gsi(output: Output, intervals: Int64s, sample: Sample, reference: Refe
         output.write(lines.data.tobytes())
 
 
-def read_gsi(path: FilePath, sample: Sample, reference: Reference, percent: int) -> Int64s:
+def read_gsi(path: FilePath, sample: BenchmarkReads, reference: Reference, percent: int) -> Int64s:
     """The intervals of one error rate, without their errors."""
     source, index = input_name(path), sample.new_index()
     numbers = {name.encode(): number for number, name in enumerate(reference.names)}
@@ -114,7 +116,7 @@ def _split_mate_marks(names: Spans) -> tuple[Spans, Int64s]:
     return Spans(names.data, names.begins, names.ends - 2 * is_marked), mates
 
 
-def _fragments_and_mates(sample: Sample) -> tuple[Int64s, Int64s]:
+def _fragments_and_mates(sample: BenchmarkReads) -> tuple[Int64s, Int64s]:
     """Mates are numbered 1 and 2, by their order unless they are marked. A lone read has 0."""
     fragments = sample.new_index().fragments()
     _, firsts, sizes = np.unique(fragments, return_index=True, return_counts=True)

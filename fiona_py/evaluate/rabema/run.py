@@ -12,7 +12,7 @@ from fiona_py.evaluate.rabema import gold
 from fiona_py.evaluate.rabema.curves import COLUMNS, ERRORS, PERCENT, READ
 from fiona_py.evaluate.rabema.gold import Criterion
 from fiona_py.evaluate.rabema.gsi import read_gsi, write_gsi
-from fiona_py.evaluate.rabema.samples import Sample, places_in_names, places_of_alignments
+from fiona_py.evaluate.rabema.samples import BenchmarkReads, places_in_names, places_of_alignments
 from fiona_py.evaluate.rabema.scores import CategoryScore, Targets, score_all, score_best
 from fiona_py.parallel.runner import open_runner
 from fiona_py.parallel.workspace import open_workspace
@@ -22,7 +22,7 @@ from fiona_py.seqio.streams.outputs import check_outputs, open_output
 from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs, input_name
 
 _LEAST_BATCH_BASES, _MOST_BATCH_BASES = 1_000_000, 100_000_000
-_GENOME_BASES_A_BATCH_BASE = 8  # each batch scans the genome
+_GENOME_BASES_PER_BATCH_BASE = 8  # each batch scans the genome
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def score_rabema(
     check_distinct_inputs(inputs)
     check_outputs([gold_out], [*inputs, truth])
     criterion = Criterion(100 - int(identity), gaps, match_n)
-    contigs, sample = read_reference(reference), Sample.load(read_paths)
+    contigs, sample = read_reference(reference), BenchmarkReads.load(read_paths)
     # The files of others come first, so that a fault in one does not wait for the search.
     places = [] if hits is None else list(places_of_alignments(hits, sample, contigs))
     origins = _origins(truth, sample, contigs, criterion)
@@ -99,7 +99,7 @@ def score_rabema(
 
 
 def _origins(
-    truth: FilePath | None, sample: Sample, reference: Reference, criterion: Criterion
+    truth: FilePath | None, sample: BenchmarkReads, reference: Reference, criterion: Criterion
 ) -> Targets | None:
     if truth is None:
         places = places_in_names(sample, reference)
@@ -116,7 +116,7 @@ def _origins(
 
 
 def _read_gold(
-    path: FilePath, sample: Sample, reference: Reference, criterion: Criterion
+    path: FilePath, sample: BenchmarkReads, reference: Reference, criterion: Criterion
 ) -> Int64s:
     intervals = read_gsi(path, sample, reference, criterion.percent)
     gold.fill_in_errors(criterion.sequences(reference, sample.reads), intervals)
@@ -132,14 +132,14 @@ def _read_gold(
 
 
 def _build_gold(
-    sample: Sample,
+    sample: BenchmarkReads,
     reference: Reference,
     criterion: Criterion,
     all_rates: bool,
     workers: int | None,
     tmp_dir: FilePath | None,
 ) -> Int64s:
-    reads, step = sample.reads, len(reference.bases) // _GENOME_BASES_A_BATCH_BASE
+    reads, step = sample.reads, len(reference.bases) // _GENOME_BASES_PER_BATCH_BASE
     step = min(max(step, _LEAST_BATCH_BASES), _MOST_BATCH_BASES)
     firsts = np.searchsorted(reads.starts, np.arange(step, len(reads.bases), step))
     ranges = list(pairwise(np.unique([0, *firsts, len(reads)]).tolist()))
@@ -147,12 +147,12 @@ def _build_gold(
         workspace = stack.enter_context(open_workspace(tmp_dir))
         gold.save_reference(workspace, reference, criterion.match_n)
         advance = stack.enter_context(progress("gold standard", len(reads)))
-        tasks = ((workspace, reads.part(*some), criterion, all_rates) for some in ranges)
+        tasks = (gold.Task(workspace, reads.part(*some), criterion, all_rates) for some in ranges)
         # The first batch runs here, so that the workers inherit the kernels.
-        first_piece = gold.find_intervals_task(*next(tasks))
+        first_piece = gold.find_intervals_task(next(tasks))
         runner = stack.enter_context(open_runner(workers if len(ranges) > 2 else 1))
         pieces = []
-        found = chain([first_piece], runner.map(gold.find_intervals_task, tasks))
+        found = chain([first_piece], runner.map(gold.find_intervals_task, zip(tasks)))
         for (first, stop), intervals in zip(ranges, found, strict=True):
             intervals[:, READ] += first
             pieces.append(intervals)

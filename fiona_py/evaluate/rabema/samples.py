@@ -25,26 +25,21 @@ from fiona_py.seqio.reads.names import (
 )
 from fiona_py.seqio.reads.reader import open_reads
 from fiona_py.seqio.reference import Reference
-from fiona_py.seqio.sam.alignments import (
-    REVERSE,
-    SECONDARY,
-    SUPPLEMENTARY,
-    UNMAPPED,
-    open_alignments,
-)
+from fiona_py.seqio.sam.alignments import open_alignments
+from fiona_py.seqio.sam.flags import REVERSE, SECONDARY, SUPPLEMENTARY, UNMAPPED
 from fiona_py.seqio.spans import Spans, hashes
 from fiona_py.seqio.streams.paths import FilePath, input_name
 
 
 @dataclass(frozen=True)
-class Sample:
+class BenchmarkReads:
     source: str
     reads: ReadBatch
     names: Spans
     mates: Int64s
 
     @classmethod
-    def load(cls, paths: Sequence[FilePath]) -> "Sample":
+    def load(cls, paths: Sequence[FilePath]) -> "BenchmarkReads":
         batches, mates = [], []
         with ExitStack() as stack:
             readers = [stack.enter_context(open_reads(path)) for path in paths]
@@ -68,7 +63,7 @@ class Sample:
 
 
 def places_of_alignments(
-    path: FilePath, sample: Sample, reference: Reference, primary_only: bool = False
+    path: FilePath, sample: BenchmarkReads, reference: Reference, primary_only: bool = False
 ) -> Iterator[Int64s]:
     """Where the mapped records end, batch by batch. Clipped bases do not count."""
     numbers = {name: number for number, name in enumerate(reference.names)}
@@ -98,7 +93,7 @@ def places_of_alignments(
             yield _places(reference, reads[rows], contigs, reverse, begins, ends)
 
 
-def places_in_names(sample: Sample, reference: Reference) -> Int64s | None:
+def places_in_names(sample: BenchmarkReads, reference: Reference) -> Int64s | None:
     """The origins that the names of simulated reads state, if all are of that kind."""
     origins, is_simulated = parse_names(sample.names, sample.mates)
     if not is_simulated.all():

@@ -88,7 +88,9 @@ def score_by_errors(truth: Truth, outcomes: Outcomes) -> tuple[GroupScore, list[
         return GroupScore(errors, reads, mapped, *accuracies)
 
     rows = np.vstack([sizes, counts]).T.tolist()
-    return score(None, *counts.sum(axis=1).tolist()), [score(*row) for row in rows if row[1]]
+    return score(None, *counts.sum(axis=1).tolist()), [
+        score(errors, reads, *others) for errors, reads, *others in rows if reads
+    ]
 
 
 def score_by_variants(

@@ -25,14 +25,8 @@ from fiona_py.report.progress import progress
 from fiona_py.seqio.annotations import Variant, read_bed, read_vcf
 from fiona_py.seqio.reads.reader import read_name
 from fiona_py.seqio.reference import read_reference
-from fiona_py.seqio.sam.alignments import (
-    REVERSE,
-    SECONDARY,
-    SUPPLEMENTARY,
-    UNMAPPED,
-    Chunk,
-    open_alignments,
-)
+from fiona_py.seqio.sam.alignments import Chunk, open_alignments
+from fiona_py.seqio.sam.flags import REVERSE, SECONDARY, SUPPLEMENTARY, UNMAPPED
 from fiona_py.seqio.spans import Spans, gather, hashes
 from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs, input_name
 

@@ -21,7 +21,8 @@ from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
 from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.reference import Reference
-from fiona_py.seqio.sam.alignments import REVERSE, UNMAPPED, open_alignments
+from fiona_py.seqio.sam.alignments import open_alignments
+from fiona_py.seqio.sam.flags import REVERSE, UNMAPPED
 from fiona_py.seqio.spans import Spans, hashes, join_columns
 from fiona_py.seqio.streams.paths import FilePath
 

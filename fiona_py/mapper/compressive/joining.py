@@ -12,6 +12,9 @@ from fiona_py.intrinsics import popcount, prefetch, shift_right, wrapping_multip
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.mapper.compressive.homology.blocks import TILE_BITS
 from fiona_py.mapper.compressive.homology.traversal import (
+    COPIES,
+    LINKS,
+    MEMBERS,
     TableArrays,
     append_homologs,
     unpack_homolog,
@@ -33,7 +36,7 @@ def placements_of(
     A placement needs a k-mer that may lie within the read's limit of mismatches.
     """
     room, read = PLACEMENTS_AT_ONCE, 0
-    inputs = (table, kmers.planes, kmers.firsts, kmers.places, anchors, limits, gaps)
+    inputs = (table, kmers, anchors, limits, gaps)
     while read < len(limits):
         reads, placements = np.empty(room, np.int32), np.empty(room, np.int64)
         stop, count = _place_reads(*inputs, read, reads, placements, np.empty(4 * room, np.int64))
@@ -50,12 +53,17 @@ def _placement(anchor: int, offset: int, last_offset: int) -> int:
 
 
 @inline_helper
+def _blocks_before(tile: Int64s) -> int:
+    return tile[MEMBERS] + tile[COPIES] + tile[LINKS]
+
+
+@inline_helper
 def _has_blocks(table: TableArrays, position: int) -> bool:
     """Most of a genome is like no other part, and leaves its tiles empty."""
     if not 0 <= position < table.positions:
         return False
     here, following = table.tiles[position >> TILE_BITS], table.tiles[(position >> TILE_BITS) + 1]
-    return here[0] + here[1] + here[2] != following[0] + following[1] + following[2]
+    return _blocks_before(here) != _blocks_before(following)
 
 
 @inline_helper
@@ -119,9 +127,7 @@ def _drop_repeats(placements: Int64s, first: int, end: int, seen: Int64s) -> int
 @kernel
 def _place_reads(
     table: TableArrays,
-    planes: Int64s,
-    firsts: Int64s,
-    places: Int64s,
+    kmers: ReadKmers,
     anchors: Int64s,
     limits: Int64s,
     gaps: bool,
@@ -131,6 +137,7 @@ def _place_reads(
     seen: Int64s,
 ) -> tuple[int, int]:
     """Returns the first read that did not fit, and the number of placements."""
+    planes, firsts, places = kmers
     k, count = table.k, 0
     for read in range(first_read, len(limits)):
         if read + _LOOK_AHEAD < len(limits):

@@ -6,6 +6,7 @@ k-mers, which are left to a coarse mapper.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,8 +32,7 @@ _LETTERS = np.frombuffer(b"ACGT", np.uint8)
 _LOOK_AHEAD = 12
 
 
-@dataclass(frozen=True)
-class ReadKmers:
+class ReadKmers(NamedTuple):
     """The k-mers of some reads, end to end; a read's last one is flush with its end."""
 
     planes: Int64s  # of the reads

@@ -20,7 +20,8 @@ from fiona_py.mapper.compressive.linking import (
 )
 from fiona_py.mapper.compressive.source import CompressiveSource
 from fiona_py.mapper.options import MapOptions
-from fiona_py.mapper.run import MapResult, map_reads
+from fiona_py.mapper.run import map_reads
+from fiona_py.mapper.tasks import MapResult
 from fiona_py.parallel.workspace import open_workspace
 from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.streams.outputs import check_outputs

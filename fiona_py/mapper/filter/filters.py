@@ -8,24 +8,24 @@ import numpy as np
 from fiona_py.align.lanes import LANE_BITS
 from fiona_py.arrays import Int32s, Int64s
 from fiona_py.mapper.filter.qgram_index import LONGEST_STRIDE, build_index
-from fiona_py.mapper.filter.scan import CANDIDATES_AT_ONCE, Candidates, scan, sweep
+from fiona_py.mapper.filter.scan import CANDIDATES_AT_ONCE, Candidates, QGrams, scan, sweep
 from fiona_py.mapper.filter.seeding import plan_seeds
 from fiona_py.mapper.filter.sensitivity import ErrorProfile
 from fiona_py.mapper.filter.shapes import contiguous
 from fiona_py.mapper.genome import PADDING, Genome
 from fiona_py.mapper.options import MapOptions
-from fiona_py.mapper.reads import PackedReads
+from fiona_py.mapper.reads import Queries
 
 # Pigeonhole seeds are grouped by length, so that a few short reads do not slow down the rest.
 _GROUP_LENGTHS = np.array([1, 4, 7, 10, 12, 15])
 _SWEPT = 0
-_LOOKUPS_AN_ENTRY = 40  # an index entry costs as much time as so many text q-grams
+_LOOKUPS_PER_ENTRY = 40  # an index entry costs as much time as so many text q-grams
 
 
 def filter_groups(
     genome: Genome,
     span: tuple[int, int],
-    reads: PackedReads,
+    reads: Queries,
     members: Int32s,
     options: MapOptions,
     profile: ErrorProfile,
@@ -54,7 +54,9 @@ def filter_groups(
             shape = contiguous(seed_length - stride + 1)
         some = members[chosen]
         index, longest = build_index(reads, some, steps[chosen], counts[chosen], shape, stride)
-        return scan(genome, span, reads, some, index, longest, shape, stride, options.match_n)
+        return scan(
+            genome, span, reads, some, index, longest, QGrams(shape, stride, options.match_n)
+        )
 
     for group in np.unique(groups).tolist():
         chosen = np.flatnonzero(groups == group)
@@ -73,7 +75,7 @@ def text_span(genome: Genome, strands: str) -> tuple[int, int]:
 
 def _choose_stride(text_length: int, seed_length: int, seeds: int, most_entries: int | None) -> int:
     """Balance the scan against the index, while q-grams stay long enough to be rare in the text."""
-    balanced = round(math.sqrt(text_length / (_LOOKUPS_AN_ENTRY * seeds)))
+    balanced = round(math.sqrt(text_length / (_LOOKUPS_PER_ENTRY * seeds)))
     shortest_qgram = math.ceil(math.log(text_length, 4)) + 1
     affordable = LONGEST_STRIDE if most_entries is None else most_entries // seeds
     return max(1, min(balanced, seed_length - shortest_qgram + 1, affordable, LONGEST_STRIDE))

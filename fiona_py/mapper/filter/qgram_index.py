@@ -4,7 +4,7 @@ A slot holds a fingerprint of its q-gram (0 if empty) above the 32-bit start of 
 end where those of the next slot start. A Bloom filter in front answers most questions from cache.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,20 +13,20 @@ from fiona_py.align.planes import HIGH, LOW, UNKNOWN, signed, window
 from fiona_py.arrays import Int32s, Int64s, UInt32s
 from fiona_py.intrinsics import prefetch, shift_right, wrapping_multiply
 from fiona_py.jit import inline_helper, kernel
-from fiona_py.mapper.reads import PackedReads, Reads
+from fiona_py.mapper.reads import Queries, Reads
 
-# The q-gram lies `place & 7` bases into the seed at offset `place >> 3` of the read.
+# `place` holds the seed's offset in the read above the q-gram's in the seed: see `offsets_of`.
 ENTRY = np.dtype([("read", np.int32), ("place", np.int32)], align=True)
 Entries = NDArray[np.void]
 STRIDE_BITS = 3
 LONGEST_STRIDE = 1 << STRIDE_BITS
 LONGEST_READ = 1 << (31 - STRIDE_BITS)
-BYTES_AN_ENTRY = 40  # while the index is built
+BYTES_PER_ENTRY = 40  # while the index is built
 
 _MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
 _LOW_HALF = 0xFFFFFFFF
 _AHEAD = 16
-_BLOOM_BITS_AN_ENTRY = 20
+_BLOOM_BITS_PER_ENTRY = 20
 
 
 class QGramIndex(NamedTuple):
@@ -36,7 +36,7 @@ class QGramIndex(NamedTuple):
 
 
 def build_index(
-    reads: PackedReads, members: Int32s, steps: Int64s, counts: Int64s, shape: int, stride: int
+    reads: Queries, members: Int32s, steps: Int64s, counts: Int64s, shape: int, stride: int
 ) -> tuple[QGramIndex, int]:
     """Index `counts` seeds of each member, `steps` apart. Also returns the longest entry list.
 
@@ -49,11 +49,17 @@ def build_index(
         reads.planes, reads.records, members, steps, counts, shape, stride, unsorted, hashes
     )
     index = QGramIndex(
-        np.zeros(size * _BLOOM_BITS_AN_ENTRY // 64 + 1, np.int64),
+        np.zeros(size * _BLOOM_BITS_PER_ENTRY // 64 + 1, np.int64),
         np.zeros(size * 3 // 2 + 2, np.int64),
         np.empty(size, ENTRY),
     )
     return index, _fill(*index, unsorted, hashes, np.empty(size, np.uint32))
+
+
+@inline_helper
+def offsets_of(entry: Any) -> tuple[int, int]:
+    """Of the seed in the read, and of the q-gram in the seed."""
+    return entry.place >> STRIDE_BITS, entry.place & LONGEST_STRIDE - 1
 
 
 @inline_helper

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fiona_py.align.planes import HIGH, LOW, PLANES, UNKNOWN, mismatches, window
-from fiona_py.align.search import band_scratch, search_band
-from fiona_py.arrays import Int32s, Int64s, UInt64s
+from fiona_py.align.search import BandScratch, band_scratch, search_band
+from fiona_py.arrays import Int32s, Int64s
 from fiona_py.intrinsics import (
     leading_zeros,
     popcount,
@@ -22,26 +22,24 @@ from fiona_py.intrinsics import (
 )
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.mapper.filter.qgram_index import (
-    LONGEST_STRIDE,
-    STRIDE_BITS,
-    Entries,
     QGramIndex,
     entry_range,
     find_slot,
     hash_qgram,
     home_slot,
     may_hold,
+    offsets_of,
 )
 from fiona_py.mapper.genome import MOST_WILDCARDS, PADDING, Genome
-from fiona_py.mapper.reads import PackedReads, Reads
+from fiona_py.mapper.reads import Queries, Reads
 
 CANDIDATES_AT_ONCE = 1 << 15
 
 _BLOCK = 256  # text q-grams that go through each stage together, so that their loads overlap
-_PIECES_A_GROUP = 16
+_PIECES_PER_GROUP = 16
 _AHEAD = 6
 _WINDOW = 64
-_POSITIONS_A_CALL = 1 << 22
+_POSITIONS_PER_CALL = 1 << 22
 _COUNT_BITS = 24  # a SWIFT counter holds its parallelogram's number above its count
 
 
@@ -54,16 +52,37 @@ class Candidates(NamedTuple):
     end: int
 
 
+class QGrams(NamedTuple):
+    """Which of the text's q-grams are looked up."""
+
+    shape: int
+    stride: int
+    wildcards: bool  # in all their spellings
+
+
+class _Block(NamedTuple):
+    """The text q-grams that passed the Bloom filter."""
+
+    positions: Int64s
+    hashes: Int64s
+    slots: Int64s
+
+
+class _Proposals(NamedTuple):
+    reads: Int32s
+    diagonals: Int64s
+    counters: Int64s  # SWIFT's
+    band: BandScratch
+
+
 def scan(
     genome: Genome,
     span: tuple[int, int],
-    reads: PackedReads,
+    reads: Queries,
     members: Int32s,
     index: QGramIndex,
     longest_list: int,
-    shape: int,
-    stride: int,
-    wildcards: bool,
+    qgrams: QGrams,
 ) -> Iterator[Candidates]:
     """Each result's arrays are overwritten by the next."""
     records = reads.records
@@ -73,15 +92,15 @@ def scan(
     records["counters"][counting] = np.cumsum(rings) - rings
     counters = np.zeros(int(rings.sum()), np.int64)
 
-    spellings = 4**MOST_WILDCARDS if wildcards else 1
+    spellings = 4**MOST_WILDCARDS if qgrams.wildcards else 1
     room = CANDIDATES_AT_ONCE + 2 * spellings * longest_list
     numbers, diagonals = np.empty(room, np.int32), np.empty(room, np.int64)
-    arrays = (genome.planes, reads.planes, records, *index, counters, numbers, diagonals)
-    scratch = (np.empty((3, _BLOCK), np.int64), band_scratch(2 * _PIECES_A_GROUP))
+    proposals = _Proposals(numbers, diagonals, counters, band_scratch(2 * _PIECES_PER_GROUP))
+    block = _Block(*np.empty((3, _BLOCK), np.int64))
     begin, end = span
     while begin < end:
-        stop = min(end, begin + _POSITIONS_A_CALL)
-        reached, count = _scan(begin, stop, stride, shape, wildcards, *arrays, *scratch)
+        stop = min(end, begin + _POSITIONS_PER_CALL)
+        reached, count = _scan(begin, stop, qgrams, genome.planes, reads, index, proposals, block)
         yield Candidates(numbers[:count], diagonals[:count], begin, reached)
         begin = reached
 
@@ -96,23 +115,18 @@ def _ring_size(length: Any, margin: Any) -> Any:
 def _scan(
     position: int,
     stop: int,
-    stride: int,
-    shape: int,
-    wildcards: bool,
+    looked_up: QGrams,
     text: Int64s,
-    planes: Int64s,
-    records: Reads,
-    bloom: Int64s,
-    slots: Int64s,
-    entries: Entries,
-    counters: Int64s,
-    numbers: Int32s,
-    diagonals: Int64s,
-    block: Int64s,
-    band: tuple[UInt64s, Int64s],
+    queries: Queries,
+    qgram_index: QGramIndex,
+    proposals: _Proposals,
+    block: _Block,
 ) -> tuple[int, int]:
     """Returns the position to go on from, and the number of candidates."""
-    positions, hashes, found_slots = block[0], block[1], block[2]
+    shape, stride, wildcards = looked_up
+    planes, records = queries
+    bloom, slots, entries = qgram_index
+    positions, hashes, found_slots = block
     qgrams = (leading_zeros(shape) - 1) // stride + 1  # that a window of 64 bases holds
     count = 0
     while position < stop:
@@ -168,18 +182,7 @@ def _scan(
                     _prefetch_seed(
                         entries[np.uint64(min(entry + _AHEAD, last - 1))], records, planes
                     )
-                    count = _follow(
-                        entries[np.uint64(entry)],
-                        at,
-                        text,
-                        planes,
-                        records,
-                        counters,
-                        numbers,
-                        diagonals,
-                        count,
-                        band,
-                    )
+                    count = _follow(entries[np.uint64(entry)], at, text, queries, proposals, count)
                 spelling = np.int64(np.uint64(spelling) - np.uint64(free_bits)) & free_bits
                 if spelling == 0:
                     break
@@ -190,26 +193,21 @@ def _scan(
 
 @inline_helper
 def _prefetch_seed(entry: Any, records: Reads, planes: Int64s) -> None:
-    start = records[np.uint32(entry.read)].start + (entry.place >> STRIDE_BITS)
+    offset, _ = offsets_of(entry)
+    start = records[np.uint32(entry.read)].start + offset
     prefetch(planes, PLANES * (start >> 6) + 2)
 
 
 @inline_helper
 def _follow(
-    entry: Any,
-    position: int,
-    text: Int64s,
-    planes: Int64s,
-    records: Reads,
-    counters: Int64s,
-    numbers: Int32s,
-    diagonals: Int64s,
-    count: int,
-    band: tuple[UInt64s, Int64s],
+    entry: Any, position: int, text: Int64s, queries: Queries, proposals: _Proposals, count: int
 ) -> int:
     """Act on one q-gram that the text shares with a read."""
+    planes, records = queries
+    numbers, diagonals, counters, band = proposals
     read = records[np.uint32(entry.read)]
-    offset, seed_position = entry.place >> STRIDE_BITS, position - (entry.place % LONGEST_STRIDE)
+    offset, within_seed = offsets_of(entry)
+    seed_position = position - within_seed
     diagonal = seed_position - offset
     if read.limit < 0 or (read.threshold == 0 and _is_seen(read, diagonal)):
         return count
@@ -237,16 +235,16 @@ def _pieces_match(
     planes: Int64s,
     read: Any,
     offset: int,
-    band: tuple[UInt64s, Int64s],
+    band: BandScratch,
 ) -> bool:
     """The pigeonhole principle again: in a match, some group has fewer errors than pieces."""
-    first = offset // read.piece_length // _PIECES_A_GROUP * _PIECES_A_GROUP
-    errors = min(_PIECES_A_GROUP - 1, read.allowed - first)
+    first = offset // read.piece_length // _PIECES_PER_GROUP * _PIECES_PER_GROUP
+    errors = min(_PIECES_PER_GROUP - 1, read.allowed - first)
     skipped = first * read.piece_length
     bases = (read.start + skipped, read.start + skipped + (errors + 1) * read.piece_length)
     everywhere = (PADDING, 64 * (len(text) // PLANES - 2) - PADDING)
     left, width = diagonal + skipped - errors, 2 * errors + 1
-    return search_band(text, everywhere, left, width, planes, bases, errors, band[0], band[1])
+    return search_band(text, everywhere, left, width, planes, bases, errors, band)
 
 
 @helper

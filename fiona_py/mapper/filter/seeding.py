@@ -15,7 +15,7 @@ from fiona_py.mapper.filter.sensitivity import (
 )
 from fiona_py.mapper.filter.shapes import contiguous, lossless_threshold, parse_shape
 from fiona_py.mapper.options import LONGEST_SEED, MapOptions
-from fiona_py.mapper.reads import PackedReads, Reads, by_length
+from fiona_py.mapper.reads import Queries, Reads, by_length
 
 # Few, since the text is scanned once for each shape that a batch uses.
 _CONTIGUOUS_WEIGHTS = (16, 14, 12, 11, 10, 9, 8, 7, 6, 5, 4)
@@ -44,12 +44,21 @@ class Seeds(NamedTuple):
     threshold: int = 0
 
 
+class SeedPlans(NamedTuple):
+    """The fields of `Seeds`, for many reads."""
+
+    masks: Int64s
+    steps: Int64s
+    numbers: Int64s
+    thresholds: Int64s
+
+
 def plan_seeds(
-    reads: PackedReads, members: Int32s, options: MapOptions, profile: ErrorProfile
-) -> Int64s:
-    """The fields of `Seeds` as rows, with a column a member. A mask of 0 means no seed will do."""
+    reads: Queries, members: Int32s, options: MapOptions, profile: ErrorProfile
+) -> SeedPlans:
+    """A mask of 0 means no seed will do."""
     lengths = reads.records["length"][members]
-    plans = by_length(lambda length: seeds_for(length, options, profile), lengths, 4)
+    plans = SeedPlans(*by_length(lambda length: seeds_for(length, options, profile), lengths, 4))
     if options.match_n:
         _avoid_wildcards(reads.planes, reads.records, members, plans)
     return plans
@@ -112,7 +121,7 @@ def _swift(
 
 
 @kernel
-def _avoid_wildcards(planes: Int64s, records: Reads, members: Int32s, plans: Int64s) -> None:
+def _avoid_wildcards(planes: Int64s, records: Reads, members: Int32s, plans: SeedPlans) -> None:
     """Give a read with wildcards the longest pigeonhole seeds that fit between them."""
     for member in range(len(members)):
         read, wildcards = records[members[member]], 0
@@ -130,5 +139,5 @@ def _avoid_wildcards(planes: Int64s, records: Reads, members: Int32s, plans: Int
             if fitted > read.allowed:
                 break
             seed_length -= 1
-        plans[0, member], plans[1, member] = first_bits(seed_length), -seed_length
-        plans[2, member], plans[3, member] = read.allowed + 1, 0
+        plans.masks[member], plans.steps[member] = first_bits(seed_length), -seed_length
+        plans.numbers[member], plans.thresholds[member] = read.allowed + 1, 0

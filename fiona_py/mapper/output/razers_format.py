@@ -19,7 +19,7 @@ from fiona_py.seqio.sam.writer import PIECE_BYTES, put_column, put_contig
 
 _READ, _LENGTH, _REVERSE, _CONTIG, _BEGIN, _END, _IDENTITY, _PAIR_COLUMNS = range(8)
 _TAB, _NEWLINE, _SLASH, _POINT, _ZERO, _FORWARD, _RIGHT, _LEFT = b"\t\n/.0FRL"
-_MOST_IDS_A_FRAGMENT = 10**8
+_MOST_IDS_PER_FRAGMENT = 10**8
 _FIXED_BYTES = 200
 
 
@@ -39,7 +39,7 @@ def format_razers(
         rows = np.column_stack([first, hits.mate[first]]).ravel()
         fragments = (reads_before + hits.read[first].astype(np.int64)) // 2
         ranks = np.arange(len(first)) - leaders_of(fragments)
-        ids = fragments * min(options.max_hits, _MOST_IDS_A_FRAGMENT) + ranks
+        ids = fragments * min(options.max_hits, _MOST_IDS_PER_FRAGMENT) + ranks
         outer = np.where(hits.reverse, hits.end, hits.begin)
         mates = hits.mate[rows]
         scores = -(hits.errors[rows] + hits.errors[mates])

@@ -9,7 +9,7 @@ from fiona_py.arrays import Bytes, Int32s, Int64s
 from fiona_py.mapper.options import MapOptions
 from fiona_py.seqio.sam.hits import Hits
 
-MAPQ_AN_ERROR = 20
+MAPQ_PER_ERROR = 20
 MAPQ_ERRORS = 3  # a rival with so many more errors counts like none
 
 
@@ -57,4 +57,4 @@ def mapping_qualities(leaders: Int64s, errors: NDArray[Any], places: Int64s) -> 
     rivals = np.flatnonzero(places != places[leaders])
     rivals = rivals[np.diff(leaders[rivals], prepend=-1) != 0]
     lead[leaders[rivals]] = np.minimum(errors[rivals] - errors[leaders[rivals]], MAPQ_ERRORS)
-    return (lead * MAPQ_AN_ERROR).astype(np.uint8)
+    return (lead * MAPQ_PER_ERROR).astype(np.uint8)

@@ -6,17 +6,16 @@ As in samtools, equal letters match unless they are N, whatever the search took 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fiona_py.align.planes import HIGH, LOW, PLANES, UNKNOWN, signed
 from fiona_py.align.polish import DELETION, INSERTION, MATCH
-from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s
+from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.mapper.genome import PADDING, Genome
 from fiona_py.mapper.verify.runs import first_not_below
 from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.reference import Reference
-from fiona_py.seqio.sam.hits import Hits
+from fiona_py.seqio.sam.hits import HitArrays, Hits
 from fiona_py.seqio.sam.record_fields import Differences, orient, put_byte
 from fiona_py.seqio.spans import put_number
 
@@ -48,50 +47,40 @@ class RareLetters(NamedTuple):
 def describe(
     batch: ReadBatch, hits: Hits, genome: Genome, rare: RareLetters, match_n: bool
 ) -> Differences:
-    positions = genome.begins[hits.contig] + hits.begin
-    columns = (hits.read, positions, hits.reverse, hits.errors, hits.cigar_start, hits.cigar_length)
-    reads = (batch.bases, batch.starts, np.empty(np.diff(batch.starts).max(initial=0), np.uint8))
+    letters = np.empty(np.diff(batch.starts).max(initial=0), np.uint8)
     # Each difference takes a letter, a number and at most one ^.
     most = hits.end - hits.begin if match_n else hits.errors
-    digits = len(str(len(reads[2])))
+    digits = len(str(len(letters)))
     text = np.empty((int(most.sum()) + len(hits)) * (digits + 2), np.uint8)
     result = Differences(np.empty(len(hits), np.int32), text, np.zeros(len(hits) + 1, np.int64))
-    _describe(*columns, hits.cigars, match_n, *reads, genome.planes, *rare, *result)
+    _describe(hits.arrays, batch.bases, batch.starts, genome, rare, match_n, letters, result)
     return result
 
 
 @kernel
 def _describe(
-    reads: Int32s,
-    positions: Int64s,
-    reverse: NDArray[np.bool_],
-    errors: Int32s,
-    cigar_starts: Int64s,
-    cigar_lengths: Int32s,
-    cigars: UInt32s,
-    match_n: bool,
+    hits: HitArrays,
     bases: Bytes,
     starts: Int64s,
+    genome: Genome,
+    rare: RareLetters,
+    match_n: bool,
     letters: Bytes,
-    planes: Int64s,
-    rare_positions: Int64s,
-    rare_letters: Bytes,
-    counts: Int32s,
-    text: Bytes,
-    text_starts: Int64s,
+    result: Differences,
 ) -> None:
+    reads, cigars, planes, text = hits.read, hits.cigars, genome.planes, result.text
     at = 0
     for row in range(len(reads)):
-        start, position = starts[reads[row]], positions[row]
-        is_exact = errors[row] == 0 and not match_n
+        start, position = starts[reads[row]], genome.begins[hits.contig[row]] + hits.begin[row]
+        is_exact = hits.errors[row] == 0 and not match_n
         if not is_exact:
-            orient(letters, 0, bases, start, starts[reads[row] + 1] - start, reverse[row])
+            orient(letters, 0, bases, start, starts[reads[row] + 1] - start, hits.reverse[row])
         edits = matched = offset = 0
-        for index in range(cigar_starts[row], cigar_starts[row] + cigar_lengths[row]):
+        for index in range(hits.cigar_start[row], hits.cigar_start[row] + hits.cigar_length[row]):
             length, kind = signed(cigars[index] >> 4), cigars[index] & 15
             if kind == MATCH:
                 for step in range(0 if is_exact else length):
-                    base = _letter(planes, position + step, rare_positions, rare_letters)
+                    base = _letter(planes, position + step, rare)
                     if base != letters[np.uint64(offset + step)] or base == _N:
                         at = put_byte(text, put_number(text, at, matched + step), base)
                         matched, edits = -step - 1, edits + 1
@@ -99,22 +88,22 @@ def _describe(
             elif kind == DELETION:
                 at = put_byte(text, put_number(text, at, matched), _CARET)
                 for step in range(length):
-                    base = _letter(planes, position + step, rare_positions, rare_letters)
+                    base = _letter(planes, position + step, rare)
                     at = put_byte(text, at, base)
                 matched = 0
             edits += length if kind in (INSERTION, DELETION) else 0
             position += length if kind in (MATCH, DELETION) else 0
             offset += length if kind != DELETION else 0
         at = put_number(text, at, matched)
-        counts[row], text_starts[row + 1] = edits, at
+        result.counts[row], result.starts[row + 1] = edits, at
 
 
 @inline_helper
-def _letter(planes: Int64s, position: int, rare_positions: Int64s, rare_letters: Bytes) -> int:
+def _letter(planes: Int64s, position: int, rare: RareLetters) -> int:
     word, bit = PLANES * (position >> 6), position & 63
     if planes[np.uint64(word + UNKNOWN)] >> bit & 1:
-        index = first_not_below(rare_positions, position)
-        is_rare = index < len(rare_positions) and rare_positions[index] == position
-        return signed(rare_letters[index]) if is_rare else _N
+        index = first_not_below(rare.positions, position)
+        is_rare = index < len(rare.positions) and rare.positions[index] == position
+        return signed(rare.letters[index]) if is_rare else _N
     low, high = planes[np.uint64(word + LOW)] >> bit & 1, planes[np.uint64(word + HIGH)] >> bit & 1
     return signed(_LETTERS[np.uint64(2 * high + low)])

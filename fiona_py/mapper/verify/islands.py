@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fiona_py.align.search import band_scratch, leftmost_begin
-from fiona_py.arrays import Int32s, Int64s, UInt64s
+from fiona_py.align.search import BandScratch, band_scratch, leftmost_begin
+from fiona_py.arrays import Int32s, Int64s
 from fiona_py.jit import helper, kernel
 from fiona_py.mapper.genome import Genome
-from fiona_py.mapper.reads import PackedReads, Reads
+from fiona_py.mapper.reads import Queries, Reads
 from fiona_py.mapper.verify.runs import RUN, Runs, first_not_below
 
 POSITION_BITS = 38
@@ -105,33 +105,28 @@ def _prune(
     return kept
 
 
-def drop_twins(islands: Runs, genome: Genome, reads: PackedReads) -> Runs:
+def drop_twins(islands: Runs, genome: Genome, reads: Queries) -> Runs:
     """Of islands whose best alignments can begin at the same base, keep the best."""
-    arrays = (genome.planes, genome.begins, genome.ends, reads.planes, reads.records)
-    return islands[: _drop_twins(islands, *arrays, *band_scratch(reads.widest_band))]
+    return islands[: _drop_twins(islands, genome, reads, band_scratch(reads.widest_band))]
 
 
 @kernel
 def _drop_twins(
     islands: Runs,
-    text: Int64s,
-    begins: Int64s,
-    ends: Int64s,
-    planes: Int64s,
-    records: Reads,
-    deltas: UInt64s,
-    row: Int64s,
+    genome: Genome,
+    queries: Queries,
+    scratch: BandScratch,
 ) -> int:
     kept, last_begin = 0, -1
     for index in range(len(islands)):
         island, before = islands[index], islands[max(kept - 1, 0)]
         after = islands[min(index + 1, len(islands) - 1)]
-        reach = 2 * records[island.read].margin
+        reach = 2 * queries.records[island.read].margin
         follows = before.read == island.read and 0 < island.first_best - before.first_best <= reach
         leads = after.read == island.read and 0 < after.first_best - island.first_best <= reach
         begin = -1
         if follows or leads:
-            begin = begin_of(island, text, begins, ends, planes, records, deltas, row)
+            begin = begin_of(island, genome, queries, scratch)
         if not follows or begin != last_begin:
             islands[kept] = island
             kept += 1
@@ -144,21 +139,18 @@ def _drop_twins(
 @helper
 def begin_of(
     island: Any,
-    text: Int64s,
-    begins: Int64s,
-    ends: Int64s,
-    planes: Int64s,
-    records: Reads,
-    deltas: UInt64s,
-    row: Int64s,
+    genome: Genome,
+    queries: Queries,
+    scratch: BandScratch,
 ) -> int:
     """The leftmost begin of the island's first best alignment."""
-    read, end = records[island.read], island.first_best
-    piece = first_not_below(ends, end)
-    contig = (begins[piece], ends[piece])
+    read, end = queries.records[island.read], island.first_best
+    piece = first_not_below(genome.ends, end)
+    contig = (genome.begins[piece], genome.ends[piece])
     fixed = 0 if end == contig[1] else 1  # the last base, unless it may hang over
     bases = (read.start, read.start + read.length - fixed)
-    return leftmost_begin(text, contig, end - fixed, planes, bases, island.errors, deltas, row)
+    text, planes = genome.planes, queries.planes
+    return leftmost_begin(text, contig, end - fixed, planes, bases, island.errors, scratch)
 
 
 @kernel

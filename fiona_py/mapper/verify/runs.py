@@ -4,19 +4,19 @@ Every match lies whole in some candidate's band, so the runs of all candidates, 
 same as those of a search through the whole text.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fiona_py.align.lane_search import BAND, FINISHED, REJECTED, SCRATCH_SIZE, Bands, search_lanes
 from fiona_py.align.planes import PLANES, hamming_distance, matches_of_base
-from fiona_py.align.search import band_scratch, search_band
-from fiona_py.arrays import Int32s, Int64s, UInt32s, UInt64s
+from fiona_py.align.search import BandScratch, band_scratch, search_band
+from fiona_py.arrays import Int32s, Int64s, UInt32s
 from fiona_py.intrinsics import prefetch
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.mapper.genome import Genome
-from fiona_py.mapper.reads import PackedReads, Reads
+from fiona_py.mapper.reads import Queries
 
 RUN = np.dtype(
     [
@@ -32,7 +32,7 @@ RUN = np.dtype(
 Runs = NDArray[np.void]
 
 _BANDS_AT_ONCE = 512
-_CELLS_A_CALL = 1 << 32  # so that Ctrl-C need not wait
+_CELLS_PER_CALL = 1 << 32  # so that Ctrl-C need not wait
 _SPARE_RUNS = 256
 _PREFETCH_DISTANCE = 16
 
@@ -42,24 +42,30 @@ def join(parts: list[Runs]) -> Runs:
     return np.concatenate([np.empty(0, np.uint8), *(p.view(np.uint8) for p in parts)]).view(RUN)
 
 
+class _Scratch(NamedTuple):
+    bands: Bands
+    active: Int32s
+    lanes: UInt32s
+    band: BandScratch
+
+
 class Verifier:
-    def __init__(self, genome: Genome, reads: PackedReads, gaps: bool) -> None:
-        self._inputs = (genome.planes, genome.begins, genome.ends, reads.planes, reads.records)
+    def __init__(self, genome: Genome, reads: Queries, gaps: bool) -> None:
+        self._inputs = (genome, reads)
         self._kernel = _verify_edits if gaps else _verify_mismatches
         cells = int(reads.records["length"].max(initial=1)) * reads.widest_band
-        self._candidates_a_call = _CELLS_A_CALL // max(cells, 1) + 1
-        self._scratch: tuple[Any, ...] = ()
-        if gaps:
-            self._scratch = (
-                np.empty(_BANDS_AT_ONCE, BAND),
-                np.empty(_BANDS_AT_ONCE, np.int32),
-                np.zeros(SCRATCH_SIZE, np.uint32),
-                *band_scratch(reads.widest_band),
-            )
+        self._candidates_per_call = _CELLS_PER_CALL // max(cells, 1) + 1
+        scratch = _Scratch(
+            np.empty(_BANDS_AT_ONCE, BAND),
+            np.empty(_BANDS_AT_ONCE, np.int32),
+            np.zeros(SCRATCH_SIZE, np.uint32),
+            band_scratch(reads.widest_band),
+        )
+        self._scratch = (scratch,) if gaps else ()
 
     def verify(self, reads: Int32s, diagonals: Int64s, limits: Int32s) -> Runs:
         """A candidate without a match of at most its limit of errors may be passed over."""
-        size = self._candidates_a_call
+        size = self._candidates_per_call
         parts = (slice(first, first + size) for first in range(0, len(reads), size))
         return join([self._verify(reads[part], diagonals[part], limits[part]) for part in parts])
 
@@ -97,16 +103,15 @@ def _open_run(runs: Runs, count: int, read: int, end: int, errors: int) -> Any:
 
 @kernel
 def _verify_mismatches(
-    text: Int64s,
-    begins: Int64s,
-    ends: Int64s,
-    planes: Int64s,
-    records: Reads,
+    genome: Genome,
+    queries: Queries,
     reads: Int32s,
     diagonals: Int64s,
     limits: Int32s,
     runs: Runs,
 ) -> int:
+    text, begins, ends = genome.planes, genome.begins, genome.ends
+    planes, records = queries
     count = 0
     for index in range(len(reads)):
         read, begin, limit = records[reads[index]], diagonals[index], limits[index]
@@ -122,23 +127,18 @@ def _verify_mismatches(
 
 @kernel
 def _verify_edits(
-    text: Int64s,
-    begins: Int64s,
-    ends: Int64s,
-    planes: Int64s,
-    records: Reads,
+    genome: Genome,
+    queries: Queries,
     reads: Int32s,
     diagonals: Int64s,
     limits: Int32s,
     runs: Runs,
-    bands: Bands,
-    active: Int32s,
-    lane_scratch: UInt32s,
-    deltas: UInt64s,
-    row: Int64s,
+    scratch: _Scratch,
 ) -> int:
     """The bands stop a base short: a read's last base is always set against a text base."""
-    count = 0
+    text, begins, ends = genome.planes, genome.begins, genome.ends
+    planes, records = queries
+    bands, row, count = scratch.bands, scratch.band.row, 0
     for first in range(0, len(reads), len(bands)):
         size = min(len(bands), len(reads) - first)
         for index in range(first, first + size):
@@ -150,7 +150,7 @@ def _verify_edits(
             band.limit = limits[index] if read.length else -1
             prefetch(planes, PLANES * (band.start >> 6))
             prefetch(text, PLANES * (band.left >> 6))
-        search_lanes(text, planes, bands, size, active, lane_scratch)
+        search_lanes(text, planes, bands, size, scratch.active, scratch.lanes)
 
         for index in range(size):
             band = bands[index]
@@ -166,7 +166,7 @@ def _verify_edits(
                 if band.outcome == FINISHED:
                     _unfold(band, row)
                 elif not search_band(
-                    text, contig, band.left, band.width, planes, bases, band.limit, deltas, row
+                    text, contig, band.left, band.width, planes, bases, band.limit, scratch.band
                 ):
                     continue
                 count = _add_runs(text, contig, planes, band, number, allowed, row, runs, count)

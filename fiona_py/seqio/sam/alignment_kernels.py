@@ -5,6 +5,7 @@ import numpy as np
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.seqio.bytes_ops import find_byte
+from fiona_py.seqio.sam.flags import REVERSE, SECONDARY, UNMAPPED
 from fiona_py.seqio.spans import read_decimal
 
 NAME, NAME_END, FLAG, CONTIG, CONTIG_END, CONTIG_NUMBER, BEGIN, BASES, BASES_END = range(9)
@@ -22,7 +23,6 @@ FAULTS = {
     _DAMAGED: "the BAM record is damaged",
 }
 
-_UNMAPPED, _REVERSE, _SECONDARY = 0x4, 0x10, 0x100
 _MATCH, _INSERT, _DELETE, _SKIP, _SOFT, _HARD, _PAD, _EQUAL, _DIFFERENT = range(9)
 _OPERATIONS = np.array([b"MIDNSHP=X".find(byte) for byte in range(256)])
 _NIBBLES = np.frombuffer(b"=ACMGRSVTWYHKDBN", np.uint8)
@@ -83,7 +83,7 @@ def _read_sam_fields(text: Bytes, at: int, stop: int, table: Int64s, row: int) -
             table[FLAG if field == 1 else BEGIN, row] = number - int(field == 3)
         elif field == 2:
             table[CONTIG, row], table[CONTIG_END, row], table[CONTIG_NUMBER, row] = at, end, -1
-            table[FLAG, row] |= _UNMAPPED * is_absent
+            table[FLAG, row] |= UNMAPPED * is_absent
         elif field == 5 and not is_absent and not _read_cigar(text, at, end, table, row):
             return _BAD_CIGAR, at
         elif field == 9 and not is_absent:
@@ -123,7 +123,7 @@ def parse_bam(
         if tags > stop or cigar == name or contig >= contigs:
             return row, records, _DAMAGED
         table[NAME, row], table[NAME_END, row] = name, cigar - 1
-        table[FLAG, row] = _little_endian(data, at + 18, 2) | _UNMAPPED * (contig < 0)
+        table[FLAG, row] = _little_endian(data, at + 18, 2) | UNMAPPED * (contig < 0)
         table[CONTIG_NUMBER, row] = contig
         table[BEGIN, row] = np.int32(_little_endian(data, at + 8, 4))
         for word in range(cigar, packed, 4):
@@ -240,7 +240,7 @@ def _finish(
 ) -> tuple[int, int]:
     """Check a record and add the hits of its XA tag, text[at:stop]. Returns fault and next row."""
     length, stated = table[BASES_END, row] - table[BASES, row], table[QUERY_LENGTH, row]
-    if length and stated and length != stated and not table[FLAG, row] & _UNMAPPED:
+    if length and stated and length != stated and not table[FLAG, row] & UNMAPPED:
         return _BAD_LENGTH, row
     _set_substitutions(distance, mismatches, table, row)
     record = row
@@ -255,8 +255,8 @@ def _finish(
         if not _read_cigar(text, cigar + 1, cigar_end, table, row):
             return _BAD_XA, record
         _set_substitutions(read_decimal(text, cigar_end + 1, end)[0], -1, table, row)
-        strand = _REVERSE * (text[contig_end + 1] == _MINUS)
-        table[FLAG, row] = table[FLAG, record] & ~_REVERSE | strand | _SECONDARY
+        strand = REVERSE * (text[contig_end + 1] == _MINUS)
+        table[FLAG, row] = table[FLAG, record] & ~REVERSE | strand | SECONDARY
         table[NAME, row], table[NAME_END, row] = table[NAME, record], table[NAME_END, record]
         table[CONTIG, row], table[CONTIG_END, row], table[CONTIG_NUMBER, row] = at, contig_end, -1
         table[BEGIN, row] = position - 1

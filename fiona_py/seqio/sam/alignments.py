@@ -20,8 +20,6 @@ from fiona_py.seqio.spans import Spans, distinct
 from fiona_py.seqio.streams.inputs import open_input
 from fiona_py.seqio.streams.paths import FilePath, input_name
 
-PAIRED, UNMAPPED, REVERSE, FIRST_MATE, SECOND_MATE = 0x1, 0x4, 0x10, 0x40, 0x80
-SECONDARY, SUPPLEMENTARY = 0x100, 0x800
 CHUNK_BYTES = 1 << 22
 LARGEST_RECORD_BYTES = 1 << 27
 

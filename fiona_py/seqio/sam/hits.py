@@ -1,7 +1,7 @@
 """Where a batch's reads lie on a reference: columns with one row an alignment."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,22 @@ from numpy.typing import NDArray
 from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s
 
 NO_MATE = -1
+
+
+class HitArrays(NamedTuple):
+    """`Hits`, as a kernel takes them."""
+
+    read: Int32s
+    contig: Int32s
+    begin: Int64s
+    end: Int64s
+    reverse: NDArray[np.bool_]
+    errors: Int32s
+    mapq: Bytes
+    mate: Int64s
+    cigar_start: Int64s
+    cigar_length: Int32s
+    cigars: UInt32s
 
 
 @dataclass(frozen=True)
@@ -29,6 +45,10 @@ class Hits:
 
     def __len__(self) -> int:
         return len(self.read)
+
+    @property
+    def arrays(self) -> HitArrays:
+        return HitArrays(**vars(self))
 
     @property
     def primary(self) -> NDArray[np.bool_]:

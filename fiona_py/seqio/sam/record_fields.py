@@ -9,11 +9,19 @@ from fiona_py.arrays import Bytes, Int32s, Int64s
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.seqio.reads.batch import ReadBatch, starts_of
 from fiona_py.seqio.reference import Reference
-from fiona_py.seqio.sam.hits import NO_MATE, Hits
-
-PAIRED, PROPER, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE, FIRST, SECOND, SECONDARY = (
-    1 << bit for bit in range(9)
+from fiona_py.seqio.sam.flags import (
+    FIRST_MATE,
+    MATE_REVERSE,
+    MATE_UNMAPPED,
+    PAIRED,
+    PROPER_PAIR,
+    REVERSE,
+    SECOND_MATE,
+    SECONDARY,
+    UNMAPPED,
 )
+from fiona_py.seqio.sam.hits import NO_MATE, HitArrays, Hits
+
 LONGEST_NAME = 254
 
 RECORD = np.dtype(
@@ -69,6 +77,23 @@ class Differences(NamedTuple):
     starts: Int64s
 
 
+class ReadText(NamedTuple):
+    """A batch, as the kernels that write hits take it."""
+
+    headers: Bytes
+    header_starts: Int64s
+    name_sizes: Int64s
+    bases: Bytes
+    starts: Int64s
+    qualities: Bytes  # empty without any
+
+    @classmethod
+    def of(cls, batch: ReadBatch, paired: bool) -> "ReadText":
+        qualities = np.empty(0, np.uint8) if batch.qualities is None else batch.qualities
+        names = name_lengths(batch, paired)
+        return cls(batch.headers, batch.header_starts, names, batch.bases, batch.starts, qualities)
+
+
 def name_lengths(batch: ReadBatch, paired: bool) -> Int64s:
     """A name is its header's first word, less the mark (such as /1) in which mates' differ."""
     lengths = np.empty(len(batch), np.int64)
@@ -92,25 +117,19 @@ def make_records(hits: Hits, reads: int, paired: bool) -> Records:
     """A record for each hit, and one for each read without any."""
     first_rows = np.searchsorted(hits.read, np.arange(reads + 1, dtype=np.int32))
     records = np.empty(len(hits) + np.count_nonzero(np.diff(first_rows) == 0), RECORD)
-    columns = (hits.contig, hits.begin, hits.end, hits.reverse, hits.mapq, hits.mate)
-    _fill_records(first_rows, paired, *columns, hits.cigar_start, hits.cigar_length, records)
+    _fill_records(first_rows, paired, hits.arrays, records)
     return records
 
 
 @kernel
-def _fill_records(
-    first_rows: Int64s,
-    paired: bool,
-    contigs: Int32s,
-    begins: Int64s,
-    ends: Int64s,
-    reverse: NDArray[np.bool_],
-    mapq: Bytes,
-    mates: Int64s,
-    cigar_starts: Int64s,
-    cigar_lengths: Int32s,
-    records: Records,
-) -> None:
+def _fill_records(first_rows: Int64s, paired: bool, hits: HitArrays, records: Records) -> None:
+    contigs, begins, ends, reverse, mates = (
+        hits.contig,
+        hits.begin,
+        hits.end,
+        hits.reverse,
+        hits.mate,
+    )
     count = 0
     for read in range(len(first_rows) - 1):
         first, stop = first_rows[read], first_rows[read + 1]
@@ -120,9 +139,9 @@ def _fill_records(
             flag = (0 if is_mapped else UNMAPPED) | (SECONDARY if row > first else 0)
             mate = NO_MATE
             if paired:
-                flag |= PAIRED | (SECOND if read & 1 else FIRST)
+                flag |= PAIRED | (SECOND_MATE if read & 1 else FIRST_MATE)
                 if is_mapped and mates[row] != NO_MATE:
-                    flag, mate = flag | PROPER, mates[row]
+                    flag, mate = flag | PROPER_PAIR, mates[row]
                 elif first_rows[read ^ 1] < first_rows[(read ^ 1) + 1]:
                     mate = first_rows[read ^ 1]
                 else:
@@ -141,8 +160,11 @@ def _fill_records(
             record.row, record.mapq = row, 0
             if is_mapped:
                 flag |= REVERSE if reverse[row] else 0
-                record.end, record.mapq = ends[row], mapq[row]
-                record.cigar_start, record.cigar_length = cigar_starts[row], cigar_lengths[row]
+                record.end, record.mapq = ends[row], hits.mapq[row]
+                record.cigar_start, record.cigar_length = (
+                    hits.cigar_start[row],
+                    hits.cigar_length[row],
+                )
                 if mate != NO_MATE and contigs[mate] == contigs[row]:
                     length = max(ends[row], ends[mate]) - min(begins[row], begins[mate])
                     own = (begins[row], reverse[row], read)

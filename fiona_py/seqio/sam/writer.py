@@ -3,27 +3,25 @@
 import re
 import struct
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s
+from fiona_py.arrays import Bytes, Int64s, UInt32s
 from fiona_py.errors import InputError, OptionError
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.seqio.bytes_ops import copy_bytes
 from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.reference import Reference
+from fiona_py.seqio.sam.flags import REVERSE, SECONDARY, UNMAPPED
 from fiona_py.seqio.sam.hits import Hits
 from fiona_py.seqio.sam.record_fields import (
     LONGEST_NAME,
-    REVERSE,
-    SECONDARY,
-    UNMAPPED,
     ContigNames,
     Differences,
+    ReadText,
     Records,
     make_records,
-    name_lengths,
     orient,
     put_byte,
     put_name,
@@ -35,7 +33,7 @@ PIECE_BYTES = 1 << 20
 LONGEST_CONTIG = 2**31 - 1
 
 _FIXED_BYTES = LONGEST_NAME + 200
-_BYTES_A_BASE = 16  # SEQ, QUAL, and MD and CIGAR at their worst
+_BYTES_PER_BASE = 16  # SEQ, QUAL, and MD and CIGAR at their worst
 _MOST_BAM_OPERATIONS = 0xFFFF
 _SKIP, _SOFT_CLIP = 3, 4
 _TAB, _NEWLINE, _STAR, _EQUALS = b"\t\n*="
@@ -108,44 +106,39 @@ def format_hits(
         "" if read_group is None else f"RGZ{read_group}\0" if as_bam else f"\tRG:Z:{read_group}"
     )
     ending = np.frombuffer(bytearray((group_tag + ("" if as_bam else "\n")).encode()), np.uint8)
-    names = name_lengths(batch, paired)
+    reads = ReadText.of(batch, paired)
     longest = int(np.diff(batch.starts).max(initial=0))
-    largest_record = (
-        _FIXED_BYTES + _BYTES_A_BASE * longest + len(ending) + int(names.max(initial=0))
-    )
-    largest_record += 2 * int(np.diff(contigs.starts).max())
+    largest_record = _FIXED_BYTES + _BYTES_PER_BASE * longest + len(ending)
+    largest_record += int(reads.name_sizes.max(initial=0)) + 2 * int(np.diff(contigs.starts).max())
     text = np.empty(PIECE_BYTES + largest_record, np.uint8)
-    qualities = np.empty(0, np.uint8) if batch.qualities is None else batch.qualities
-    reads = (batch.headers, batch.header_starts, names, batch.bases, batch.starts, qualities)
-    inputs = (hits.cigars, *differences, *reads, *contigs, ending)
+    style = _Style(as_bam, contigs, ending)
     letters = np.empty(longest, np.uint8)
     done = 0
     while done < len(records):
-        done, size = _format(records, done, as_bam, *inputs, letters, text)
+        done, size = _format(records, done, hits.cigars, differences, reads, style, letters, text)
         yield text[:size]
+
+
+class _Style(NamedTuple):
+    as_bam: bool
+    contigs: ContigNames
+    ending: Bytes  # of every record
 
 
 @kernel
 def _format(
     records: Records,
     done: int,
-    as_bam: bool,
     cigars: UInt32s,
-    edits: Int32s,
-    descriptions: Bytes,
-    description_starts: Int64s,
-    headers: Bytes,
-    header_starts: Int64s,
-    name_sizes: Int64s,
-    bases: Bytes,
-    starts: Int64s,
-    qualities: Bytes,
-    contig_names: Bytes,
-    name_starts: Int64s,
-    ending: Bytes,
+    differences: Differences,
+    reads: ReadText,
+    style: _Style,
     letters: Bytes,
     text: Bytes,
 ) -> tuple[int, int]:
+    edits, descriptions, description_starts = differences
+    headers, header_starts, name_sizes, bases, starts, qualities = reads
+    as_bam, (contig_names, name_starts), ending = style
     at = 0
     while done < len(records) and at < PIECE_BYTES:
         record, record_start = records[done], at

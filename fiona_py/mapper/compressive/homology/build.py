@@ -160,25 +160,41 @@ def _letters_task(job: _Job, start: int) -> Int64s:
     return exact.letters_by_bin(planes, has_kmer, start, end, job.k)
 
 
-def _exact_task(job: _Job, bins: range, most_letters: int, blocks_at_once: int) -> list[Run]:
+@dataclass(frozen=True, kw_only=True)
+class _ExactPass:
+    bins: range
+    most_letters: int
+    blocks_at_once: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LinkPass:
+    seed_index: int
+    hashes: range
+    blocks_at_once: int
+
+
+def _exact_task(job: _Job, task: _ExactPass) -> list[Run]:
+    bins, blocks_at_once = task.bins, task.blocks_at_once
     planes, has_kmer = job.workspace.load("planes"), job.workspace.load("has_kmer")
-    members = exact.member_blocks(planes, has_kmer, job.positions, job.k, bins, most_letters)
+    members = exact.member_blocks(planes, has_kmer, job.positions, job.k, bins, task.most_letters)
     return [
         job.save_run(members[first : first + blocks_at_once], f"members-{bins.start}-{first}")
         for first in range(0, len(members), blocks_at_once)
     ]
 
 
-def _keys_task(job: _Job, seed: int, hashes: range) -> Int64s:
+def _keys_task(job: _Job, hashes: range, seed: int = seeds.WHOLE_KMER) -> Int64s:
     planes, bits = job.workspace.load("planes"), job.workspace.load("is_representative")
     return seeds.sorted_keys(planes, bits, job.positions, job.k, seed, hashes)
 
 
-def _links_task(job: _Job, seed_index: int, hashes: range, blocks_at_once: int) -> list[Run]:
+def _links_task(job: _Job, task: _LinkPass) -> list[Run]:
+    seed_index, hashes = task.seed_index, task.hashes
     planes, bits = job.workspace.load("planes"), job.workspace.load("is_representative")
     masks = seeds.spaced_seeds(job.k, job.mismatches)
-    keys = _keys_task(job, int(masks[seed_index]), hashes)
-    pieces = link_blocks(planes, bits, keys, job.k, masks, seed_index, blocks_at_once)
+    keys = _keys_task(job, hashes, int(masks[seed_index]))
+    pieces = link_blocks(planes, bits, keys, job.k, masks, seed_index, task.blocks_at_once)
     return [
         job.save_run(piece, f"links-{seed_index}-{hashes.start}-{number}")
         for number, piece in enumerate(pieces)
@@ -203,14 +219,17 @@ class _TableBuilder:
         writer.write_section("tiles", [np.cumsum(self._tiles, axis=0, out=self._tiles)])
         homes = kmer_index.home_slots(classes)
         ranges = seeds.hash_ranges(self._plan.index_passes)
-        keys = self._passes("index", _keys_task, [(seeds.WHOLE_KMER, hashes) for hashes in ranges])
+        keys = self._passes("index", _keys_task, ranges)
         writer.write_section("slots", kmer_index.slot_pieces(keys, homes))
         writer.finish({"k": job.k, "mismatches": job.mismatches, "homes": homes, **description})
         return HomologySummary(kmers, classes, exact_blocks, inexact_blocks, writer.size)
 
     def _write_classes(self) -> int:
         job, plan = self._job, self._plan
-        tasks = [(*exact_pass, plan.blocks_at_once) for exact_pass in plan.exact_passes]
+        tasks = [
+            _ExactPass(bins=bins, most_letters=letters, blocks_at_once=plan.blocks_at_once)
+            for bins, letters in plan.exact_passes
+        ]
         runs = [run for runs in self._passes("exact classes", _exact_task, tasks) for run in runs]
         is_representative = job.workspace.read("has_kmer")
         copy_runs: list[Run] = []
@@ -232,17 +251,17 @@ class _TableBuilder:
     def _write_links(self) -> int:
         seed_count = self._job.mismatches + 1 if self._job.mismatches else 0
         tasks = [
-            (seed_index, hashes, self._plan.blocks_at_once)
+            _LinkPass(
+                seed_index=seed_index, hashes=hashes, blocks_at_once=self._plan.blocks_at_once
+            )
             for seed_index in range(seed_count)
             for hashes in seeds.hash_ranges(self._plan.seed_passes)
         ]
         runs = [run for runs in self._passes("inexact links", _links_task, tasks) for run in runs]
         return self._write_blocks("links", LINKS, self._merged(runs))
 
-    def _passes(
-        self, step: str, function: Callable[..., Any], tasks: list[tuple[Any, ...]]
-    ) -> Iterator[Any]:
-        arguments = [(self._job, *task) for task in tasks]
+    def _passes(self, step: str, function: Callable[..., Any], tasks: list[Any]) -> Iterator[Any]:
+        arguments = [(self._job, task) for task in tasks]
         with progress(step, len(tasks), "passes") as advance:
             for result in self._runner.map(function, arguments, look_ahead=self._plan.workers + 1):
                 yield result

@@ -1,6 +1,7 @@
 """Inexact links: representatives that differ in 1 to s bases, found within buckets of a seed."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +23,23 @@ from fiona_py.mapper.compressive.kmers import (
     strand_hashes,
 )
 
-_LOW, _HIGH, _POSITION, _REVERSE = range(4)  # rows of a bucket
 _COMPARISONS_PER_CALL = 1 << 27  # Ctrl-C waits for the kernel
 _GROUP = 32
+
+
+class _Bucket(NamedTuple):
+    """The k-mers that share a seed."""
+
+    lows: Int64s
+    highs: Int64s
+    positions: Int64s
+    reverse: Int64s
+
+
+class _Cursor(NamedTuple):
+    key: int  # the first of a bucket
+    source: int  # the next in that bucket
+    blocks: int  # written so far
 
 
 @inline_helper
@@ -79,7 +94,7 @@ def _first_clean_seed(seeds: Int64s, mismatches: int) -> int:
 
 
 @helper
-def _load_bucket(planes: Int64s, keys: Int64s, k: int, seed: int, bucket: Int64s) -> int:
+def _load_bucket(planes: Int64s, keys: Int64s, k: int, seed: int, bucket: _Bucket) -> int:
     """Turn the k-mers so that their seeds agree. A seed that is its own reverse complement
     agrees both ways, so its k-mer is added a second time, after all others."""
     size = len(keys)
@@ -90,10 +105,8 @@ def _load_bucket(planes: Int64s, keys: Int64s, k: int, seed: int, bucket: Int64s
         for reverse in range(backward < forward, (backward <= forward) + 1):
             column = size if reverse and forward == backward else index
             size += column != index
-            bucket[_LOW, column], bucket[_HIGH, column] = oriented_kmer(
-                planes, position, reverse, k
-            )
-            bucket[_POSITION, column], bucket[_REVERSE, column] = position, reverse
+            bucket.lows[column], bucket.highs[column] = oriented_kmer(planes, position, reverse, k)
+            bucket.positions[column], bucket.reverse[column] = position, reverse
     return size
 
 
@@ -114,38 +127,37 @@ def _link_buckets(
     k: int,
     seeds: Int64s,
     seed_index: int,
-    cursor: Int64s,
-    bucket: Int64s,
+    cursor: _Cursor,
+    bucket: _Bucket,
     blocks: UInt32s,
-    count: int,
-) -> int:
-    """Go on from `cursor` (a bucket's first key, and the next source in it) for a while."""
+) -> _Cursor:
+    """Go on from `cursor` for a while."""
+    first, next_source, count = cursor
     allowed, comparisons = len(seeds) - 1, 0
-    while cursor[0] < len(keys):
-        first = end = cursor[0]
+    while first < len(keys):
+        end = first
         while end < len(keys) and keys[end] >> 32 == keys[first] >> 32:
             end += 1
         size = _load_bucket(planes, keys[first:end], k, seeds[seed_index], bucket)
-        for index in range(cursor[1], end - first if size > 1 else 0):
+        for index in range(next_source, end - first if size > 1 else 0):
             if count + size > len(blocks) or comparisons > _COMPARISONS_PER_CALL:
-                cursor[1] = index
-                return count
+                return _Cursor(first, index, count)
             comparisons += size
-            low, high, source = bucket[_LOW, index], bucket[_HIGH, index], bucket[_POSITION, index]
+            low, high, source = bucket.lows[index], bucket.highs[index], bucket.positions[index]
             source_low, source_high = kmer_at(planes, source, k)
             for group in range(0, size, _GROUP):
                 stop = min(group + _GROUP, size)
-                lows, highs = bucket[_LOW][group:stop], bucket[_HIGH][group:stop]
+                lows, highs = bucket.lows[group:stop], bucket.highs[group:stop]
                 if _fewest_mismatches(lows, highs, low, high) > allowed:
                     continue
                 for other in range(group, stop):
-                    differing = (bucket[_LOW, other] ^ low) | (bucket[_HIGH, other] ^ high)
+                    differing = (bucket.lows[other] ^ low) | (bucket.highs[other] ^ high)
                     if not 0 < popcount(differing) <= allowed:
                         continue
                     if _first_clean_seed(seeds, differing) != seed_index:
                         continue  # another seed's pass reports this pair
-                    target = bucket[_POSITION, other]
-                    reverse = bucket[_REVERSE, index] ^ bucket[_REVERSE, other]
+                    target = bucket.positions[other]
+                    reverse = bucket.reverse[index] ^ bucket.reverse[other]
                     mask = mismatches_at(planes, target, reverse, source_low, source_high, k)
                     length = _block_length(
                         planes, is_representative, source, target, reverse, k, mask
@@ -153,8 +165,8 @@ def _link_buckets(
                     if length:
                         set_block(blocks, count, source, target, block_shape(length, reverse, mask))
                         count += 1
-        cursor[0], cursor[1] = end, 0
-    return count
+        first, next_source = end, 0
+    return _Cursor(first, 0, count)
 
 
 @kernel
@@ -179,13 +191,13 @@ def link_blocks(
 
     Each piece is overwritten by the next.
     """
-    bucket = np.empty((4, 2 * _largest_bucket(keys)), np.int64)
-    blocks = new_blocks(blocks_per_piece + bucket.shape[1])
-    cursor, count = np.zeros(2, np.int64), 0
-    while cursor[0] < len(keys):
-        count = _link_buckets(
-            planes, is_representative, keys, k, seeds, seed_index, cursor, bucket, blocks, count
+    bucket = _Bucket(*np.empty((4, 2 * _largest_bucket(keys)), np.int64))
+    blocks = new_blocks(blocks_per_piece + len(bucket.lows))
+    cursor = _Cursor(0, 0, 0)
+    while cursor.key < len(keys):
+        cursor = _link_buckets(
+            planes, is_representative, keys, k, seeds, seed_index, cursor, bucket, blocks
         )
-        if count > blocks_per_piece or (count and cursor[0] == len(keys)):
-            yield blocks[:count]
-            count = 0
+        if cursor.blocks > blocks_per_piece or (cursor.blocks and cursor.key == len(keys)):
+            yield blocks[: cursor.blocks]
+            cursor = cursor._replace(blocks=0)
