@@ -15,7 +15,7 @@ from fiona_py.correct.tally import Tally
 from fiona_py.errors import FionaError
 from fiona_py.parallel.workspace import Workspace
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 kept the packed reads, where 2 keeps what they can be made from
 _CHECKPOINT = "checkpoint"
 
 
@@ -54,7 +54,7 @@ def check_resumable(folder: Workspace, options: CorrectionOptions) -> dict[str, 
         state = json.loads(folder.read(_CHECKPOINT).tobytes())
     except (ValueError, EOFError) as error:
         raise _refusal(folder, "is damaged") from error
-    if state["format_version"] != FORMAT_VERSION:
+    if state["format_version"] > FORMAT_VERSION:
         raise _refusal(
             folder, f"has format version {state['format_version']}, from a newer release"
         )

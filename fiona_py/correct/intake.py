@@ -178,7 +178,7 @@ def _check_forecast(
             budget.check(*size, _GENEROUS_TASK_BYTES_A_BASE)
         except FionaError as refusal:
             raise FionaError(f"{refusal} ({basis})") from None
-    needed = sample.text_bytes + 3 * store_bytes(sample.bases, sample.reads)
+    needed = sample.text_bytes + store_bytes(sample.bases, sample.reads)
     if low * needed > disk:
         raise FionaError(
             f"{sample.folder.path.parent}: the work files need over {format_bytes(low * needed)}"

@@ -1,4 +1,4 @@
-"""Splits the work into tasks that are even, and that fit the memory budget together."""
+"""Splits the work into tasks that are even, and that together fit the memory and the disk."""
 
 import math
 from collections.abc import Sequence
@@ -19,11 +19,18 @@ _BLOCK_BYTES = 14 * BLOCK_BASES  # one block's text before and after its edits
 # By suffix: in a range, its pieces, place and anchor; in a group, its anchor and who chose it.
 _RANGE_SUFFIX_BYTES = 16 + 8 + 16 + 8
 _GROUP_SUFFIX_BYTES = 32
-_DISK_SUFFIX_BYTES = 16 + 8 + 16
+# On disk, by suffix and as a rule: its anchor's run, and its unsorted form or its own anchor.
+_RUN_BITS, _PASSING_BYTES = 6, 9
+# The work folder aims at this many bytes per base, or at its text and this many more. Where the
+# suffix array alone takes that, each of so many waves gets its part on top.
+_AIMED_DISK, _AIMED_BESIDE_TEXT, _USUAL_WAVES = 3.3, 2.2, 14
+_FREELY_USED_DISK = 64 << 20
+_MOST_WAVES = 64  # where the disk is small
+_USABLE_DISK = 0.95
 _SMALLEST_RANGE = 1 << 16
 # Tasks of this size stay near the caches; they grow so that there are never many more than this.
 _GROUP_BASES, _RANGE_SUFFIXES, _MOST_TASKS = 4.2 * BLOCK_BASES, 1 << 20, 64
-_TASKS_A_WORKER = 4
+_TASKS_PER_WORKER = 4
 
 
 @dataclass(frozen=True)
@@ -37,9 +44,9 @@ class Budget:
     def shared_bytes(self, bases: int, reads: int) -> int:
         return _PROCESS_BYTES + self.holds_store * store_bytes(bases, reads)
 
-    def check(self, bases: int, reads: int, bytes_a_base: float = 0) -> None:
+    def check(self, bases: int, reads: int, bytes_per_base: float = 0) -> None:
         """Refuse what cannot fit even with the smallest tasks, and say what would."""
-        worker = self.worker_bytes + _BLOCK_BYTES + min(bases, BLOCK_BASES) * bytes_a_base
+        worker = self.worker_bytes + _BLOCK_BYTES + min(bases, BLOCK_BASES) * bytes_per_base
         worker += _SMALLEST_RANGE * _RANGE_SUFFIX_BYTES
         shared = self.shared_bytes(bases, reads)
         needed = shared + self.workers * worker
@@ -70,10 +77,16 @@ def even_ranges(sizes: Int64s, target: float) -> list[range]:
 
 
 class Plan:
-    def __init__(self, sample: Sample, budget: Budget, density: float, members: float) -> None:
-        """Each strand has `density` suffixes a base, and anchors name `members` places a base."""
+    def __init__(
+        self, sample: Sample, budget: Budget, density: float, members: float, shared: float = 0
+    ) -> None:
+        """Each strand has `density` suffixes per base, and anchors name `members` places per base.
+
+        `shared` is the share of the suffixes whose seed occurs more than once.
+        """
         self._sample, self._budget = sample, budget
         self._suffixes = 2 * density * sample.bases
+        self._plan_disk(shared)
         self._base_bytes = 2 * density * _GROUP_SUFFIX_BYTES + 8 * members + 4
         budget.check(sample.bases, sample.reads, self._base_bytes)
         self._shared_bytes = budget.shared_bytes(sample.bases, sample.reads)
@@ -83,7 +96,9 @@ class Plan:
         self._range_room = max(_SMALLEST_RANGE, room / _RANGE_SUFFIX_BYTES)
         group_room = (room - 8 * self._range_suffixes(self._suffixes)) / self._base_bytes
         sizes = np.array([block.bases for block in sample.blocks])
-        runs = even_ranges(sizes, min(group_room, self._task_size(sample.bases, _GROUP_BASES)))
+        one_wave = sample.bases / self._waves / budget.all_workers
+        usual = self._task_size(sample.bases, _GROUP_BASES)
+        runs = even_ranges(sizes, min(group_room, usual, one_wave))
         self.groups: list[Sequence[Block]] = [sample.blocks[run.start : run.stop] for run in runs]
         self._group_bases = max(sum(block.bases for block in group) for group in self.groups)
         self._members, self._group_room = members, group_room
@@ -95,7 +110,7 @@ class Plan:
         return self._members * self._group_bases + spare_bytes / 8
 
     def _task_size(self, total: float, usual: float) -> float:
-        even = total / (_TASKS_A_WORKER * self._budget.all_workers)
+        even = total / (_TASKS_PER_WORKER * self._budget.all_workers)
         return min(even, max(usual, total / _MOST_TASKS))
 
     def _range_suffixes(self, suffixes: float) -> float:
@@ -106,17 +121,47 @@ class Plan:
     def ranges(self, bucket_sizes: Int64s) -> list[range]:
         return even_ranges(bucket_sizes, self._range_suffixes(bucket_sizes.sum()))
 
-    @property
-    def disk_bytes(self) -> int:
-        stores = 3 * store_bytes(self._sample.bases, self._sample.reads)
-        return int(self._sample.text_bytes + stores + self._suffixes * _DISK_SUFFIX_BYTES)
+    def _plan_disk(self, shared: float) -> None:
+        sample, folder = self._sample, self._sample.folder
+        place_bits = sample.reads.bit_length() + sample.longest.bit_length() + 2
+        array = self._suffixes * shared * (place_bits + _RUN_BITS) / 8
+        lasting = sample.text_bytes + store_bytes(sample.bases, sample.reads) + array
+        passing = self._suffixes * _PASSING_BYTES
+        aim = max(
+            _AIMED_DISK * sample.bases,
+            sample.text_bytes + _AIMED_BESIDE_TEXT * sample.bases,
+            lasting + passing / _USUAL_WAVES,
+            _FREELY_USED_DISK,
+        )
+        self._free_bytes = folder.free_bytes() + folder.used_bytes()
+        self._least_disk = (lasting + passing / _MOST_WAVES) / _USABLE_DISK
+        self._disk_bytes = min(aim, _USABLE_DISK * self._free_bytes)
+        self._expected_disk = min(self._disk_bytes, lasting + passing)
+        self._waves = math.ceil(passing / max(self._disk_bytes - lasting, passing / _MOST_WAVES))
+
+    def wave_bytes(self, used: int, all_waves: float) -> float:
+        """The disk for one wave, beside what is `used`."""
+        wanted = max(self._disk_bytes - used, all_waves / (2 * _USUAL_WAVES))
+        return max(min(wanted, _USABLE_DISK * self._free_bytes - used), all_waves / _MOST_WAVES)
+
+    def group_waves(
+        self, groups: Sequence[Sequence[Block]], used: int, anchor_bytes: float
+    ) -> list[Sequence[Sequence[Block]]]:
+        """`anchor_bytes` is for all groups. No worker stays idle for the sake of the aim alone."""
+        workers, group_bytes = (
+            self._budget.all_workers,
+            anchor_bytes * self._group_bases / self._sample.bases + 1,
+        )
+        size = max(int(self.wave_bytes(used, anchor_bytes) / group_bytes) // workers, 1) * workers
+        size = min(size, max(int((_USABLE_DISK * self._free_bytes - used) / group_bytes), 1))
+        return [groups[first : first + size] for first in range(0, len(groups), size)]
 
     def check_disk(self) -> None:
-        folder = self._sample.folder
-        if (free := folder.free_bytes() + folder.used_bytes()) < self.disk_bytes:
+        if self._free_bytes < self._least_disk:
             raise FionaError(
-                f"{folder.path.parent}: the work files need {format_bytes(self.disk_bytes)}, and"
-                f" {format_bytes(free)} are free. Choose another place with --tmp-dir"
+                f"{self._sample.folder.path.parent}: the work files need"
+                f" {format_bytes(self._least_disk)}, and {format_bytes(self._free_bytes)} are free."
+                " Choose another place with --tmp-dir"
             )
 
     def describe(self) -> str:
@@ -130,5 +175,6 @@ class Plan:
             f"plan: {math.ceil(self._suffixes / range_suffixes)} passes over prefix ranges and"
             f" {len(self.groups)} over read blocks a round, on {self._budget.all_workers} workers;"
             f" memory about {format_bytes(memory)} of {format_bytes(self._budget.memory)};"
-            f" disk up to {format_bytes(self.disk_bytes)} in {self._sample.folder.path}"
+            f" disk about {format_bytes(self._expected_disk)}, with {self._waves} waves,"
+            f" in {self._sample.folder.path}"
         )

@@ -3,28 +3,26 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import add
 from typing import Any
 
 import numpy as np
 
-from fiona_py.arrays import Int64s
 from fiona_py.correct.checkpoint import History, load_history, save_history
 from fiona_py.correct.estimate.error_model import ErrorCounts
 from fiona_py.correct.estimate.seed_length import unique_seed_length
 from fiona_py.correct.index.suffixes import ALL_SEEDS, Seeding
-from fiona_py.correct.index.tasks import list_suffixes, mark_wanted, traverse_range
-from fiona_py.correct.index.traversal import SPECTRUM_SIZE, Walk
-from fiona_py.correct.options import MAX_LEVEL, CorrectionOptions
+from fiona_py.correct.index.tasks import GroupAnchors
+from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.plan import Budget, Plan
 from fiona_py.correct.settings import Settings
-from fiona_py.correct.store.blocks import Sample, reads_of
-from fiona_py.correct.store.packed import join_parts
+from fiona_py.correct.store.blocks import Sample, phred_scores, reads_of
+from fiona_py.correct.store.packed import has_store, make_store, remove_store
 from fiona_py.correct.tally import Tally
-from fiona_py.correct.vote.tasks import VoteTask, pack_group, trial_vote, vote_on_group
+from fiona_py.correct.vote.tasks import VoteTask, trial_vote, vote_on_group
+from fiona_py.correct.waves import Group, Index
 from fiona_py.parallel.runner import Runner
 from fiona_py.report.progress import progress
 
@@ -34,9 +32,7 @@ MAX_ROUNDS = 6
 _LITTLE_CHANGE = 0.001  # of the first round's
 _PILOT_SUFFIXES, _PILOT_EXTRA_BASES, _SPARSEST_PILOT = 1_000_000, 3, 1 / 1024
 _TRIAL_BASES, _TRIAL_RUNS = 1_500_000, 4
-_BUCKET_SUFFIXES, _SMALLEST_Q, _LARGEST_Q = 8192, 2, 7
-
-Advance = Callable[[int], object]
+_INDEX_SHARE = 0.3  # of a round's work
 
 
 class Engine:
@@ -57,14 +53,17 @@ class Engine:
         elif (history := self._survey()) is None:
             return None
         settings = Settings(options, sample.lengths, history.pilot_seeds, history.pilot_k)
-        self._plan = Plan(sample, self._budget, settings.density, settings.members_per_base)
+        suffixes = history.pilot_seeds * np.arange(len(history.pilot_seeds))
+        shared = 1 - suffixes[1] / suffixes.sum()
+        self._plan = Plan(sample, self._budget, settings.density, settings.members_per_base, shared)
         logger.info("%s", self._plan.describe())
         self._plan.check_disk()
         while not self._is_finished(history.tallies):
+            if not has_store(self._folder, len(history.tallies)):
+                self._pack(len(history.tallies))
             self._run_round(settings, history)
             save_history(history, sample, options)
-            done = len(history.tallies) - 1
-            self._folder.sweep(self._runner, f"words-{done}", f"index-{done}")
+        remove_store(self._folder, self._runner)
         return settings, history
 
     def _is_finished(self, tallies: Sequence[Tally]) -> bool:
@@ -90,12 +89,16 @@ class Engine:
             k += _PILOT_EXTRA_BASES
         density = min(1.0, max(_PILOT_SUFFIXES / (2 * sample.bases), _SPARSEST_PILOT))
         self._plan = Plan(sample, self._budget, density, 0)
-        tasks = [(self._folder, group) for group in self._plan.groups]
-        join_parts(self._folder, 0, sample.blocks, sum(self._map(pack_group, tasks)))
+        self._pack(0)
         seeding = Seeding(k, k, math.ceil(density * ALL_SEEDS), 0, self._options.mask_repeats)
-        unused = np.zeros(MAX_LEVEL + 1, np.int64)
-        with self._index(0, seeding, Walk(k, unused, unused, 0, 0), anchored=False) as index:
-            return History(k, index[1]) if index[1].any() else None
+        index = Index(sample, self._plan, self._runner, self._map)
+        index.build(0, seeding, None)
+        return History(k, index.spectrum) if index.spectrum.any() else None
+
+    def _pack(self, rounds: int) -> None:
+        start = time.perf_counter()
+        make_store(self._sample, rounds, self._plan.groups, phred_scores, self._runner)
+        logger.debug("packing in %.2f s", time.perf_counter() - start)
 
     def _run_round(self, settings: Settings, history: History) -> None:
         rounds, groups = len(history.tallies), self._plan.groups
@@ -104,38 +107,33 @@ class Engine:
         # Leaving out other seeds pays once the open reads no longer cover the genome.
         wanted_share = open_share if open_share * max(settings.seed_depth, 1) < 1 else None
         step = f"round {rounds + 1}"
-        with (
-            progress(step, 100, "%") as advance,
-            self._index(rounds, seeding, walk, wanted_share=wanted_share, advance=advance) as (
-                bounds,
-                seeds,
-            ),
-        ):
 
-            def votes() -> list[VoteTask]:
-                rules = settings.rules(history.counts, rounds)
-                return [
-                    VoteTask(
-                        self._folder,
-                        rounds,
-                        group,
-                        bounds[:, g : g + 2],
-                        settings.anchoring,
-                        rules,
-                        self._plan.most_members,
-                    )
-                    for g, group in enumerate(groups)
-                ]
+        def vote(group: Group, anchors: GroupAnchors) -> VoteTask:
+            return VoteTask(
+                self._folder,
+                rounds,
+                group,
+                anchors,
+                settings.anchoring,
+                settings.rules(history.counts, rounds),
+                self._plan.most_members,
+            )
 
+        with progress(step, 100, "%") as self._advance:
+            self._percent = 0.0
+            index = Index(self._sample, self._plan, self._runner, self._map)
+            index.build(rounds, seeding, walk, wanted_share, _INDEX_SHARE)
             if not rounds:
-                history.seeds, history.counts = seeds, self._count_errors(votes())
-            results = self._map(vote_on_group, [(vote,) for vote in votes()], advance, 70)
-        history.tallies.append(reduce(add, (result.tally for result in results)))
-        if not self._is_finished(history.tallies):
-            join_parts(self._folder, rounds + 1, self._sample.blocks, sum(r.words for r in results))
+                history.seeds, history.counts = index.spectrum, self._count_errors(index, vote)
+            tallies: list[Tally] = []
+            for wave in index.anchored(groups):
+                share = (1 - _INDEX_SHARE) * len(wave) / len(groups)
+                tallies += self._map(vote_on_group, [(vote(*each),) for each in wave], share)
+            index.remove()
+        history.tallies.append(reduce(add, tallies))
         logger.debug("%s: %s", step, history.tallies[-1])
 
-    def _count_errors(self, votes: Sequence[VoteTask]) -> ErrorCounts:
+    def _count_errors(self, index: Index, vote: Callable[..., VoteTask]) -> ErrorCounts:
         """Runs of reads spread over the input, whose start is seldom typical."""
         reads = self._sample.reads
         size = math.ceil(reads * min(1, _TRIAL_BASES / self._sample.bases) / _TRIAL_RUNS)
@@ -145,55 +143,24 @@ class Engine:
         def is_sampled(own: range) -> bool:
             return any(run.start < own.stop and own.start < run.stop for run in runs)
 
-        tasks = [(vote, runs) for vote in votes if is_sampled(reads_of(vote.blocks))]
-        return reduce(add, (c for counts in self._map(trial_vote, tasks) for c in counts))
-
-    @contextmanager
-    def _index(
-        self,
-        rounds: int,
-        seeding: Seeding,
-        walk: Walk,
-        *,
-        wanted_share: float | None = None,
-        anchored: bool = True,
-        advance: Advance | None = None,
-    ) -> Iterator[tuple[Int64s, Int64s]]:
-        """Yields where each range's anchors begin for each group, and the spectrum."""
-        folder, groups = self._folder, [reads_of(group) for group in self._plan.groups]
-        suffixes = 2 * self._sample.bases * seeding.threshold / ALL_SEEDS
-        filtered = wanted_share is not None
-        if wanted_share is not None:
-            mark_wanted(folder, rounds, seeding, 1 << int(suffixes * wanted_share / 4).bit_length())
-        q = round(math.log(max(suffixes / _BUCKET_SUFFIXES, 1), 4))
-        q = min(max(q, _SMALLEST_Q), _LARGEST_Q, seeding.k_min)
-        listings = [(folder, rounds, g, run, seeding, q, filtered) for g, run in enumerate(groups)]
-        bounds = np.array(self._map(list_suffixes, listings, advance, 10))
-        first_reads = np.array([run.start for run in groups if anchored], np.int64)
-        traversals = [
-            (folder, number, bounds[:, buckets.start : buckets.stop + 1], walk, first_reads)
-            for number, buckets in enumerate(self._plan.ranges(np.diff(bounds).sum(axis=0)))
-        ]
-        results = self._map(traverse_range, traversals, advance, 20)
-        folder.sweep(self._runner, "suffixes-*", "part-*")
-        seeds = np.zeros(SPECTRUM_SIZE, np.int64)
-        for _, part in results:
-            seeds[: len(part)] += part
-        yield np.array([anchor_bounds for anchor_bounds, _ in results]), seeds
-        folder.sweep(self._runner, "anchors-*", "array-*")
+        counts: list[list[ErrorCounts]] = []
+        for wave in index.anchored([g for g in self._plan.groups if is_sampled(reads_of(g))]):
+            counts += self._map(trial_vote, [(vote(*each), runs) for each in wave])
+        return reduce(add, (count for some in counts for count in some))
 
     def _map(
-        self,
-        function: Callable[..., Any],
-        tasks: Sequence[tuple[Any, ...]],
-        advance: Advance | None = None,
-        percent: int = 0,
+        self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], share: float = 0
     ) -> list[Any]:
+        """`share` is the tasks' part in the round's work."""
         start, results = time.perf_counter(), []
-        for done, result in enumerate(self._runner.map(function, tasks, look_ahead=len(tasks))):
+        for result in self._runner.map(function, tasks, look_ahead=len(tasks)):
             results.append(result)
-            if advance:
-                advance(percent * (done + 1) // len(tasks) - percent * done // len(tasks))
+            if share:
+                shown, self._percent = (
+                    round(self._percent),
+                    self._percent + 100 * share / len(tasks),
+                )
+                self._advance(round(self._percent) - shown)
         seconds = time.perf_counter() - start
         logger.debug("%s: %d tasks in %.2f s", function.__name__, len(tasks), seconds)
         return results

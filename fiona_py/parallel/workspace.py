@@ -21,6 +21,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from fiona_py.errors import FionaError
 from fiona_py.parallel.crashes import on_crash
+from fiona_py.parallel.shared_files import read_into_cache, write_at
 from fiona_py.parallel.signals import signals_held
 from fiona_py.parallel.tasks import Runner
 
@@ -48,6 +49,27 @@ class Workspace:
         """Save a flat array piece by piece, through the function that this yields."""
         with self._new_file(name, (int(length),), np.dtype(dtype)) as file:
             yield lambda piece: file.write(piece.data)
+
+    def reserve(self, name: str, length: int) -> None:
+        """Make a flat int64 array of zeros, for tasks to `fill`."""
+        with self._new_file(name, (int(length),), np.dtype(np.int64)) as file:
+            file.truncate(file.tell() + 8 * int(length))
+
+    def fill(self, name: str, start: int, values: NDArray[np.int64]) -> None:
+        with open(self._file(name), "rb", 0) as file:
+            npy.read_magic(file)
+            first = int.from_bytes(file.read(2), "little") + file.tell()
+        try:
+            write_at(self._file(name), first + 8 * int(start), values.data)
+        except OSError as error:
+            raise _unwritable(self.path, error) from error
+
+    def rename(self, name: str, new_name: str) -> None:
+        self._file(name).replace(self._file(new_name))
+
+    def fetch(self, name: str) -> None:
+        """Have this node read an array in bulk, before it is read at random."""
+        read_into_cache(self._file(name))
 
     def load(self, name: str) -> NDArray[Any]:
         """Map an array into memory until its last view goes. Writes do not reach the file.

@@ -1,4 +1,4 @@
-"""The C library's vectorised search and copy, for kernels that handle text."""
+"""Vectorised search, comparison and copy, for kernels that handle text."""
 
 from typing import Any
 
@@ -69,3 +69,31 @@ def copy_bytes(
         return builder.add(values[1], values[4])
 
     return types.int64(target, types.int64, source, types.int64, types.int64), codegen
+
+
+def _comparison_of_64(operator: str) -> Any:
+    def compare(typing_context: Any, text: Any, set_bits: Any, byte: Any) -> Any:
+        if not _is_byte_array(text):
+            return None
+
+        def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = ir.VectorType(ir.IntType(8), 64)
+
+            def splat(value: Any) -> Any:
+                first = builder.insert_element(vector(ir.Undefined), value, _INT(0))
+                return builder.shuffle_vector(first, first, ir.VectorType(_INT, 64)(None))
+
+            _check_range(context, builder, text, values[0], _WORD(0), _WORD(64))
+            address = _address(context, builder, text, values[0], _WORD(0))
+            loaded = builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+            marked = builder.or_(loaded, splat(values[1]))
+            return builder.bitcast(builder.icmp_unsigned(operator, marked, splat(values[2])), _WORD)
+
+        return types.int64(text, types.uint8, types.uint8), codegen
+
+    return intrinsic(compare)
+
+
+# (text, set_bits, byte): bit i compares `text[i] | set_bits` with `byte`, for the first 64 bytes.
+bytes_equal = _comparison_of_64("==")
+bytes_at_least = _comparison_of_64(">=")

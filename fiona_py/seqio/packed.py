@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.intrinsics import (
@@ -23,14 +24,15 @@ from fiona_py.intrinsics import (
     intrinsic,
     refuse_index_if,
     shift_right,
-    wrapping_multiply,
 )
 from fiona_py.jit import inline_helper, kernel
+from fiona_py.seqio.bytes_ops import bytes_at_least, bytes_equal, copy_bytes
 
 LOW, HIGH, TRUST_LOW, TRUST_HIGH = range(4)
 PLANES = 4
 POOR, FAIR, GOOD = 1, 2, 3
 UNKNOWN_BASE = 4
+PROTECTED = 255  # in place of a Phred score: the base is stored as no base
 
 LENGTH_BITS = 21
 LENGTH_MASK = (1 << LENGTH_BITS) - 1
@@ -40,9 +42,9 @@ CHUNK_SHIFT = LENGTH_BITS + 1
 BASE_CODES = np.full(256, UNKNOWN_BASE, np.uint8)
 BASE_CODES[list(b"ACGTUacgtu")] = [0, 1, 2, 3, 3] * 2
 
-_FAIR_PHRED, _GOOD_PHRED = 14, 26
-_BYTE_ONES = 0x0101010101010101
-_GATHER_BYTE_BITS = 0x0102040810204080
+_FAIR_PHRED, GOOD_PHRED = 14, 26
+_A, _C, _G, _T, _U = b"acgtu"
+_LOWER_CASE = 0x20
 
 
 class PackedReads(NamedTuple):
@@ -51,41 +53,49 @@ class PackedReads(NamedTuple):
 
 
 def trust_levels(phred: Int64s) -> Bytes:
-    return (POOR + (phred >= _FAIR_PHRED).astype(int) + (phred >= _GOOD_PHRED)).astype(np.uint8)
+    return (POOR + (phred >= _FAIR_PHRED).astype(int) + (phred >= GOOD_PHRED)).astype(np.uint8)
 
 
-_TRUST_BITS = trust_levels(np.arange(256)) << 2
+def chunks_of(lengths: NDArray[Any]) -> Int64s:
+    return (lengths + 63) >> 6
 
 
 def pack_reads(bases: Bytes, phred: Bytes, starts: Int64s, is_open: Any = True) -> PackedReads:
     """A store of these reads. `is_open` is one truth value, or one a read."""
     lengths = np.diff(starts)
-    ends = 1 + np.cumsum((lengths + 63) >> 6)
+    ends = 1 + np.cumsum(chunks_of(lengths))
     first_chunks = np.concatenate(([1], ends))
-    words = np.zeros(PLANES * first_chunks[-1], np.int64)
-    _pack(bases, phred, starts, np.zeros(64, np.uint8), words)
+    words = np.empty(PLANES * first_chunks[-1], np.int64)
+    words[:PLANES] = 0
+    _pack(bases, phred, starts, np.zeros(128, np.uint8), words)
     flags = np.where(is_open, OPEN, 0)
     return PackedReads(words, first_chunks[:-1] << CHUNK_SHIFT | flags | lengths)
 
 
 @kernel
-def _pack(bases: Bytes, phred: Bytes, starts: Int64s, nibbles: Bytes, words: Int64s) -> None:
-    eights = nibbles.view(np.int64)
+def _pack(bases: Bytes, phred: Bytes, starts: Int64s, spare: Bytes, words: Int64s) -> None:
     at = PLANES
     for read in range(len(starts) - 1):
         for start in range(starts[read], starts[read + 1], 64):
             count = min(64, starts[read + 1] - start)
-            for i in range(count):
-                source = np.uint64(start + i)
-                code = BASE_CODES[bases[source]]
-                nibbles[i] = (code | _TRUST_BITS[phred[source]]) * (code != UNKNOWN_BASE)
-            for plane in range(PLANES):
-                word = 0
-                for i in range(8):
-                    bits = (eights[i] >> plane) & _BYTE_ONES
-                    word |= shift_right(wrapping_multiply(bits, _GATHER_BYTE_BITS), 56) << (8 * i)
-                words[at + plane] = word & low_bits(count)
+            if start + 64 <= len(bases):
+                _pack_chunk(bases[start:], phred[start:], count, words[at:])
+            else:
+                copy_bytes(spare, 0, bases, start, count)
+                copy_bytes(spare, 64, phred, start, count)
+                _pack_chunk(spare, spare[64:], count, words[at:])
             at += PLANES
+
+
+@inline_helper
+def _pack_chunk(bases: Bytes, phred: Bytes, count: int, chunk: Int64s) -> None:
+    c, g = bytes_equal(bases, _LOWER_CASE, _C), bytes_equal(bases, _LOWER_CASE, _G)
+    t = bytes_equal(bases, _LOWER_CASE, _T) | bytes_equal(bases, _LOWER_CASE, _U)
+    known = (bytes_equal(bases, _LOWER_CASE, _A) | c | g | t) & low_bits(count)
+    fair, good = bytes_at_least(phred, 0, _FAIR_PHRED), bytes_at_least(phred, 0, GOOD_PHRED)
+    chunk[LOW], chunk[HIGH] = (c | t) & known, (g | t) & known
+    known &= ~bytes_equal(phred, 0, PROTECTED)
+    chunk[TRUST_LOW], chunk[TRUST_HIGH] = (good | ~fair) & known, fair & known
 
 
 @inline_helper

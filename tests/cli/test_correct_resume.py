@@ -37,7 +37,7 @@ def test_a_killed_run_resumes_to_the_same_bytes_and_only_with_the_same_job(tmp_p
     assert not list((tmp_path / "work").iterdir())
 
 
-@pytest.mark.parametrize("step", ["progress", "join_parts", "save_history"])
+@pytest.mark.parametrize("step", ["progress", "make_store", "save_history"])
 def test_a_run_stopped_at_any_step_resumes(tmp_path, monkeypatch, step):
     def run(output):
         return correct_file(tmp_path / "in.fq", tmp_path / output, tmp_dir=work, resume=True)

@@ -4,7 +4,7 @@ import pytest
 
 from fiona_py.correct import intake
 from fiona_py.correct.plan import Budget
-from fiona_py.correct.store.blocks import Sample, load_block
+from fiona_py.correct.store.blocks import Sample, load_block, with_names
 from fiona_py.parallel.workspace import Workspace
 from tests.seqio.reading import records_of
 from tests.support import fastq_text
@@ -17,7 +17,10 @@ def blocks_of(folder, monkeypatch, names, finds_pairs=True):
     sample = Sample(Workspace(folder), finds_pairs)
     sources = intake.group_sources([(folder / "in.fq", "out.fq")], [], False)
     intake.read_sources(sources, intake.Reading(), sample, Budget(1 << 40, 1, 1))
-    blocks = [records_of([load_block(sample.folder, block, 0)]) for block in sample.blocks]
+    blocks = [
+        records_of([with_names(sample.folder, block, load_block(sample.folder, block, 0))])
+        for block in sample.blocks
+    ]
     assert [name.decode() for block in blocks for name, _, _ in block] == names
     return [(block.reads, block.is_paired) for block in sample.blocks]
 

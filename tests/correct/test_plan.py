@@ -9,9 +9,17 @@ import pytest
 from fiona_py import FionaError, correct_file
 from fiona_py.correct import plan
 from fiona_py.correct.index.anchors import ANCHOR_NODE, Anchoring, choose_anchors, gather_members
-from fiona_py.correct.index.suffixes import ALL_SEEDS, READ_SHIFT, Seeding
-from fiona_py.correct.index.tasks import list_suffixes
-from fiona_py.correct.index.traversal import group_anchors, node_first
+from fiona_py.correct.index.dealing import (
+    RunCursor,
+    append_runs,
+    deal_anchors,
+    room_for_runs,
+    squeeze_runs,
+    unsqueeze_runs,
+)
+from fiona_py.correct.index.suffixes import ALL_SEEDS, READ_SHIFT, PlaceCode, Seeding, encode_place
+from fiona_py.correct.index.tasks import Layout, list_suffixes, load_array
+from fiona_py.correct.index.traversal import make_node, node_first
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import CHUNK_SHIFT, OPEN, PLANES, pack_reads
 from fiona_py.seqio.reads.batch import make_batch
@@ -51,26 +59,50 @@ def test_workers_do_not_change_the_bytes(reads_file):
     assert corrected(reads_file, workers=8) == alone
 
 
-def test_the_advised_budget_takes_more_passes_to_the_same_bytes(reads_file, caplog):
+def test_the_advised_budget_takes_more_passes_to_the_same_bytes(reads_file, caplog, monkeypatch):
+    # Beside real blocks and processes, this sample would fit into the advice's margin.
+    monkeypatch.setattr(plan, "BLOCK_BASES", 100_000)
+    monkeypatch.setattr(plan, "_PROCESS_BYTES", 0)
+    monkeypatch.setattr(plan, "_TASKS_PER_WORKER", 1)
     with pytest.raises(FionaError, match="too little") as refusal:
         corrected(reads_file, workers=1, memory=MEGABYTE)
     advised = int(re.search(r"--memory (\d+)M", str(refusal.value))[1])
     with caplog.at_level(logging.INFO):
         tight = corrected(reads_file, workers=1, memory=advised * MEGABYTE)
-    assert tight == corrected(reads_file, workers=1)
-    assert "plan:" in caplog.text
+        assert tight == corrected(reads_file, workers=1)
+    passes = re.findall(r"(\d+) passes over prefix ranges and (\d+) over read", caplog.text)
+    assert int(passes[0][1]) > int(passes[1][1])
+
+
+def test_a_small_disk_takes_more_waves_to_the_same_bytes(reads_file, monkeypatch):
+    def with_disk(size):
+        monkeypatch.setattr(Workspace, "free_bytes", lambda self: size - self.used_bytes())
+        used.clear()
+        return corrected(reads_file, workers=1), max(used)
+
+    def save(folder, *arguments):
+        real_save(folder, *arguments)
+        used.append(folder.used_bytes())
+
+    used, real_save = [], Workspace.save
+    monkeypatch.setattr(Workspace, "save", save)
+    usual, usual_peak = with_disk(1 << 40)
+    tight, tight_peak = with_disk(int(0.7 * usual_peak))
+    assert tight == usual and tight_peak <= 0.7 * usual_peak
+    with pytest.raises(FionaError, match="the work files need"):
+        with_disk(usual_peak // 5)
 
 
 def test_the_smallest_tasks_give_the_same_bytes(reads_file, monkeypatch):
     usual = corrected(reads_file, workers=1)
     monkeypatch.setattr(plan, "_SMALLEST_RANGE", 1)
-    monkeypatch.setattr(plan, "_TASKS_A_WORKER", 1000)
+    monkeypatch.setattr(plan, "_TASKS_PER_WORKER", 1000)
     assert corrected(reads_file, workers=1) == usual
 
 
 def test_a_group_whose_members_do_not_fit_is_split(reads_file, monkeypatch):
     usual = corrected(reads_file, workers=1)
-    monkeypatch.setattr(plan, "_TASKS_A_WORKER", 1)
+    monkeypatch.setattr(plan, "_TASKS_PER_WORKER", 1)
     monkeypatch.setattr(plan.Plan, "most_members", 0)
     assert corrected(reads_file, workers=1) == usual
 
@@ -96,27 +128,35 @@ def test_reads_and_bases_past_32_bits_are_indexed(tmp_path):
     def suffixes(read, chunk):
         sparse_array(folder, "words-0", PLANES * chunk + 12, PLANES * chunk, store.words)
         sparse_array(folder, "index-0", read + 1, read, store.index_words + (chunk << CHUNK_SHIFT))
-        list_suffixes(
-            folder, 0, 0, range(read, read + 1), Seeding(14, 24, ALL_SEEDS, 0, False), 2, False
-        )
-        return folder.read("suffixes-0")
+        places = PlaceCode.of(range(1), 100)
+        layout = Layout(folder, 0, Seeding(14, 24, ALL_SEEDS, 0, False), 2, False, places, places)
+        return list_suffixes(layout, 0, range(read, read + 1))[-1], folder.read("suffixes-0")[
+            :-1
+        ].tolist()
 
-    near = suffixes(0, 0)
-    assert len(near) == 2 * 87
-    assert (suffixes(far, far) == near + np.array([0, far << READ_SHIFT])).all()
+    assert suffixes(0, 0)[0] == 2 * 87
+    assert suffixes(far, far) == suffixes(0, 0)
 
 
 @pytest.mark.kernel
 def test_anchors_reach_reads_and_suffixes_past_32_bits(tmp_path):
     folder, far = Workspace(tmp_path), (1 << 32) + 5
     places = [(far + read) << READ_SHIFT | 1 for read in (0, 7, 1 << 33)]
-    sparse_array(folder, "array-0", far + 3, far, places)
-    anchors = np.array([[far << 28 | 3 << 8, place] for place in places[::-1]])
-    grouped = np.empty_like(anchors)
-    bounds = group_anchors(anchors, np.array([0, far, far + 1, far + 8]), grouped)
-    assert bounds.tolist() == [0, 0, 1, 2, 3] and grouped[:, 1].tolist() == places
+    code = PlaceCode.of(range(1 << 34), 100)
+    bits = sum(
+        encode_place(place, code) << (i * code.width + far * code.width % 64)
+        for i, place in enumerate(places)
+    )
+    words = np.frombuffer(bits.to_bytes(32, "little"), np.int64)
+    sparse_array(folder, "array-0", far * code.width // 64 + 4, far * code.width // 64, words)
+    array = load_array(Layout(folder, 0, None, 2, False, code, code), 0)
+    runs = room_for_runs(1)
+    cursor = append_runs(np.array([[make_node(far, 3), 0, 3]]), far, runs, RunCursor())
+    groups = [range(far), range(far, far + 1), range(far + 8, 1 << 34)]
+    grouped, bounds = deal_anchors(unsqueeze_runs(squeeze_runs(runs, cursor)), array, groups, 3)
+    assert bounds.tolist() == [0, 0, 1, 2] and grouped[:, 1].tolist() == places[::2]
     sampling = Anchoring(14, 4, 32, 50, 96)
     reads, chosen_by = choose_anchors(grouped[:1], far, np.array([OPEN | 100]), sampling)
-    gather_members(grouped[:1], chosen_by, folder.load("array-0"), reads, sampling, 0)
+    gather_members(grouped[:1], chosen_by, array, reads, sampling, 0)
     assert node_first(reads.stretches[0, ANCHOR_NODE]) == far
     assert reads.members.tolist() == places

@@ -2,13 +2,31 @@
 
 import random
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from pydivsufsort import divsufsort
 
-from fiona_py.correct.index.suffixes import ALL_SEEDS, READ_SHIFT, Seeding, place_offset
-from fiona_py.correct.index.tasks import list_suffixes, mark_wanted, traverse_range
+from fiona_py.correct.index.suffixes import (
+    ALL_SEEDS,
+    READ_SHIFT,
+    PlaceCode,
+    Seeding,
+    decode_place,
+    place_offset,
+)
+from fiona_py.correct.index.tasks import (
+    WANTED,
+    GroupAnchors,
+    Layout,
+    Traversal,
+    deal_range,
+    list_suffixes,
+    load_anchors,
+    mark_wanted,
+    traverse_range,
+)
 from fiona_py.correct.index.traversal import (
     ERRONEOUS,
     FORKED,
@@ -32,18 +50,26 @@ def build(tmp_path, reads, seeding, cutoff=2, is_open=True, filtered=False):
     store = pack_reads(batch.bases, np.full(len(batch.bases), 30, np.uint8), batch.starts, is_open)
     folder.save("words-0", store.words)
     folder.save("index-0", store.index_words)
-    if filtered:
-        mark_wanted(folder, 0, seeding, 1 << 10)
     groups = [range(len(reads) // 2), range(len(reads) // 2, len(reads))]
-    bounds = [
-        list_suffixes(folder, 0, g, run, seeding, 2, filtered) for g, run in enumerate(groups)
-    ]
+    places = PlaceCode.of(range(len(reads)), 200)
+    layout = Layout(folder, 0, seeding, 2, filtered, places, places)
+    if filtered:
+        folder.reserve(WANTED, 1 << 10)
+        for slices in (range(5), range(5, 16)):
+            mark_wanted(layout, 1 << 10, slices)
+    bounds = np.array([list_suffixes(layout, g, run) for g, run in enumerate(groups)])
     next_depth = np.zeros(30, np.int64)
     next_depth[seeding.k_min : seeding.k_max] = range(seeding.k_min + 1, seeding.k_max + 1)
     walk = Walk(seeding.k_min, next_depth, np.full(30, cutoff), 10**6, 10**6)
     first_reads = np.array([run.start for run in groups])
-    _, spectrum = traverse_range(folder, 0, np.array(bounds), walk, first_reads)
-    return folder.read("array-0").tolist(), folder.read("anchors-0").tolist(), spectrum
+    traversed, spectrum = traverse_range(Traversal(layout, 0, range(16), bounds, first_reads, walk))
+    dealt, anchors = deal_range(layout, traversed, groups), []
+    for g, run in enumerate(groups):
+        source = GroupAnchors(layout, [traversed], dealt[None, g : g + 2])
+        anchors += load_anchors(source, run.start)[0].tolist()
+    bits = int.from_bytes(folder.read("array-0").tobytes(), "little")
+    stored = (bits >> i * places.width & (1 << places.width) - 1 for i in range(traversed.suffixes))
+    return [decode_place(place, places) for place in stored], anchors, spectrum
 
 
 def suffix(reads, place, depth):
@@ -70,9 +96,11 @@ def test_order_is_that_of_the_full_suffix_array(tmp_path, k_min, k_max):
     text = "N".join(reads + [reverse_complement(read) for read in reads]).replace("N", "$")
     expected = [text[at : at + k_max].split("$")[0] for at in divsufsort(text.encode())]
     expected = [prefix for prefix in expected if len(prefix) >= k_min]
-    assert [suffix(reads, place, k_max) for place in places] == expected
+    counts = Counter(prefix[:k_min] for prefix in expected)
+    shared = [prefix for prefix in expected if counts[prefix[:k_min]] > 1]
+    assert [suffix(reads, place, k_max) for place in places] == shared
     assert len(set(places)) == len(places)
-    seeds = Counter(Counter(prefix[:k_min] for prefix in expected).values())
+    seeds = Counter(counts.values())
     assert {size: count for size, count in enumerate(spectrum) if count} == seeds
 
 
@@ -87,6 +115,15 @@ def test_a_sample_holds_all_of_a_seed_or_none(tmp_path):
     assert all(everything[seed] == count for seed, count in sample.items())
     assert 0.2 < len(sample) / len(everything) < 0.3
     assert len(sample.keys() & seeds(ALL_SEEDS // 4, 2).keys()) < 0.5 * len(sample)
+
+
+def test_waves_of_prefixes_make_up_the_whole_array(tmp_path):
+    reads, seeding = overlapping_reads(5), Seeding(8, 18, ALL_SEEDS, 0, False)
+    waves = [
+        seeding._replace(first_prefix=a, end_prefix=b) for a, b in pairwise([0, 1, 77, 128, 256])
+    ]
+    places = [place for wave in waves for place in build(tmp_path, reads, wave)[0]]
+    assert places == build(tmp_path, reads, seeding)[0]
 
 
 def test_tandem_seeds_are_masked(tmp_path):
@@ -108,13 +145,13 @@ def test_leaving_out_unwanted_seeds_keeps_the_open_reads_nodes(tmp_path):
 
     def nodes(filtered):
         seeding = Seeding(12, 22, ALL_SEEDS // 2, 1, True)
-        places, anchors, _ = build(tmp_path, reads, seeding, 2, is_open, filtered)
+        places, anchors, spectrum = build(tmp_path, reads, seeding, 2, is_open, filtered)
         members = {place: places[node_first(n) :][: node_size(n)] for n, place in anchors}
-        return members, len(places)
+        return members, spectrum.sum()
 
-    (every, all_places), (wanted, fewer_places) = nodes(False), nodes(True)
+    (every, all_seeds), (wanted, fewer_seeds) = nodes(False), nodes(True)
     assert every and wanted == every
-    assert fewer_places < all_places
+    assert fewer_seeds < all_seeds
 
 
 @pytest.mark.parametrize("cutoff", [2, 4])

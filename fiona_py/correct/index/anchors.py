@@ -14,8 +14,10 @@ from fiona_py.correct.index.traversal import (
     ERRONEOUS,
     FORKED,
     NODE,
+    SuffixArray,
     node_first,
     node_size,
+    place_at,
     solid_depth,
 )
 from fiona_py.intrinsics import popcount, prefetch
@@ -172,7 +174,7 @@ def _keep_choices(
 def gather_members(
     anchors: Int64s,
     chosen_by: Int64s,
-    suffix_array: Int64s,
+    suffix_array: SuffixArray,
     reads: Anchored,
     anchoring: Anchoring,
     count: int,
@@ -181,8 +183,9 @@ def gather_members(
     for i in range(len(anchors)):
         ahead = min(i + 24, len(anchors) - 1)
         if chosen_by[ahead] >= 0:
+            word = node_first(anchors[ahead, NODE]) * suffix_array.code.width >> 6
             for line in range(3):
-                prefetch(suffix_array, node_first(anchors[ahead, NODE]) + 8 * line)
+                prefetch(suffix_array.words, word + 8 * line)
             prefetch(reads.stretches, 3 * chosen_by[ahead])
         if chosen_by[i] < 0:
             continue
@@ -192,7 +195,7 @@ def gather_members(
         step = (node_size(node) << 16) // taken
         first = node_first(node)
         for member in range(taken):
-            source = np.uint64(first + (member * step + (step >> 1) >> 16))
-            reads.members[np.uint64(count + member)] = suffix_array[source]
+            source = first + (member * step + (step >> 1) >> 16)
+            reads.members[np.uint64(count + member)] = place_at(suffix_array, source)
         count += taken
     return count

@@ -17,6 +17,7 @@ import numpy as np
 
 from fiona_py.align.lanes import LANES, lane_signs, lanes_below, load_lanes, splat
 from fiona_py.arrays import Int64s
+from fiona_py.correct.store.bits import append_bits, bits_at
 from fiona_py.intrinsics import (
     funnel_right,
     leading_zeros,
@@ -44,8 +45,12 @@ from fiona_py.seqio.packed import (
 KEY, PLACE = 0, 1
 READ_SHIFT = LENGTH_BITS + 2
 ALL_SEEDS = 1 << 32
+PREFIX_BASES = 4
+PREFIXES = 4**PREFIX_BASES
+FILTER_SLICES = 16  # by a seed's first two bases, so that tasks can fill them apart
 
 _KEY_BITS = 63
+_LENGTH_BITS = 5
 _FILTER_FACTOR = 0x2545F4914F6CDD1D
 _TANDEM_BASES = 12  # two copies of the longest masked period
 _LANE_NUMBERS = np.arange(LANES, dtype=np.uint32)
@@ -61,6 +66,46 @@ class Seeding(NamedTuple):
     threshold: int  # of ALL_SEEDS
     salt: int  # picks the sample
     mask_tandems: bool
+    # Of those, a wave takes the ones whose first four bases, as a number, lie in this range.
+    first_prefix: int = 0
+    end_prefix: int = PREFIXES
+
+
+class PlaceCode(NamedTuple):
+    """How places are stored: without the bits that these reads do not need."""
+
+    first_read: int
+    low_bits: int  # for the offset and all below it
+    width: int
+
+    @classmethod
+    def of(cls, reads: range, longest: int) -> "PlaceCode":
+        low_bits = longest.bit_length() + 2
+        return cls(reads.start, low_bits, low_bits + len(reads).bit_length())
+
+
+class KeyCode(NamedTuple):
+    """How keys are stored: without their padding, and the q bases that their bucket tells."""
+
+    q: int
+    k_max: int
+
+
+@inline_helper
+def key_width(code: KeyCode) -> int:
+    return 2 * (code.k_max - code.q) + _LENGTH_BITS
+
+
+@inline_helper
+def encode_place(place: int, code: PlaceCode) -> int:
+    read = (place >> READ_SHIFT) - code.first_read
+    return read << code.low_bits | place & (1 << code.low_bits) - 1
+
+
+@inline_helper
+def decode_place(stored: int, code: PlaceCode) -> int:
+    read = (stored >> code.low_bits) + code.first_read
+    return read << READ_SHIFT | stored & (1 << code.low_bits) - 1
 
 
 @inline_helper
@@ -109,13 +154,22 @@ def _is_tandem(low: int, high: int, bases: int) -> bool:
 
 
 @inline_helper
-def _seed_code(low: int, high: int, seed_mask: int) -> int:
-    return (low & seed_mask) | (high & seed_mask) << 32
+def _filter_bit(low: int, high: int, seed_mask: int, wanted: Int64s) -> int:
+    slice_bits = 64 // FILTER_SLICES * len(wanted)
+    prefix = (high & 1) << 3 | (low & 1) << 2 | high & 2 | low >> 1 & 1
+    mixed = wrapping_multiply(low & seed_mask | (high & seed_mask) << 32, _FILTER_FACTOR)
+    return prefix * slice_bits + (shift_right(mixed, 20) & slice_bits - 1)
 
 
 @inline_helper
-def _filter_bit(code: int, wanted: Int64s) -> int:
-    return shift_right(wrapping_multiply(code, _FILTER_FACTOR), 20) & (64 * len(wanted) - 1)
+def _starts_from(low: int, high: int, prefix: int) -> int:
+    """Bit i is set if the four bases from base i on are, as a number, at least `prefix`."""
+    at_least = -1
+    for bit in range(2 * PREFIX_BASES):
+        own = (high if bit & 1 else low) >> PREFIX_BASES - 1 - bit // 2
+        is_zero = (prefix >> bit & 1) - 1
+        at_least = own & at_least | is_zero & (own | at_least)
+    return at_least if prefix < PREFIXES else 0
 
 
 @inline_helper
@@ -167,11 +221,14 @@ def scan_suffixes(
                 known |= _plane_bits(strand_words, TRUST_HIGH, start)
                 chosen = _sampled_starts(low, high, seeding)
                 chosen &= low_bits(min(32, length - seeding.k_min + 1 - start))
+                if seeding.end_prefix - seeding.first_prefix < PREFIXES:
+                    chosen &= _starts_from(low, high, seeding.first_prefix)
+                    chosen &= ~_starts_from(low, high, seeding.end_prefix)
                 while chosen:
                     i = trailing_zeros(chosen)
                     chosen &= chosen - 1
                     if len(wanted):
-                        bit = _filter_bit(_seed_code(low >> i, high >> i, seed_mask), wanted)
+                        bit = _filter_bit(low >> i, high >> i, seed_mask, wanted)
                         if marking:
                             wanted[bit >> 6] |= 1 << (bit & 63)
                         if marking or not wanted[bit >> 6] >> (bit & 63) & 1:
@@ -227,6 +284,26 @@ def bucket_suffixes(suffixes: Int64s, q: int, bucket_ends: Int64s, bucketed: Int
     _spread_by_digit(suffixes, 0, len(suffixes), _KEY_BITS - 2 * q, bucket_ends, bucketed)
 
 
+@kernel
+def encode_suffixes(suffixes: Int64s, keys: KeyCode, places: PlaceCode, words: Int64s) -> None:
+    at = 0
+    for i in range(len(suffixes)):
+        key = suffixes[i, KEY]
+        stored = key >> _KEY_BITS - 2 * keys.k_max << _LENGTH_BITS | key_length(key)
+        at = append_bits(words, at, key_width(keys), stored)
+        at = append_bits(words, at, places.width, encode_place(suffixes[i, PLACE], places))
+
+
+class Pieces(NamedTuple):
+    """What each group of reads has listed for a range of buckets, as `encode_suffixes` left it."""
+
+    words: Int64s
+    cursors: Int64s  # by group: the bit at which its next bucket begins
+    first_reads: Int64s  # by group
+    keys: KeyCode
+    places: PlaceCode  # but for its first read
+
+
 class _Span(Record):
     begin: int
     end: int
@@ -248,19 +325,22 @@ def sort_scratch(size: int) -> SortScratch:
 
 @kernel
 def sort_bucket(
-    pieces: Int64s, bounds: Int64s, bucket: Int64s, scratch: SortScratch, places: Int64s
+    pieces: Pieces, number: int, sizes: Int64s, bucket: Int64s, scratch: SortScratch
 ) -> None:
-    """Join the rows of `pieces` within each pair of `bounds`, sort them, and list their places."""
-    size = 0
-    for piece in range(len(bounds)):
-        begin, end = bounds[piece]
-        for i in range(begin, end):
-            row, at = np.uint64(i), np.uint64(size)
-            bucket[at, KEY], bucket[at, PLACE] = pieces[row, KEY], pieces[row, PLACE]
-            size += 1
+    """Join the next `sizes[g]` suffixes of each group g, which are in bucket `number`, and sort."""
+    keys, row = pieces.keys, np.uint64(0)
+    prefix, padding = number << _KEY_BITS - 2 * keys.q, _KEY_BITS - 2 * keys.k_max
+    for group in range(len(sizes)):
+        at = pieces.cursors[group]
+        places = PlaceCode(pieces.first_reads[group], pieces.places.low_bits, pieces.places.width)
+        for _ in range(sizes[group]):
+            key = bits_at(pieces.words, at, key_width(keys))
+            place = bits_at(pieces.words, at + key_width(keys), places.width)
+            bucket[row, KEY] = prefix | key >> _LENGTH_BITS << padding | key_length(key)
+            bucket[row, PLACE] = decode_place(place, places)
+            at, row = at + key_width(keys) + places.width, row + np.uint64(1)
+        pieces.cursors[group] = at
     _sort(bucket, scratch)
-    for i in range(size):
-        places[i] = bucket[i, PLACE]
 
 
 @helper

@@ -1,18 +1,41 @@
 """The tasks that build and traverse a round's suffix array. They share only the work folder.
 
-group of reads --list_suffixes--> suffixes-G, by bucket
-range of buckets --traverse_range--> array-R, the sorted places; anchors-R, by group
+slice of the seeds  --mark_wanted-->     wanted, the seeds of the open reads
+group of reads      --list_suffixes-->   suffixes-G, by bucket, for one wave of prefixes
+range of buckets    --traverse_range-->  array-R, the sorted places; runs-R, their anchors
+range               --deal_range-->      anchors-R, by group, for one wave of groups
+group of reads      --anchor_reads-->    what its vote needs
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from fiona_py.arrays import Int64s
+from fiona_py.correct.index.anchors import Anchored, Anchoring, choose_anchors, gather_members
+from fiona_py.correct.index.dealing import (
+    RunCursor,
+    append_runs,
+    deal_anchors,
+    decode_anchors,
+    encode_anchors,
+    room_for_runs,
+    squeeze_runs,
+    unsqueeze_runs,
+)
 from fiona_py.correct.index.suffixes import (
     ALL_SEEDS,
+    FILTER_SLICES,
+    PREFIX_BASES,
+    PREFIXES,
+    KeyCode,
+    Pieces,
+    PlaceCode,
     Seeding,
     bucket_suffixes,
+    encode_suffixes,
+    key_width,
     scan_suffixes,
     sort_bucket,
     sort_scratch,
@@ -20,18 +43,75 @@ from fiona_py.correct.index.suffixes import (
 from fiona_py.correct.index.traversal import (
     SPECTRUM_SIZE,
     Pending,
+    SuffixArray,
     Walk,
-    group_anchors,
+    keep_shared_seeds,
+    make_node,
     traverse_bucket,
 )
+from fiona_py.correct.store.bits import new_words, words_for
 from fiona_py.correct.store.packed import load_store
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.records import new_records
 from fiona_py.seqio.packed import LENGTH_MASK, PLANES, PackedReads
+from fiona_py.seqio.reads.batch import starts_of
 
 WANTED = "wanted"
 _NO_FILTER = np.empty(0, np.int64)
 _READS_PER_CALL = 1 << 16
+_MOST_ANCHORS = 2  # of one suffix
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What all the tasks of a round's index agree on."""
+
+    folder: Workspace
+    rounds: int  # that are finished
+    seeding: Seeding
+    q: int  # bases that name a bucket
+    is_filtered: bool
+    group_places: PlaceCode  # but for the first read, which is the group's
+    array_places: PlaceCode
+
+    @property
+    def keys(self) -> KeyCode:
+        return KeyCode(self.q, self.seeding.k_max)
+
+    @property
+    def suffix_width(self) -> int:
+        return key_width(self.keys) + self.group_places.width
+
+
+@dataclass(frozen=True)
+class Traversal:
+    layout: Layout
+    number: int
+    buckets: range
+    bounds: Int64s  # by group: where each of the buckets begins in its list, and the last one ends
+    first_reads: Int64s  # by group
+    walk: Walk | None  # without one, seeds are only counted
+
+
+@dataclass(frozen=True)
+class Traversed:
+    number: int
+    suffixes: int  # in its array
+    open_suffixes: int
+    disk_bytes: int
+
+    @property
+    def node_width(self) -> int:
+        return make_node(self.suffixes, 0).bit_length()
+
+
+@dataclass(frozen=True)
+class GroupAnchors:
+    """Where a group's anchors are."""
+
+    layout: Layout
+    ranges: Sequence[Traversed]
+    bounds: Int64s  # by range: the first of the group's anchors, and their end
 
 
 def _scan(
@@ -54,68 +134,140 @@ def _scan(
     yield rows[:used]
 
 
-def mark_wanted(folder: Workspace, rounds: int, seeding: Seeding, words: int) -> None:
-    """Save a bit set that holds the seeds of the open reads, so that others can be left out."""
-    store, wanted = load_store(folder, rounds), np.zeros(words, np.int64)
+def mark_wanted(layout: Layout, words: int, slices: range) -> None:
+    """Fill some slices of a bit set with the seeds of the open reads."""
+    store = load_store(layout.folder, layout.rounds, at_random=False)
+    step, wanted = PREFIXES // FILTER_SLICES, np.zeros(words, np.int64)
+    seeding = layout.seeding._replace(
+        first_prefix=step * slices.start, end_prefix=step * slices.stop
+    )
     every_read = range(len(store.index_words))
     for first in every_read[::_READS_PER_CALL]:
-        list(
-            _scan(store, every_read[first : first + _READS_PER_CALL], seeding, wanted, marking=True)
-        )
-    folder.save(WANTED, wanted)
+        reads = every_read[first : first + _READS_PER_CALL]
+        list(_scan(store, reads, seeding, wanted, marking=True))
+    start, stop = (words // FILTER_SLICES * end for end in (slices.start, slices.stop))
+    layout.folder.fill(WANTED, start, wanted[start:stop])
 
 
-def list_suffixes(
-    folder: Workspace,
-    rounds: int,
-    group: int,
-    reads: range,
-    seeding: Seeding,
-    q: int,
-    filtered: bool,
-) -> Int64s:
-    """Returns where each bucket begins in the saved list, and where the last one ends."""
-    wanted = folder.load(WANTED) if filtered else _NO_FILTER
-    parts = list(_scan(load_store(folder, rounds), reads, seeding, wanted, marking=False))
+def _bucketed(layout: Layout, reads: range, q: int) -> tuple[Int64s, Int64s]:
+    store = load_store(layout.folder, layout.rounds, at_random=False)
+    wanted = layout.folder.load(WANTED) if layout.is_filtered else _NO_FILTER
+    parts = list(_scan(store, reads, layout.seeding, wanted, marking=False))
     suffixes = parts.pop() if len(parts) == 1 else np.concatenate(parts)
     parts.clear()
     bounds, bucketed = np.zeros(4**q + 1, np.int64), np.empty_like(suffixes)
     bucket_suffixes(suffixes, q, bounds[1:], bucketed)
-    folder.save(f"suffixes-{group}", bucketed)
+    return bucketed, bounds
+
+
+def count_prefixes(layout: Layout, reads: range) -> Int64s:
+    """How many of these reads' suffixes begin with each prefix."""
+    return np.diff(_bucketed(layout, reads, PREFIX_BASES)[1])
+
+
+def list_suffixes(layout: Layout, group: int, reads: range) -> Int64s:
+    """Returns where each bucket begins in the saved list, and where the last one ends."""
+    suffixes, bounds = _bucketed(layout, reads, layout.q)
+    words = new_words(len(suffixes) * layout.suffix_width)
+    places = layout.group_places._replace(first_read=reads.start)
+    encode_suffixes(suffixes, layout.keys, places, words)
+    layout.folder.save(f"suffixes-{group}", words)
     return bounds
 
 
-def traverse_range(
-    folder: Workspace, number: int, bounds: Int64s, walk: Walk, first_reads: Int64s
-) -> tuple[Int64s, Int64s]:
-    """Returns where each group's anchors begin in the saved list, and the range's spectrum.
+def _read_pieces(task: Traversal) -> Pieces:
+    layout = task.layout
+    begins, ends = (task.bounds[:, at] * layout.suffix_width for at in (0, -1))
+    starts = starts_of((ends >> 6) + 2 - (begins >> 6))
+    words = np.empty(starts[-1], np.int64)
+    for group in np.flatnonzero(ends > begins):
+        piece = words[starts[group] : starts[group + 1]]
+        layout.folder.read_into(f"suffixes-{group}", begins[group] >> 6, piece)
+    cursors = 64 * starts[:-1] + (begins & 63)
+    return Pieces(words, cursors, task.first_reads, layout.keys, layout.group_places)
 
-    `bounds[g]` is the part of group g's bucket bounds that is in the range. Without `first_reads`
-    of the groups, seeds are only counted.
-    """
-    sizes = bounds[:, -1] - bounds[:, 0]
-    piece_starts = np.cumsum(sizes) - sizes
-    pieces = np.empty((sizes.sum(), 2), np.int64)
-    for group in np.flatnonzero(sizes):
-        piece = pieces[piece_starts[group] : piece_starts[group] + sizes[group]]
-        folder.read_into(f"suffixes-{group}", bounds[group, 0], piece)
-    bounds = bounds + (piece_starts - bounds[:, 0])[:, None]
-    by_bucket = np.ascontiguousarray(np.stack([bounds[:, :-1].T, bounds[:, 1:].T], axis=2))
-    bucket_sizes = np.diff(bounds).sum(axis=0)
-    largest = int(bucket_sizes.max())
+
+def traverse_range(task: Traversal) -> tuple[Traversed, Int64s]:
+    """Also returns the range's spectrum."""
+    layout, pieces = task.layout, _read_pieces(task)
+    sizes = np.ascontiguousarray(np.diff(task.bounds).T)
+    bucket_sizes = sizes.sum(axis=1)
+    largest, total = int(bucket_sizes.max()), int(bucket_sizes.sum())
     bucket, scratch = np.empty((largest, 2), np.int64), sort_scratch(largest)
     stack = new_records(Pending, largest // 2 + 1)
-    spectrum, suffix_array = np.zeros(SPECTRUM_SIZE, np.int64), np.empty(len(pieces), np.int64)
-    anchors = np.empty((len(pieces) + 1 if len(first_reads) else 0, 2), np.int64)
-    base = count = 0
-    for i in np.flatnonzero(bucket_sizes):
+    anchors = np.empty((_MOST_ANCHORS * largest, 3), np.int64)
+    spectrum = np.zeros(SPECTRUM_SIZE, np.int64)
+    array = SuffixArray(new_words(total * layout.array_places.width), layout.array_places)
+    runs, cursor = room_for_runs(_MOST_ANCHORS * total), RunCursor()
+    base = open_suffixes = 0
+    for i in np.flatnonzero(bucket_sizes).tolist():
         joined = bucket[: bucket_sizes[i]]
-        sort_bucket(pieces, by_bucket[i], joined, scratch, suffix_array[base:])
-        count = traverse_bucket(joined, base, walk, stack, spectrum, anchors, count)
-        base += int(bucket_sizes[i])
-    anchor_bounds = np.zeros(len(first_reads) + 1, np.int64)
-    if count:
-        folder.save(f"array-{number}", suffix_array)
-        anchor_bounds = group_anchors(anchors[:count], first_reads, pieces)
-        folder.save(f"anchors-{number}", pieces[:count])
-    return anchor_bounds, np.trim_zeros(spectrum, "b")
+        sort_bucket(pieces, task.buckets[i], sizes[i], joined, scratch)
+        kept, are_open = keep_shared_seeds(joined, layout.seeding.k_min, spectrum, array, base)
+        if task.walk:
+            count = traverse_bucket(joined[:kept], base, task.walk, stack, anchors)
+            cursor = append_runs(anchors[:count], base, runs, cursor)
+            base, open_suffixes = base + kept, open_suffixes + are_open
+    disk_bytes = 0
+    if base:
+        words, squeezed = (
+            array.words[: words_for(base * array.code.width)],
+            squeeze_runs(runs, cursor),
+        )
+        layout.folder.save(f"array-{task.number}", words)
+        layout.folder.save(f"runs-{task.number}", squeezed)
+        disk_bytes = words.nbytes + squeezed.nbytes
+    return Traversed(task.number, base, open_suffixes, disk_bytes), np.trim_zeros(spectrum, "b")
+
+
+def load_array(layout: Layout, number: int) -> SuffixArray:
+    return SuffixArray(layout.folder.load(f"array-{number}"), layout.array_places)
+
+
+def deal_range(layout: Layout, traversed: Traversed, groups: Sequence[range]) -> Int64s:
+    """Returns where each group's anchors begin in the saved list, and where the last ones end."""
+    runs = unsqueeze_runs(layout.folder.read(f"runs-{traversed.number}"))
+    array = load_array(layout, traversed.number)
+    anchors, bounds = deal_anchors(runs, array, groups, _MOST_ANCHORS * traversed.open_suffixes)
+    width = traversed.node_width + layout.group_places.width
+    words = new_words(len(anchors) * width)
+    for group, begin, end in zip(groups, bounds.tolist(), bounds[1:].tolist(), strict=False):
+        places = layout.group_places._replace(first_read=group.start)
+        encode_anchors(anchors[begin:end], traversed.node_width, places, words, begin * width)
+    layout.folder.save(f"anchors-{traversed.number}", words)
+    return bounds
+
+
+def load_anchors(source: GroupAnchors, first_read: int) -> tuple[Int64s, Int64s]:
+    """The group's anchors, and where those of each range begin."""
+    layout = source.layout
+    places = layout.group_places._replace(first_read=first_read)
+    starts = starts_of(source.bounds[:, 1] - source.bounds[:, 0])
+    anchors = np.empty((starts[-1], 2), np.int64)
+    for i in np.flatnonzero(np.diff(starts)).tolist():
+        traversed = source.ranges[i]
+        begin, end = (source.bounds[i] * (traversed.node_width + places.width)).tolist()
+        words = np.empty((end >> 6) + 2 - (begin >> 6), np.int64)
+        layout.folder.read_into(f"anchors-{traversed.number}", begin >> 6, words)
+        part = anchors[starts[i] : starts[i + 1]]
+        decode_anchors(words, begin & 63, traversed.node_width, places, part)
+    return anchors, starts
+
+
+def anchor_reads(
+    source: GroupAnchors, first_read: int, index_words: Int64s, anchoring: Anchoring, room: float
+) -> Anchored | None:
+    """None if repeats name more members than there is room for. One range is mapped at a time."""
+    anchors, starts = load_anchors(source, first_read)
+    anchored, chosen_by = choose_anchors(anchors, first_read, index_words, anchoring)
+    if len(anchored.members) > room:
+        return None
+    count = 0
+    for i, traversed in enumerate(source.ranges):
+        part = slice(starts[i], starts[i + 1])
+        if chosen_by[part].max(initial=-1) >= 0:
+            array = load_array(source.layout, traversed.number)
+            count = gather_members(
+                anchors[part], chosen_by[part], array, anchored, anchoring, count
+            )
+    return anchored

@@ -16,22 +16,25 @@ from fiona_py.arrays import Int64s
 from fiona_py.correct.index.suffixes import (
     KEY,
     PLACE,
-    READ_SHIFT,
+    PlaceCode,
+    decode_place,
+    encode_place,
     key_length,
     place_is_open,
     shared_bases,
 )
+from fiona_py.correct.store.bits import append_bits, bits_at
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.records import Record
 
 NODE = 0
+RUN_BEGIN, RUN_END = 1, 2  # the suffixes that share an anchor, while their bucket is walked
 ERRONEOUS = 1  # the suffix leaves a solid path
 FORKED = 2  # its path parts from a solid one with company: another repeat copy or haplotype
 ABUNDANT = 4  # its seed is among the most frequent
 
 SPECTRUM_SIZE = 1 << 16
 _MAX_NODE_SIZE = (1 << 20) - 1
-_GUESSES = 2048
 _SHARED_COUNT, _SHARED_SHARE = 3, 0.025  # of the parent, for an erroneous child to have company
 
 
@@ -52,6 +55,19 @@ class Pending(Record):
     node: int  # that bears witness for it
 
 
+class SuffixArray(NamedTuple):
+    """A range's places, in order. Seeds that no open read shares with another are left out."""
+
+    words: Int64s
+    code: PlaceCode
+
+
+@inline_helper
+def place_at(array: SuffixArray, index: int) -> int:
+    width = array.code.width
+    return decode_place(bits_at(array.words, index * width, width), array.code)
+
+
 @inline_helper
 def node_first(node: int) -> int:
     return node >> 28
@@ -68,7 +84,7 @@ def solid_depth(node: int) -> int:
 
 
 @inline_helper
-def _node(first: int, size: int) -> int:
+def make_node(first: int, size: int) -> int:
     return first << 28 | min(size, _MAX_NODE_SIZE) << 8
 
 
@@ -85,12 +101,37 @@ def _node_end(suffixes: Int64s, begin: int, limit: int, depth: int) -> int:
 
 
 @inline_helper
-def _emit(suffixes: Int64s, begin: int, end: int, node: int, anchors: Int64s, count: int) -> int:
-    for i in range(begin, end):
-        place = suffixes[np.uint64(i), PLACE]
-        anchors[np.uint64(count), NODE], anchors[np.uint64(count), PLACE] = node, place
-        count += place_is_open(place)
-    return count
+def _emit(begin: int, end: int, node: int, anchors: Int64s, count: int) -> int:
+    anchors[count, NODE], anchors[count, RUN_BEGIN], anchors[count, RUN_END] = node, begin, end
+    return count + 1
+
+
+@kernel
+def keep_shared_seeds(
+    suffixes: Int64s, k_min: int, spectrum: Int64s, array: SuffixArray, base: int
+) -> tuple[int, int]:
+    """Count a sorted bucket's seeds by size, and keep those that can bear witness.
+
+    They move to the bucket's front, and their places go into the array from `base` on. Returns the
+    number of their suffixes, and of the open ones among those.
+    """
+    end = kept = all_open = 0
+    width = array.code.width
+    while end < len(suffixes):
+        begin, end = end, _node_end(suffixes, end, len(suffixes), k_min)
+        spectrum[min(end - begin, len(spectrum) - 1)] += 1
+        if end - begin == 1:
+            continue
+        are_open = 0
+        for i in range(begin, end):
+            are_open += place_is_open(suffixes[np.uint64(i), PLACE])
+        all_open += are_open
+        for i in range(begin, end if are_open else begin):
+            key, place = suffixes[np.uint64(i), KEY], suffixes[np.uint64(i), PLACE]
+            suffixes[np.uint64(kept), KEY], suffixes[np.uint64(kept), PLACE] = key, place
+            append_bits(array.words, (base + kept) * width, width, encode_place(place, array.code))
+            kept += 1
+    return kept, all_open
 
 
 @kernel
@@ -99,25 +140,20 @@ def traverse_bucket(
     base: int,
     walk: Walk,
     stack: Sequence[Pending],
-    spectrum: Int64s,
     anchors: Int64s,
-    count: int,
 ) -> int:
-    """Count a sorted bucket's seeds by size, add its anchors, and return their new number.
+    """List a bucket's anchors, each for a run of its suffixes, and return their number.
 
-    `base` is where the bucket lies in its range's suffix array. `anchors` is empty to only count.
+    `base` is where the bucket lies in its range's suffix array.
     """
-    seed_end = 0
+    seed_end = count = 0
     while seed_end < len(suffixes):
         seed_begin = seed_end
         seed_end = _node_end(suffixes, seed_begin, len(suffixes), walk.k_min)
         size = seed_end - seed_begin
-        spectrum[min(size, len(spectrum) - 1)] += 1
-        if size == 1 or not len(anchors):
-            continue
-        node = _node(base + seed_begin, size) | ABUNDANT * (size > walk.abundant_size)
+        node = make_node(base + seed_begin, size) | ABUNDANT * (size > walk.abundant_size)
         if size < walk.cutoffs[walk.k_min]:
-            count = _emit(suffixes, seed_begin, seed_end, node, anchors, count)
+            count = _emit(seed_begin, seed_end, node, anchors, count)
             continue
         stack[0].begin, stack[0].end, stack[0].depth, stack[0].node = (
             seed_begin,
@@ -132,7 +168,7 @@ def traverse_bucket(
             depth, node = stack[pending].depth, stack[pending].node
             deeper = walk.next_depth[depth]
             if not deeper:
-                count = _emit(suffixes, begin, end, node | depth << 3, anchors, count)
+                count = _emit(begin, end, node | depth << 3, anchors, count)
                 continue
             first_solid, first_anchor = pending, count
             cutoff = walk.cutoffs[deeper]
@@ -143,7 +179,7 @@ def traverse_bucket(
                 if child_end - child >= cutoff:
                     witnesses = node
                     if node_size(node) > walk.repeat_size:
-                        witnesses = _node(base + child, child_end - child) | node & FORKED
+                        witnesses = make_node(base + child, child_end - child) | node & FORKED
                         witnesses |= ABUNDANT * (child_end - child > walk.abundant_size)
                     stack[pending].begin, stack[pending].end = child, child_end
                     stack[pending].depth, stack[pending].node = deeper, witnesses
@@ -155,7 +191,7 @@ def traverse_bucket(
                 if key_length(key) < deeper:  # the read ends here, and sorts before its extensions
                     other = suffixes[np.uint64(min(child + cutoff, end) - 1), KEY]
                     verdict = shared_bases(key, other) << 3 if child + cutoff <= end else depth << 3
-                count = _emit(suffixes, child, child_end, node | verdict, anchors, count)
+                count = _emit(child, child_end, node | verdict, anchors, count)
             if pending == first_solid:  # depth has run out: no sibling says that they are wrong
                 for i in range(first_anchor, count):
                     anchors[i, NODE] &= ~ERRONEOUS
@@ -163,33 +199,3 @@ def traverse_bucket(
                 for i in range(first_solid, pending):
                     stack[i].node |= FORKED
     return count
-
-
-def group_anchors(anchors: Int64s, first_reads: Int64s, grouped: Int64s) -> Int64s:
-    """Sort anchors stably by their group of reads, and return the bounds of the groups."""
-    shift = (int(first_reads[-1]) // _GUESSES).bit_length()
-    guesses = np.searchsorted(first_reads, np.arange(_GUESSES + 1) << shift, "right") - 1
-    ends = np.append(first_reads[1:], np.iinfo(np.int64).max)
-    bounds = np.zeros(len(first_reads) + 1, np.int64)
-    _group(anchors, guesses, shift, ends, bounds[1:], grouped)
-    return bounds
-
-
-@kernel
-def _group(
-    anchors: Int64s, guesses: Int64s, shift: int, end_reads: Int64s, ends: Int64s, grouped: Int64s
-) -> None:
-    for placing in range(2):
-        for i in range(len(anchors)):
-            read = anchors[i, PLACE] >> READ_SHIFT
-            group = guesses[np.uint64(min(read >> shift, _GUESSES))]
-            while read >= end_reads[np.uint64(group)]:
-                group += 1
-            at = np.uint64(ends[np.uint64(group)])
-            ends[np.uint64(group)] += 1
-            if placing:
-                grouped[at, NODE], grouped[at, PLACE] = anchors[i, NODE], anchors[i, PLACE]
-        if not placing:
-            total = 0
-            for group in range(len(ends)):
-                total, ends[group] = total + ends[group], total

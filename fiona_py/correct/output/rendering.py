@@ -8,7 +8,7 @@ import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.output.formats import FileFormat
-from fiona_py.correct.store.blocks import Block, load_bam_fields, load_block, load_edits
+from fiona_py.correct.store.blocks import Block, load_block, load_edits, with_names
 from fiona_py.correct.store.edits import (
     DELETE,
     EDIT_READ_SHIFT,
@@ -19,6 +19,7 @@ from fiona_py.correct.store.edits import (
     edit_kind,
     edit_position,
     edit_run,
+    edited_starts,
 )
 from fiona_py.correct.tally import CORRECTION_OF_KIND
 from fiona_py.jit import kernel
@@ -65,12 +66,11 @@ def render_block(task: RenderTask) -> BlockCounts:
     """Save the block's part of each file."""
     folder, block, rendering = task.folder, task.block, task.rendering
     edits = [load_edits(folder, block, 1 + done) for done in range(rendering.rounds)]
-    reads = original = load_block(folder, block, 0)
+    reads = original = with_names(folder, block, load_block(folder, block, 0))
     for round_edits in edits:
         reads = apply_edits(reads, round_edits)
     dropped: Counter[str] = Counter()
-    if block.has_bam_fields:
-        original = replace(original, bam_fields=load_bam_fields(folder, block))
+    if original.bam_fields:
         fields, dropped = follow_edits(original, reads, _origins(original.starts, edits))
         reads = replace(reads, bam_fields=fields)
     files = len(task.files)
@@ -96,8 +96,7 @@ def _origins(starts: Int64s, edits: Sequence[Int64s]) -> Int64s:
         deleted, inserted = places[is_deletion], places[~is_deletion]
         inserted -= np.searchsorted(deleted, inserted)
         origins = np.insert(np.delete(origins, deleted), inserted, -1)
-        growth = np.bincount(reads + 1, np.where(is_deletion, -1, 1), len(starts))
-        starts = starts + np.cumsum(growth.astype(np.int64))
+        starts = edited_starts(starts, indels)
     return origins
 
 

@@ -2,16 +2,21 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from isal import isal_zlib
+from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.store.edits import apply_edits
+from fiona_py.correct.store.squeezing import join_arrays, split_arrays, squeeze, unsqueeze
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.reads.batch import Column, ReadBatch
+from fiona_py.seqio.packed import chunks_of
+from fiona_py.seqio.reads.batch import Column, ReadBatch, starts_of
 from fiona_py.seqio.reads.qualities import QualityEncoding
+from fiona_py.seqio.streams.compression import zstd
 
 BLOCK_BASES = 1 << 20
 _PHRED_WITHOUT_QUALITIES = 30
@@ -26,7 +31,6 @@ class Block:
     bases: int
     encoding: str | None  # of its qualities, if it has any
     is_paired: bool = False  # its reads 2i and 2i + 1 are mates
-    has_bam_fields: bool = False
 
 
 def reads_of(group: Sequence[Block]) -> range:
@@ -44,6 +48,17 @@ class Lengths:
         return int((np.maximum(self.lengths - k + 1, 0) * self.reads).sum())
 
 
+@dataclass(frozen=True)
+class SavedText:
+    """What a sample needs to know of a block whose text is in the work folder."""
+
+    lengths: Lengths
+    has_qualities: bool
+    checksum: int
+    checked_bytes: int
+    disk_bytes: int
+
+
 class Sample:
     """All the reads that are corrected together."""
 
@@ -51,47 +66,84 @@ class Sample:
         """`finds_pairs`: pairs in a single file are recognised, which moves block borders."""
         self.folder, self.finds_pairs = folder, finds_pairs
         self.blocks: list[Block] = []
+        self.chunks: list[int] = []  # that each block takes in the first packed store
         self.reads = self.bases = self.checksum = self.text_bytes = 0
         self._lengths: Counter[int] = Counter()
 
     def add(
         self, reads: ReadBatch, source: int, encoding: str | None, is_paired: bool = False
     ) -> None:
-        encoding = None if reads.qualities is None else encoding
-        sizes = self.reads, len(reads), len(reads.bases)
-        block = Block(len(self.blocks), source, *sizes, encoding, is_paired, bool(reads.bam_fields))
-        _save_block(self.folder, block, reads)
-        self.blocks.append(block)
-        self.reads += block.reads
-        self.bases += block.bases
-        lengths, counts = np.unique(np.diff(reads.starts), return_counts=True)
+        self.enter(save_text(self.folder, len(self.blocks), reads), source, encoding, is_paired)
+
+    def enter(self, text: SavedText, source: int, encoding: str | None, is_paired: bool) -> None:
+        """Take in the next block, which `save_text` has saved."""
+        encoding = encoding if text.has_qualities else None
+        lengths, counts = text.lengths.lengths, text.lengths.reads
+        reads, bases = int(counts.sum()), int(lengths @ counts)
+        self.blocks.append(
+            Block(len(self.blocks), source, self.reads, reads, bases, encoding, is_paired)
+        )
+        self.chunks.append(int(chunks_of(lengths) @ counts))
+        self.reads += reads
+        self.bases += bases
+        self.text_bytes += text.disk_bytes
         self._lengths.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
-        for column in (reads.starts, reads.headers, reads.bases, reads.qualities):
-            if column is not None:
-                self.checksum = isal_zlib.crc32(column.data, self.checksum)
-                self.text_bytes += column.nbytes
+        self.checksum = isal_zlib.crc32_combine(self.checksum, text.checksum, text.checked_bytes)
         self.checksum = isal_zlib.crc32(f"{source} {encoding}".encode(), self.checksum)
+
+    @property
+    def longest(self) -> int:
+        return max(self._lengths, default=0)
 
     @property
     def lengths(self) -> Lengths:
         return Lengths(*np.array(sorted(self._lengths.items()), np.int64).reshape(-1, 2).T)
 
 
-def _save_block(folder: Workspace, block: Block, reads: ReadBatch) -> None:
-    folder.save(f"starts-{block.number}", np.stack([reads.starts, reads.header_starts]))
-    folder.save(f"headers-{block.number}", reads.headers)
-    folder.save(f"bases-{block.number}", reads.bases)
-    if reads.qualities is not None:
-        folder.save(f"qualities-{block.number}", reads.qualities)
-    if reads.bam_fields:
-        folder.save(f"fields-{block.number}", reads.bam_fields.data)
-        folder.save(f"field-starts-{block.number}", reads.bam_fields.starts)
-
-
-def load_bam_fields(folder: Workspace, block: Block) -> Column:
-    return Column(
-        folder.load(f"fields-{block.number}"), folder.read(f"field-starts-{block.number}")
+def save_text(folder: Workspace, number: int, reads: ReadBatch) -> SavedText:
+    """What only the output needs is saved apart from what each round reads."""
+    lengths = np.diff(reads.starts)
+    columns = [reads.bases] if reads.qualities is None else [reads.bases, reads.qualities]
+    text = join_arrays([_compressed(lengths.astype(np.int32)), *map(squeeze, columns)])
+    labels = [Column(reads.headers, reads.header_starts), *filter(None, [reads.bam_fields])]
+    parts = [part for data, starts in labels for part in (data, np.diff(starts).astype(np.int32))]
+    names = join_arrays([_compressed(part) for part in parts])
+    folder.save(f"text-{number}", text)
+    folder.save(f"names-{number}", names)
+    checked: list[NDArray[Any]] = [reads.starts, reads.headers, *columns]
+    checksum = 0
+    for column in checked:
+        checksum = isal_zlib.crc32(column.data, checksum)
+    return SavedText(
+        Lengths(*np.unique(lengths, return_counts=True)),
+        reads.qualities is not None,
+        checksum,
+        sum(column.nbytes for column in checked),
+        text.nbytes + names.nbytes,
     )
+
+
+def _compressed(array: NDArray[Any]) -> Bytes:
+    return np.frombuffer(zstd.compress(array.view(np.uint8).data, 1), np.uint8)
+
+
+def _decompressed(data: Bytes) -> Bytes:
+    return np.frombuffer(bytearray(zstd.decompress(data.data)), np.uint8)
+
+
+def _starts(compressed_lengths: Bytes) -> Int64s:
+    return starts_of(_decompressed(compressed_lengths).view(np.int32).astype(np.int64))
+
+
+def with_names(folder: Workspace, block: Block, reads: ReadBatch) -> ReadBatch:
+    """The block's reads with their headers and BAM fields."""
+    parts = split_arrays(folder.read(f"names-{block.number}"))
+    headers, *fields = (
+        Column(_decompressed(data), _starts(lengths))
+        for data, lengths in zip(parts[::2], parts[1::2], strict=True)
+    )
+    bam_fields = fields[0] if fields else None
+    return replace(reads, headers=headers.data, header_starts=headers.starts, bam_fields=bam_fields)
 
 
 def save_edits(folder: Workspace, block: Block, round_number: int, edits: Int64s) -> None:
@@ -103,11 +155,11 @@ def load_edits(folder: Workspace, block: Block, round_number: int) -> Int64s:
 
 
 def load_block(folder: Workspace, block: Block, rounds: int) -> ReadBatch:
-    """The block's reads as so many rounds have left them."""
-    starts, header_starts = folder.read(f"starts-{block.number}")
-    headers, bases = (folder.load(f"{part}-{block.number}") for part in ("headers", "bases"))
-    qualities = folder.load(f"qualities-{block.number}") if block.encoding else None
-    reads = ReadBatch(headers, header_starts, bases, starts, qualities)
+    """The block's reads as so many rounds have left them, with empty headers."""
+    lengths, *columns = split_arrays(folder.read(f"text-{block.number}"))
+    starts = _starts(lengths)
+    bases, *qualities = (unsqueeze(column.view(np.int64)) for column in columns)
+    reads = ReadBatch(bases[:0], np.zeros_like(starts), bases, starts, next(iter(qualities), None))
     for round_number in range(1, rounds + 1):
         reads = apply_edits(reads, load_edits(folder, block, round_number))
     return reads
@@ -116,5 +168,7 @@ def load_block(folder: Workspace, block: Block, rounds: int) -> ReadBatch:
 def phred_scores(block: Block, reads: ReadBatch) -> Bytes:
     if reads.qualities is None or block.encoding is None:
         return np.full(len(reads.bases), _PHRED_WITHOUT_QUALITIES, np.uint8)
-    table = QualityEncoding(block.encoding).phred_table()
-    return np.frombuffer(bytearray(reads.qualities.data).translate(table.tobytes()), np.uint8)
+    encoding = QualityEncoding(block.encoding)
+    if encoding is QualityEncoding.SOLEXA:
+        return encoding.phred_table()[reads.qualities]
+    return reads.qualities - np.uint8(encoding.offset)

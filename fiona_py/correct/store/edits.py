@@ -67,6 +67,12 @@ def edit_position(edit: Edits) -> Edits:
     return edit >> POSITION_SHIFT & LENGTH_MASK
 
 
+def edited_starts(starts: Int64s, edits: Int64s) -> Int64s:
+    growth = np.array([0, -1, 1, 1])[edit_kind(edits)]
+    by_read = np.bincount((edits >> EDIT_READ_SHIFT) + 1, growth, len(starts))
+    return starts + np.cumsum(by_read.astype(np.int64))
+
+
 def apply_edits(reads: ReadBatch, edits: Int64s) -> ReadBatch:
     """The reads after one round's edits, which are in order of read and position.
 
@@ -75,9 +81,7 @@ def apply_edits(reads: ReadBatch, edits: Int64s) -> ReadBatch:
     """
     if not len(edits):
         return reads
-    growth = np.array([0, -1, 1, 1])[edit_kind(edits)]
-    by_read = np.bincount((edits >> EDIT_READ_SHIFT) + 1, growth, len(reads.starts))
-    starts = reads.starts + np.cumsum(by_read.astype(np.int64))
+    starts = edited_starts(reads.starts, edits)
     bases = np.empty(starts[-1], np.uint8)
     _apply(reads.bases, reads.starts, edits, False, bases)
     qualities = None

@@ -1,34 +1,113 @@
-"""The packed reads of a round, which all workers map from one pair of files."""
+"""The packed reads of a round: one pair of files, which the workers fill and then all map.
 
-from collections.abc import Sequence
+A store follows from the text, the edits and which reads are open. So the last one can go before
+the next is made, and a resumed run can make it again.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fiona_py.correct.store.blocks import Block
+from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.store.blocks import Block, Sample, load_block
+from fiona_py.parallel.runner import Runner
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.packed import CHUNK_SHIFT, PLANES, PackedReads
+from fiona_py.seqio.packed import (
+    CHUNK_SHIFT,
+    LENGTH_MASK,
+    PLANES,
+    PackedReads,
+    chunks_of,
+    pack_reads,
+)
+from fiona_py.seqio.reads.batch import ReadBatch, starts_of
+
+Scoring = Callable[[Block, ReadBatch], Bytes]  # gives the reads' Phred scores; it is pickled
+
+_NEW_WORDS, _NEW_INDEX = "new-words", "new-index"
+_COUNT_BYTES = 8
 
 
-def save_part(folder: Workspace, rounds: int, block: Block, reads: PackedReads) -> int:
-    """Returns the number of its words, for `join_parts`."""
-    folder.save(f"part-{rounds}-{block.number}", np.concatenate([reads.index_words, reads.words]))
-    return len(reads.words)
+@dataclass(frozen=True)
+class _Packing:
+    folder: Workspace
+    rounds: int
+    blocks: Sequence[Block]
+    first_chunks: Int64s  # by block
+    scoring: Scoring
 
 
-def join_parts(folder: Workspace, rounds: int, blocks: Sequence[Block], words: int) -> None:
-    """Make the store of the reads after so many rounds. Each part keeps its empty first chunk."""
-    reads = sum(block.reads for block in blocks)
-    with (
-        folder.writing(f"index-{rounds}", reads, np.int64) as write_index,
-        folder.writing(f"words-{rounds}", words, np.int64) as write_words,
-    ):
-        chunks = 0
-        for block in blocks:
-            part = folder.load(f"part-{rounds}-{block.number}")
-            write_index(part[: block.reads] + (chunks << CHUNK_SHIFT))
-            write_words(part[block.reads :])
-            chunks += (len(part) - block.reads) // PLANES
+def save_open_reads(
+    folder: Workspace, block: Block, rounds: int, is_open: NDArray[Any], lengths: Int64s
+) -> None:
+    """What the store after so many rounds needs of a block, beside its edits."""
+    chunks = np.array([chunks_of(lengths).sum()]).view(np.uint8)
+    folder.save(f"open-{rounds}-{block.number}", np.concatenate([chunks, np.packbits(is_open)]))
 
 
-def load_store(folder: Workspace, rounds: int) -> PackedReads:
-    return PackedReads(folder.load(f"words-{rounds}"), folder.load(f"index-{rounds}"))
+def has_store(folder: Workspace, rounds: int) -> bool:
+    return folder.exists(f"words-{rounds}")
+
+
+def make_store(
+    sample: Sample, rounds: int, groups: Sequence[Sequence[Block]], scoring: Scoring, runner: Runner
+) -> None:
+    """Of the reads after so many rounds, in place of any other."""
+    folder, chunks = sample.folder, np.array(sample.chunks)
+    remove_store(folder, runner)
+    if rounds:
+        chunks = np.concatenate([*runner.map(_count_chunks, [(folder, rounds, g) for g in groups])])
+    first_chunks = 1 + starts_of(chunks)
+    folder.reserve(_NEW_WORDS, PLANES * first_chunks[-1])
+    folder.reserve(_NEW_INDEX, sample.reads)
+    tasks = [
+        (_Packing(folder, rounds, group, first_chunks[[block.number for block in group]], scoring),)
+        for group in groups
+    ]
+    longest = max(runner.map(_pack_group, tasks, look_ahead=len(tasks)))
+    folder.save(f"longest-{rounds}", np.array([longest]))
+    folder.rename(_NEW_INDEX, f"index-{rounds}")
+    folder.rename(_NEW_WORDS, f"words-{rounds}")
+
+
+def remove_store(folder: Workspace, runner: Runner) -> None:
+    for pattern in ("words-*", "index-*"):  # in turn, since the words stand for both
+        folder.sweep(runner, pattern)
+
+
+def load_store(folder: Workspace, rounds: int, at_random: bool = True) -> PackedReads:
+    names = f"words-{rounds}", f"index-{rounds}"
+    if at_random:
+        for name in names:
+            folder.fetch(name)
+    return PackedReads(*map(folder.load, names))
+
+
+def longest_read(folder: Workspace, rounds: int) -> int:
+    if folder.exists(f"longest-{rounds}"):
+        return int(folder.read(f"longest-{rounds}")[0])
+    return int((folder.load(f"index-{rounds}") & LENGTH_MASK).max())  # in a folder of format 1
+
+
+def _count_chunks(folder: Workspace, rounds: int, blocks: Sequence[Block]) -> Int64s:
+    counts = [folder.read(f"open-{rounds}-{block.number}", 0, _COUNT_BYTES) for block in blocks]
+    return np.concatenate(counts).view(np.int64)
+
+
+def _pack_group(task: _Packing) -> int:
+    """Returns the length of its longest read."""
+    folder, longest = task.folder, 0
+    for block, first_chunk in zip(task.blocks, task.first_chunks.tolist(), strict=True):
+        reads = load_block(folder, block, task.rounds)
+        is_open: Any = True
+        if task.rounds:
+            bits = folder.read(f"open-{task.rounds}-{block.number}", _COUNT_BYTES)
+            is_open = np.unpackbits(bits, count=block.reads)
+        words, index = pack_reads(reads.bases, task.scoring(block, reads), reads.starts, is_open)
+        folder.fill(_NEW_WORDS, PLANES * first_chunk, words[PLANES:])
+        folder.fill(_NEW_INDEX, block.first_read, index + (first_chunk - 1 << CHUNK_SHIFT))
+        longest = max(longest, int((index & LENGTH_MASK).max()))
+    return longest

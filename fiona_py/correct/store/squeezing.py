@@ -1,0 +1,110 @@
+"""Bytes with few different values, such as bases or qualities, in as few bits as those need.
+
+This is several times faster to undo than any general compressor, which matters since each round
+does it. A squeezed column is the palette of its usual values, each byte's number in the palette,
+and the places and values of the bytes that the palette lacks.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.store.bits import append_bits, bits_at, new_words
+from fiona_py.intrinsics import shift_right
+from fiona_py.jit import kernel
+
+_SAMPLE_BYTES = 1 << 13
+_EXCEPTION_BITS = 64 + 16  # its word, and a charge for its time
+_UNSQUEEZED = 8
+_IS_FOREIGN = 1 << 15  # in the code of a pair of bytes
+
+
+def squeeze(column: Bytes) -> Int64s:
+    eights = _as_words(column)
+    counts = np.bincount(column[:: len(column) // _SAMPLE_BYTES | 1], minlength=256)
+    usual = np.argsort(-counts, kind="stable")
+    missed = counts.sum() - np.cumsum(counts[usual])[(1 << np.arange(1, _UNSQUEEZED)) - 1]
+    width = 1 + int(np.argmin(np.arange(1, _UNSQUEEZED) * counts.sum() + _EXCEPTION_BITS * missed))
+    palette = usual[: 1 << width].astype(np.uint8)
+    codes = np.full(256, _IS_FOREIGN, np.uint16)
+    codes[palette] = range(len(palette))
+    pair_codes = (codes & _IS_FOREIGN | codes << width)[:, None] | codes
+    words = new_words(8 * width * len(eights))
+    exceptions = np.empty(len(eights) * (_UNSQUEEZED - width) // 8 + 8, np.int64)
+    count = _squeeze(eights, pair_codes.ravel(), width, words, exceptions)
+    if count < 0:
+        return join_arrays([np.array([len(column), _UNSQUEEZED]), eights])
+    return join_arrays([np.array([len(column), width]), palette, words, exceptions[:count]])
+
+
+def unsqueeze(squeezed: Int64s) -> Bytes:
+    head, *parts = split_arrays(squeezed)
+    length, width = head.view(np.int64).tolist()
+    if width == _UNSQUEEZED:
+        return parts[0][:length]
+    palette, words, exceptions = parts[0].astype(np.uint16), *(p.view(np.int64) for p in parts[1:])
+    eights = np.empty(-(-length // 8), np.int64)
+    _unsqueeze(words, (palette[:, None] << 8 | palette).ravel(), width, eights)
+    column = eights.view(np.uint8)
+    column[exceptions >> 8] = exceptions & 0xFF
+    return column[:length]
+
+
+def join_arrays(arrays: Sequence[NDArray[Any]]) -> Int64s:
+    """Their number, their sizes in bytes, and each one's bytes from the start of a word."""
+    sizes = [len(arrays), *(array.nbytes for array in arrays)]
+    return np.concatenate([np.array(sizes, np.int64), *map(_as_words, arrays)])
+
+
+def split_arrays(joined: NDArray[Any]) -> list[Bytes]:
+    words = joined.view(np.int64)
+    at, arrays = 1 + int(words[0]), []
+    for size in words[1:at].tolist():
+        arrays.append(words[at:].view(np.uint8)[:size])
+        at += -(-size // 8)
+    return arrays
+
+
+def _as_words(array: NDArray[Any]) -> Int64s:
+    """The last byte is repeated to fill the last word."""
+    data = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+    if len(data) % 8 or data.ctypes.data % 8:
+        data = np.concatenate([data, data[-1:].repeat(-len(data) % 8)])
+    return data.view(np.int64)
+
+
+@kernel
+def _squeeze(
+    eights: Int64s, pair_codes: NDArray[np.uint16], width: int, words: Int64s, exceptions: Int64s
+) -> int:
+    """Returns the number of exceptions, or -1 if there is no room for them."""
+    at = count = 0
+    for i in range(len(eights)):
+        eight, packed, marks = eights[i], 0, 0
+        for pair in range(4):
+            code = np.int64(pair_codes[np.uint64(eight >> 16 * pair & 0xFFFF)])
+            packed |= int(code & ~_IS_FOREIGN) << 2 * width * pair
+            marks |= int(code)
+        at = append_bits(words, at, 8 * width, packed)
+        if marks & _IS_FOREIGN:
+            if count + 8 > len(exceptions):
+                return -1
+            for place in range(8):
+                byte = eight >> 8 * place & 0xFF
+                exceptions[count] = (8 * i + place) << 8 | byte
+                count += pair_codes[np.uint64(byte << 8 | byte)] & _IS_FOREIGN != 0
+    return count
+
+
+@kernel
+def _unsqueeze(words: Int64s, pairs: NDArray[np.uint16], width: int, eights: Int64s) -> None:
+    mask = (1 << 2 * width) - 1
+    for i in range(len(eights)):
+        packed, eight = bits_at(words, 8 * width * i, 8 * width), 0
+        for pair in range(4):
+            code = np.uint64(shift_right(packed, 2 * width * pair) & mask)
+            eight |= int(np.int64(pairs[code])) << 16 * pair
+        eights[i] = eight
