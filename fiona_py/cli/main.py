@@ -63,6 +63,10 @@ def compute_gain() -> NoReturn:
     _exit(run(lambda: _load("gain"), "compute-gain", sys.argv[1:]))
 
 
+def razers3() -> NoReturn:
+    _exit(run(lambda: _load("razers3"), "fiona-razers3", sys.argv[1:]))
+
+
 def run(load: Callable[[], click.Command], program: str, arguments: Sequence[str]) -> int:
     """Run a command as the whole work of this process, and return its exit code."""
     # We parallelise by process: BLAS threads would only cost start-up time and memory.

@@ -7,6 +7,8 @@ import numpy as np
 
 from fiona_py.arrays import Int32s, Int64s
 from fiona_py.errors import InputError
+from fiona_py.mapper.best.genome_index import GenomeIndex
+from fiona_py.mapper.best.strata import find_best
 from fiona_py.mapper.filter.qgram_index import LONGEST_READ
 from fiona_py.mapper.filter.sensitivity import ErrorProfile
 from fiona_py.mapper.genome import Genome
@@ -36,9 +38,10 @@ class Mapper:
     options: MapOptions = field(default_factory=MapOptions)
     profile: ErrorProfile = field(default_factory=ErrorProfile)
     capacity: Capacity = field(default_factory=Capacity)
+    index: GenomeIndex | None = None  # for options that suit it; the hits are the same without
 
     def map(self, batch: ReadBatch, paired: bool = False, source: Source | None = None) -> Hits:
-        """Each call scans the genome, so batches should be large. Mates are interleaved."""
+        """A call may scan the genome, so batches should be large. Mates are interleaved."""
         search = self._search(batch, paired, source)
         islands, shrink = search.islands(), self.options.shrink
         hits = align_islands(islands, self.genome, search.reads, batch.starts, shrink)
@@ -60,8 +63,10 @@ class Mapper:
         if np.diff(batch.starts).max(initial=0) >= LONGEST_READ:
             raise InputError(f"a read must have fewer than {LONGEST_READ:,} bases")
         search = Search(self.genome, batch, self.options, self.profile, paired, self.capacity)
-        if source is None:
-            search.filter()
-        else:
+        if source is not None:
             source(search)
+        elif self.index is not None:
+            find_best(search, self.index)
+        else:
+            search.filter()
         return search

@@ -84,18 +84,28 @@ class MapOptions:
                 f" such as 1110111, not {self.shape!r}"
             )
 
+    @property
+    def outer_distances(self) -> tuple[int, int]:
+        """The least and the greatest of a proper pair."""
+        length, error = self.library_length, self.library_error
+        return max(1, length - error), length + error
+
     def errors_allowed(self, read_length: int) -> int:
         if self.max_errors is not None:
             return min(self.max_errors, read_length // 2)
         # In floats, 10% of 100 bases comes to just under 10.
         return int(read_length * (100 - Fraction(str(self.identity))) / 100)
 
-    def as_flags(self) -> list[str]:
-        """Flags that give these options, in a fixed order, with defaults left out."""
+    def as_flags(self, paired: bool = False) -> list[str]:
+        """Flags that give these options, in a fixed order, with defaults left out.
+
+        Pairs always get -ll and -le, which would otherwise be estimated.
+        """
         words = [] if self.strands == "both" else [f"--{self.strands}"]
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name in _FLAGS and value != field.default:
+            is_needed = value != field.default or (paired and field.name.startswith("library"))
+            if field.name in _FLAGS and is_needed:
                 words.append(_FLAGS[field.name])
                 if not isinstance(value, bool):
                     words.append(str(value).removesuffix(".0"))

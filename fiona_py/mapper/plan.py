@@ -21,6 +21,7 @@ _LOADING_BYTES_PER_BASE = 2  # the planes, the letter, and work space
 _BYTES_PER_CONTIG = 400
 _BYTES_PER_READ, _BYTES_PER_READ_BASE, _BYTES_PER_SWIFT_COUNTER = 200, 2.5, 8
 _BYTES_PER_MATCH = 320  # held twice over between merges, and copied by each
+_BYTES_PER_MATCH_OF_ONE = 200  # of a read or pair that has the task to itself
 _DISK_BYTES_PER_BASE = 6  # the reads and about one record each
 _LEAST_BATCH_BASES = 2_000_000
 _GENOME_BASES_PER_BATCH_BASE = 8  # from here on, the scan costs less than the rest
@@ -28,13 +29,14 @@ _MOST_INDEX_ENTRIES = 1 << 30
 
 
 @dataclass(frozen=True)
-class Plan:
+class MapPlan:
     workers: int
     genome_bases: int
     read_bases: int | None  # a guess
     task_bytes: int  # half for reads and their index, half for matches
     shared_bytes: int
     worker_bytes: int
+    index_bytes: int = 0  # of the genome's index, if it has one; they are among the shared bytes
 
     @property
     def batch_bases(self) -> int:
@@ -52,6 +54,26 @@ class Plan:
     def capacity(self) -> Capacity:
         entries = min(self.task_bytes // 4 // BYTES_PER_ENTRY, _MOST_INDEX_ENTRIES)
         return Capacity(matches=self.task_bytes // 2 // _BYTES_PER_MATCH, index_entries=entries)
+
+    @property
+    def capacity_for_one(self) -> Capacity:
+        """For a read or a pair that could not be mapped with others."""
+        matches = max(self.task_bytes, _LEAST_TASK_BYTES) // _BYTES_PER_MATCH_OF_ONE
+        return self.capacity._replace(matches=matches)
+
+    def with_index(self, size: int) -> "MapPlan | None":
+        """None if it does not fit. It is worth more than further workers."""
+        spare = self.workers * (self.worker_bytes + self.task_bytes) - size
+        workers = min(self.workers, spare // (self.worker_bytes + _LEAST_TASK_BYTES))
+        if workers < 1:
+            return None
+        return replace(
+            self,
+            workers=workers,
+            task_bytes=spare // workers - self.worker_bytes,
+            shared_bytes=self.shared_bytes + size,
+            index_bytes=size,
+        )
 
     def fits(self, reads: int, bases: int, options: MapOptions) -> bool:
         """Whether one search can take so many reads, leaving room for a larger stride."""
@@ -71,12 +93,13 @@ class Plan:
             and seeds <= _MOST_INDEX_ENTRIES
         )
 
-    def spread_over(self, workers: int) -> "Plan":
+    def spread_over(self, workers: int) -> "MapPlan":
         """For a cluster whose workers each have the memory of this plan's one."""
         return replace(self, workers=workers)
 
     def disk_bytes(self, batch_bases: int) -> int:
-        return self.genome_bytes + (2 * self.workers + 2) * batch_bases * _DISK_BYTES_PER_BASE
+        batches = (2 * self.workers + 2) * batch_bases * _DISK_BYTES_PER_BASE
+        return self.genome_bytes + self.index_bytes + batches
 
     def describe(self, options: MapOptions, is_local: bool) -> str:
         typical = self.batch_bases
@@ -84,9 +107,11 @@ class Plan:
             typical = typical * 9 // 10
         memory = self.shared_bytes + self.workers * (self.worker_bytes + self.task_bytes)
         workers = f"{self.workers} worker{'s' * (self.workers > 1)}" if is_local else "each worker"
+        search = f"one pass over the reference for every {typical / 1e6:.1f} Mb of reads"
+        if self.index_bytes:
+            search = f"best hits through an index of {format_bytes(self.index_bytes)}"
         return (
-            f"plan for {workers}: one pass over the reference for every {typical / 1e6:.1f} Mb of"
-            f" reads, at most {format_bytes(memory)} of memory,"
+            f"plan for {workers}: {search}, at most {format_bytes(memory)} of memory,"
             f" about {format_bytes(self.disk_bytes(typical))} of disk"
         )
 
@@ -112,13 +137,13 @@ def make_plan(
     on_dask: bool,
     reserved: int = 0,
     read_bases: int | None = None,
-) -> Plan:
+) -> MapPlan:
     """Takes fewer `workers` if they do not fit."""
     if budget < _least_bytes(bases, contigs, on_dask, reserved):
         raise refusal(budget, bases, contigs, on_dask, reserved)
     shared, each = _shared_bytes(bases, contigs, on_dask, reserved), _worker_bytes(on_dask)
     workers = min(workers, (budget - shared) // (each + _LEAST_TASK_BYTES))
-    return Plan(workers, bases, read_bases, (budget - shared) // workers - each, shared, each)
+    return MapPlan(workers, bases, read_bases, (budget - shared) // workers - each, shared, each)
 
 
 def _worker_bytes(on_dask: bool) -> int:

@@ -1,5 +1,6 @@
 """A batch's reads as the mapper's kernels see them: bit planes, and a record for each read."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -34,6 +35,7 @@ READ = np.dtype(
 Reads = NDArray[np.void]
 
 _WIDEST_LANE_STRIP = 16
+_MOST_CHANCE_MATCHES = 1000
 
 
 class Queries(NamedTuple):
@@ -41,10 +43,13 @@ class Queries(NamedTuple):
     records: Reads
 
     @classmethod
-    def from_batch(cls, batch: ReadBatch, options: MapOptions) -> "Queries":
+    def from_batch(cls, batch: ReadBatch, options: MapOptions, text_size: int) -> "Queries":
+        """A read that is so short that it would match very often by chance counts as empty."""
         lengths = np.diff(batch.starts)
         if options.trim is not None:
             lengths = np.minimum(lengths, options.trim)
+        chance_matches = max(_MOST_CHANCE_MATCHES, options.max_hits)
+        lengths[lengths < math.log(text_size / chance_matches, 4)] = 0
 
         def limits(length: int) -> tuple[int, int, int]:
             allowed = options.errors_allowed(length)

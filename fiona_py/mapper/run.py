@@ -3,33 +3,38 @@
 import itertools
 import logging
 import os
-import shlex
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from fiona_py.errors import FionaError, OptionError
+from fiona_py.mapper import library
 from fiona_py.mapper import plan as planning
+from fiona_py.mapper.best.genome_index import GenomeIndex
+from fiona_py.mapper.best.strata import choose_index
 from fiona_py.mapper.blocks import BLOCK_BASES, StoredBatch
 from fiona_py.mapper.engine import Mapper
 from fiona_py.mapper.filter.sensitivity import ErrorProfile
+from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
+from fiona_py.mapper.output.hit_file import HitFile
+from fiona_py.mapper.output.streams import MappedReads, Run, Sink, Writer
 from fiona_py.mapper.search import Source
+from fiona_py.mapper.target import Target
 from fiona_py.mapper.tasks import (
     NOTHING_MAPPED,
-    Job,
+    MapJob,
     MapResult,
-    OutputFormat,
-    Target,
-    Task,
+    MapTask,
     map_blocks,
+    map_in_parts,
 )
 from fiona_py.parallel.resources import PeakMemory, memory_budget, worker_count
-from fiona_py.parallel.runner import open_runner
+from fiona_py.parallel.runner import Runner, open_runner
 from fiona_py.parallel.workspace import Workspace, open_workspace
 from fiona_py.report.console import format_bytes, format_duration
 from fiona_py.report.progress import progress
@@ -37,17 +42,22 @@ from fiona_py.seqio.reads.batch import ReadBatch, make_batch
 from fiona_py.seqio.reads.pairs import PairReader, open_pairs
 from fiona_py.seqio.reads.reader import Reader, open_reads, record_error
 from fiona_py.seqio.reference import Reference, ReferenceTooLarge, read_reference
+from fiona_py.seqio.sam.header import named_for_sam
+from fiona_py.seqio.sam.hits import Hits
 from fiona_py.seqio.sam.record_fields import LONGEST_NAME, name_lengths
-from fiona_py.seqio.sam.writer import check_contigs, format_header, parse_read_group
-from fiona_py.seqio.streams.compression import EXTENSIONS, Codec, codec_of_name
-from fiona_py.seqio.streams.outputs import Output, check_outputs, open_output
-from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs, input_name, output_name
+from fiona_py.seqio.streams.compression import Codec, codec_of_name
+from fiona_py.seqio.streams.outputs import check_outputs
+from fiona_py.seqio.streams.paths import (
+    FilePath,
+    check_distinct_inputs,
+    input_name,
+    is_standard_stream,
+)
 
 logger = logging.getLogger(__name__)
 
-_COPY_BYTES = 1 << 20
-_FORMATS: dict[str, OutputFormat] = {".sam": "sam", ".bam": "bam", ".razers": "razers"}
-_OTHER_FORMATS = {".cram", ".gff", ".eland", ".afg", ".paf", ".fa", ".fasta", ".fq", ".fastq"}
+_MOST_SORTING_BYTES = 256 << 20
+_SORTING_SHARE = 16  # of the budget
 
 
 def map_file(
@@ -57,6 +67,7 @@ def map_file(
     options: MapOptions | None = None,
     *,
     mates: FilePath | None = None,
+    estimate_library: bool = False,
     workers: int | None = None,
     memory: int | None = None,
     tmp_dir: FilePath | None = None,
@@ -64,21 +75,32 @@ def map_file(
 ) -> MapResult:
     """Write the hits of `reads` as SAM, or as the output's extension asks: .bam or .razers.
 
+    With `estimate_library`, the first pairs set the options' library length and error.
     `memory` is in bytes, and `cluster` is "local", a scheduler's address or a Dask client.
     """
-    resources: dict[str, Any] = {"workers": workers, "memory": memory, "tmp_dir": tmp_dir}
-    return map_reads(reference, reads, output, options, mates=mates, cluster=cluster, **resources)
+    return map_reads(
+        reference,
+        reads,
+        output,
+        options,
+        mates=mates,
+        estimate="length and error" if estimate_library else None,
+        workers=workers,
+        memory=memory,
+        tmp_dir=tmp_dir,
+        cluster=cluster,
+    )
 
 
 def map_reads(
     reference: FilePath,
     reads: FilePath,
-    output: FilePath,
+    output: FilePath | Writer,
     options: MapOptions | None = None,
     *,
     mates: FilePath | None = None,
     interleaved: bool = False,
-    read_group: str | None = None,
+    estimate: Literal["length", "length and error"] | None = None,
     quality_encoding: str | None = None,
     workers: int | None = None,
     memory: int | None = None,
@@ -98,19 +120,19 @@ def map_reads(
     options, started = options or MapOptions(), time.monotonic()
     read_paths = [reads] if mates is None else [reads, mates]
     paired = interleaved or mates is not None
-    output_format, codec = _format_of(output)
-    group = None if read_group is None else parse_read_group(read_group)
+    writer = output if isinstance(output, Writer) else HitFile(output)
     if interleaved and mates is not None:
         raise OptionError("--interleaved takes one file of reads, not two")
-    if group and output_format == "razers":
-        raise OptionError("a .razers file cannot hold a read group: write SAM or BAM")
-    check_distinct_inputs([reference, *read_paths])
-    check_outputs([output], [reference, *read_paths])
+    _check_files(reference, read_paths, writer)
     budget = memory_budget(memory)
     on_dask = cluster is not None
     workers = worker_count(workers)
     if cluster not in (None, "local"):
         workers = 1  # on another's cluster, the budget is that of each worker
+
+    is_sorting = any(stream.by_position for stream in writer.streams)
+    sorting_bytes = min(budget // _SORTING_SHARE, _MOST_SORTING_BYTES) * is_sorting
+    reserved = source_bytes + sorting_bytes
 
     with ExitStack() as stack:
         peak = stack.enter_context(PeakMemory())
@@ -119,56 +141,107 @@ def map_reads(
         reader = stack.enter_context(
             opener(*read_paths, quality_encoding=quality_encoding, batch_bases=BLOCK_BASES)
         )
-        genome = _read_within(reference, budget, on_dask, source_bytes)
+        contigs = _read_within(reference, budget, on_dask, reserved)
         if inspect_reference is not None:
-            inspect_reference(genome)
-        header = b""
-        if output_format != "razers":
-            check_contigs(input_name(reference), genome)
-            # Only what bears on the records, so that the file is the same however it was made.
-            words = ["fiona-py", "map", *options.as_flags(), *["--interleaved"] * interleaved]
-            command = shlex.join([*words, *source_flags, *map(str, [reference, *read_paths])])
-            header = format_header(genome, command, group, output_format == "bam")
-        sizes = (len(genome.bases), len(genome.names), on_dask, source_bytes)
+            inspect_reference(contigs)
+        if writer.is_sam:
+            contigs = named_for_sam(input_name(reference), contigs)
+        sizes = (len(contigs.bases), len(contigs.names), on_dask, reserved)
         plan = planning.make_plan(budget, workers, *sizes, _guess_bases(read_paths))
-        logger.info("%s", plan.describe(options, cluster in (None, "local")))
         _check_disk(workspace, plan)
-        Target.of(genome, options.match_n).save(workspace)
-        del genome
+        Target.of(contigs, options.match_n).save(workspace)
+        contigs = replace(contigs, bases=np.empty(0, np.uint8))
 
-        batches = _checked_batches(reader, paired, output_format)
-        profile = ErrorProfile()
-        if options.recognition_rate < 100 and (first := next(batches, None)) is not None:
-            profile, batches = ErrorProfile.from_qualities(first), itertools.chain([first], batches)
-        group_id = group["ID"] if group else None
-        job = Job(workspace, options, profile, plan, paired, output_format, codec, group_id, source)
+        batches = map(writer.prepare, _checked_batches(reader, paired, writer.is_sam))
+        head = list(itertools.islice(batches, library.MOST_BLOCKS if paired and estimate else 1))
+        is_lossy = options.recognition_rate < 100 and head
+        job = MapJob(
+            workspace=workspace,
+            options=options,
+            profile=ErrorProfile.from_qualities(head[0]) if is_lossy else ErrorProfile(),
+            plan=plan,
+            paired=paired,
+            streams=writer.streams,
+            source=source,
+            index=None,
+        )
+        if head and source is None:
+            job = _planned_with_index(job, head[0])
+        logger.info("%s", job.plan.describe(options, cluster in (None, "local")))
+        if job.index is not None:
+            GenomeIndex.build(Genome.load(workspace), job.index).save(workspace)
+        if paired and estimate and head:
+            options = library.estimate_library(_best_hits(job, head), options, estimate != "length")
+            job = replace(job, options=options)
         _load_kernels(job)
-        runner = stack.enter_context(open_runner(plan.workers, cluster, work_folder=workspace.path))
-        if runner.workers > plan.workers:
-            job = replace(job, plan=plan.spread_over(runner.workers))
-        out = stack.enter_context(open_output(output))
-        out.codec = codec
-        out.write(header)
-        result = NOTHING_MAPPED
-        with progress("mapping", None, "reads") as advance:
-            for blocks, counts in runner.map(map_blocks, zip(_tasks(job, batches))):
-                _collect(job, blocks, out)
-                result += counts
-                advance(counts.reads)
+
+        runner = open_runner(job.plan.workers, cluster, work_folder=workspace.path)
+        # Only what bears on the records, so that the file is the same however it was made.
+        arguments = [*options.as_flags(paired), *["--interleaved"] * interleaved, *source_flags]
+        arguments += map(str, [reference, *read_paths])
+        run = Run(contigs, options, paired, arguments, workspace, sorting_bytes)
+        result = _map_all(
+            job,
+            itertools.chain(head, batches),
+            stack.enter_context(runner),
+            stack.enter_context(writer.open(run)),
+        )
     _summarise(result, options, paired)
     elapsed = format_duration(time.monotonic() - started)
     logger.info("done in %s, with a peak of %s of memory", elapsed, format_bytes(peak.bytes))
     return result
 
 
-def _format_of(path: FilePath) -> tuple[OutputFormat, Codec]:
-    stem, extension = os.path.splitext(os.fspath(path).lower())
-    codec = codec_of_name(path)
-    if extension in EXTENSIONS:
-        extension = os.path.splitext(stem)[1]
-    if extension in _OTHER_FORMATS or (extension == ".bam" and codec is not Codec.NONE):
-        raise OptionError(f"{output_name(path)}: hits are written as .sam, .bam or .razers")
-    return _FORMATS.get(extension, "sam"), Codec.BGZF if extension == ".bam" else codec
+def _check_files(reference: FilePath, reads: list[FilePath], writer: Writer) -> None:
+    """A file can be read twice, and so be mapped to itself. A pipe cannot."""
+    is_file = os.path.isfile(reference) and not is_standard_stream(reference)
+    for group in [[reference], reads] if is_file else [[reference, *reads]]:
+        check_distinct_inputs(group)
+    check_outputs(writer.paths, [reference, *reads])
+
+
+def _planned_with_index(job: MapJob, sample: ReadBatch) -> MapJob:
+    """The job as it is, unless an index of the genome would serve it and there is room for one."""
+    shape = choose_index(Genome.load(job.workspace), sample, job.options)
+    if shape is None:
+        return job
+    plan = job.plan.with_index(shape.bytes)
+    if plan is None or job.workspace.free_bytes() < 2 * shape.bytes:
+        logger.warning(
+            "with %s more of %s, an index would find the same hits sooner",
+            format_bytes(shape.bytes),
+            "disk" if plan else "memory",
+        )
+        return job
+    return replace(job, plan=plan, index=shape)
+
+
+def _best_hits(job: MapJob, batches: Iterable[ReadBatch]) -> Iterator[list[Hits]]:
+    """For each batch, in one or more parts, with mates mapped like single reads."""
+    options = replace(
+        job.options, max_hits=1, distance_range=None, purge_ambiguous=False, strands="both"
+    )
+    singly, genome = replace(job, options=options, paired=False), Genome.load(job.workspace)
+    for batch in batches:
+        parts = map_in_parts(singly, genome, batch, 0)
+        yield [hits.of_reads(0, stop - first, first) for first, stop, hits in parts]
+
+
+def _map_all(
+    job: MapJob, batches: Iterable[ReadBatch], runner: Runner, sinks: Sequence[Sink]
+) -> MapResult:
+    if runner.workers > job.plan.workers:
+        job = replace(job, plan=job.plan.spread_over(runner.workers))
+    result = NOTHING_MAPPED
+    with progress("mapping", None, "reads") as advance:
+        for blocks, counts in runner.map(map_blocks, zip(_tasks(job, batches))):
+            for sink, path in zip(sinks, job.part_paths(blocks), strict=True):
+                sink(path)
+                path.unlink()
+            job.workspace.remove(*(block.name for block in blocks))
+            result += counts
+            advance(counts.reads)
+    return result
 
 
 def _read_within(path: FilePath, budget: int, on_dask: bool, reserved: int) -> Reference:
@@ -187,7 +260,7 @@ def _guess_bases(paths: list[FilePath]) -> int | None:
     )
 
 
-def _check_disk(workspace: Workspace, plan: planning.Plan) -> None:
+def _check_disk(workspace: Workspace, plan: planning.MapPlan) -> None:
     if (free := workspace.free_bytes()) < plan.genome_bytes:
         raise FionaError(
             f"{workspace.path.parent} has {format_bytes(free)} free, and the reference alone needs"
@@ -196,14 +269,14 @@ def _check_disk(workspace: Workspace, plan: planning.Plan) -> None:
 
 
 def _checked_batches(
-    reader: Reader | PairReader, paired: bool, output_format: OutputFormat
+    reader: Reader | PairReader, paired: bool, is_sam: bool
 ) -> Iterator[ReadBatch]:
     """With qualities as Phred+33, and names that the output can hold."""
     files = reader.readers if isinstance(reader, PairReader) else [reader]
     reads = 0
     for batch in reader:
         too_long = np.flatnonzero(name_lengths(batch, paired) > LONGEST_NAME)
-        if len(too_long) and output_format != "razers":
+        if len(too_long) and is_sam:
             read = int(too_long[0])
             cause = f"the name is longer than the {LONGEST_NAME} characters that SAM allows"
             raise record_error(
@@ -215,37 +288,32 @@ def _checked_batches(
         yield batch
 
 
-def _tasks(job: Job, batches: Iterable[ReadBatch]) -> Iterator[Task]:
+def _tasks(job: MapJob, batches: Iterable[ReadBatch]) -> Iterator[MapTask]:
     blocks: list[StoredBatch] = []
     first_read = reads = bases = 0
     for batch in batches:
         fits = job.plan.fits(reads + len(batch), bases + len(batch.bases), job.options)
         if blocks and (bases >= job.plan.batch_bases or not fits):
-            yield Task(job, blocks)
+            yield MapTask(job, blocks)
             blocks, reads, bases = [], 0, 0
         blocks.append(StoredBatch.save(job.workspace, batch, first_read))
         first_read += len(batch)
         reads, bases = reads + len(batch), bases + len(batch.bases)
     if blocks:
-        yield Task(job, blocks)
+        yield MapTask(job, blocks)
 
 
-def _collect(job: Job, blocks: Sequence[StoredBatch], output: Output) -> None:
-    with open(job.part_path(blocks), "rb") as part:
-        while members := part.read(_COPY_BYTES):
-            output.write_compressed(members)
-    job.part_path(blocks).unlink()
-    for block in blocks:
-        job.workspace.remove(block.name)
-
-
-def _load_kernels(job: Job) -> None:
+def _load_kernels(job: MapJob) -> None:
     """Map a toy here, so that the workers inherit the kernels, or find them compiled."""
     bases = "".join(f"{number:b}".translate({48: "AC", 49: "GT"}) for number in range(64))
     target = Target.of(Reference.from_sequences({"toy": bases}), job.options.match_n)
     batch = make_batch([b"toy"] * 2, [bases[:100].encode()] * 2)
-    hits = Mapper(target.genome, job.options, job.profile).map(batch, job.paired)
-    list(job.format_hits(batch, hits, target, 0))
+    mapper = Mapper(target.genome, job.options, job.profile)
+    hits = mapper.map(batch, job.paired)
+    if job.index is not None and (shape := choose_index(target.genome, batch, job.options)):
+        replace(mapper, index=GenomeIndex.build(target.genome, shape)).map(batch, job.paired)
+    for stream in job.streams:
+        list(stream.render(MappedReads(batch, hits, 0, target, job.options, job.paired)))
 
 
 def _summarise(result: MapResult, options: MapOptions, paired: bool) -> None:

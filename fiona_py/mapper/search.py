@@ -44,7 +44,7 @@ class Search:
         capacity: Capacity,
     ) -> None:
         self.genome, self.batch, self.options, self.paired = genome, batch, options, paired
-        self.reads = Queries.from_batch(batch, options)
+        self.reads = Queries.from_batch(batch, options, genome.size)
         self._profile, self._capacity = profile, capacity
         self._verifier = Verifier(genome, self.reads, options.gaps)
         self._runs: list[Runs] = [np.empty(0, RUN)]
@@ -81,6 +81,29 @@ class Search:
                     self._merge()
             self._scanned[group] = TEXT_END
 
+    def verify(self, reads: NDArray[Any], diagonals: Int64s, limits: Int32s) -> Runs:
+        """The runs of some candidates, on the strands asked for. They are not kept."""
+        runs = self._verifier.verify(reads.astype(np.int32, copy=False), diagonals, limits)
+        if self.options.strands != "both":
+            is_second_mate = self.paired & (runs["read"] % 2 == 1)
+            is_reverse = (runs["first"] > self.genome.size // 2) != is_second_mate
+            runs = runs[is_reverse == (self.options.strands == "reverse")]
+        return runs
+
+    def add_runs(self, runs: Runs) -> None:
+        self._runs.append(runs)
+        self._unmerged += len(runs)
+
+    def close(self, reads: Int32s) -> None:
+        """Declare that these reads will get no more matches, so that theirs can be pruned."""
+        self._scanned[reads] = TEXT_END
+        if self._is_merge_due():
+            self._merge()
+
+    def check_room(self, matches: int) -> None:
+        if self._capacity.matches is not None and matches > self._capacity.matches:
+            raise TooManyMatches
+
     def islands(self) -> Runs:
         """Ends the search. For single reads, only the islands that selection needs are left."""
         self._scanned[:] = TEXT_END
@@ -99,13 +122,7 @@ class Search:
         return limits
 
     def _verify(self, reads: Int32s, diagonals: Int64s, limits: Int32s) -> None:
-        runs = self._verifier.verify(reads, diagonals, limits)
-        if self.options.strands != "both":
-            is_second_mate = self.paired & (runs["read"] % 2 == 1)
-            is_reverse = (runs["first"] > self.genome.size // 2) != is_second_mate
-            runs = runs[is_reverse == (self.options.strands == "reverse")]
-        self._runs.append(runs)
-        self._unmerged += len(runs)
+        self.add_runs(self.verify(reads, diagonals, limits))
 
     def _is_merge_due(self) -> bool:
         due = max(RUNS_BETWEEN_MERGES, len(self._runs[0]))
@@ -118,8 +135,7 @@ class Search:
         self._unmerged = 0
         records = self.reads.records
         self._is_pruning = bool((records["limit"] < records["allowed"]).any())
-        if self._capacity.matches is not None and len(self._runs[0]) > self._capacity.matches:
-            raise TooManyMatches
+        self.check_room(len(self._runs[0]))
 
     def _prune(self, islands: Runs, distinct: bool) -> Runs:
         if self.paired:  # a mate's worst hit may be the only one that pairs

@@ -23,10 +23,10 @@ from fiona_py.simulate.long_reads import Sequenced
 from fiona_py.simulate.options import ReadModel
 from fiona_py.simulate.qualities import draw_qualities
 from fiona_py.simulate.randomness import Purpose, random_bases, stream
-from fiona_py.simulate.summary import Tally
+from fiona_py.simulate.summary import ReadTally
 from fiona_py.simulate.templates import (
-    Places,
-    Source,
+    DonorArrays,
+    Stretches,
     Templates,
     draw_counts,
     draw_lengths,
@@ -39,8 +39,8 @@ _NO_CONTIGS = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
-class Job:
-    workspace: Workspace  # holds the donor's Source and the reference's Contigs
+class SimulationJob:
+    workspace: Workspace  # holds the donor's DonorArrays and the reference's Contigs
     model: ReadModel
     seed: int
     read_files: tuple[tuple[Format, Codec], ...]  # two, if mates go to a file each
@@ -52,12 +52,12 @@ class Job:
 class Made:
     members: list[bytes]  # for the read files, and then for the truth
     reads: int
-    tally: Tally
+    tally: ReadTally
 
 
 @dataclass(frozen=True)
-class Task:
-    job: Job
+class SimulationTask:
+    job: SimulationJob
     batch: int  # chooses the random numbers
     first_serial: int
     fragments: int
@@ -65,19 +65,19 @@ class Task:
     given: ReadBatch | None = None  # reads to add errors to, in place of a genome
 
 
-def make_batch(task: Task) -> Made:
+def make_batch(task: SimulationTask) -> Made:
     if task.is_random:
         return _random_reads(task)
     return _reads_from_genome(task) if task.given is None else _reads_from_reads(task, task.given)
 
 
-def _reads_from_genome(task: Task) -> Made:
+def _reads_from_genome(task: SimulationTask) -> Made:
     job, model = task.job, task.job.model
     rng = stream(job.seed, Purpose.READS, task.batch)
-    source, reference = Source.load(job.workspace), Contigs.load(job.workspace)
+    source, reference = DonorArrays.load(job.workspace), Contigs.load(job.workspace)
     templates, places = draw_templates(source, model, task.fragments, rng)
     sequenced, scripts = _sequence(templates, model, rng)
-    tally = Tally.of(templates, sequenced.reads, sequenced.planted, scripts)
+    tally = ReadTally.of(templates, sequenced.reads, sequenced.planted, scripts)
     if len(source.borders) > 1:  # names and truth are to refer to the reference, not the donor
         places, scripts = _on_reference(source, reference, places, sequenced, model)
     else:
@@ -91,7 +91,7 @@ def _reads_from_genome(task: Task) -> Made:
     return Made(_format(job, records, origins, places.contigs, scripts), len(records), tally)
 
 
-def _reads_from_reads(task: Task, given: ReadBatch) -> Made:
+def _reads_from_reads(task: SimulationTask, given: ReadBatch) -> Made:
     """A read's origin is the given read, or that one's own origin if we made it without errors."""
     job, model = task.job, task.job.model
     rng = stream(job.seed, Purpose.READS, task.batch)
@@ -109,11 +109,11 @@ def _reads_from_reads(task: Task, given: ReadBatch) -> Made:
     begins = stated.begins * is_ours
     origins = _origins(names, begins, begins + lengths, stated.reverse & is_ours, scripts)
     members = _format(job, _records(origins, task, sequenced), origins, _NO_CONTIGS, scripts)
-    tally = Tally.of(templates, sequenced.reads, sequenced.planted, scripts)
+    tally = ReadTally.of(templates, sequenced.reads, sequenced.planted, scripts)
     return Made(members, len(given), tally)
 
 
-def _random_reads(task: Task) -> Made:
+def _random_reads(task: SimulationTask) -> Made:
     job, model = task.job, task.job.model
     rng = stream(job.seed, Purpose.RANDOM_READS, task.batch)
     starts = starts_of(draw_lengths(model, task.fragments * model.mates, MAX_READ_BASES, rng))
@@ -124,7 +124,9 @@ def _random_reads(task: Task) -> Made:
     origins = Origins(labels, zeros - 1, zeros == 1, zeros == 0, zeros, zeros, zeros)
     qualities = draw_qualities(reads, unedited, model, rng)
     records = _records(origins, task, Sequenced(reads, unedited, qualities))
-    return Made(_format(job, records, origins, _NO_CONTIGS, unedited), len(reads), Tally.empty())
+    return Made(
+        _format(job, records, origins, _NO_CONTIGS, unedited), len(reads), ReadTally.empty()
+    )
 
 
 def _sequence(
@@ -145,8 +147,12 @@ def _sequence(
 
 
 def _on_reference(
-    source: Source, reference: Contigs, places: Places, sequenced: Sequenced, model: ReadModel
-) -> tuple[Places, EditScripts]:
+    source: DonorArrays,
+    reference: Contigs,
+    places: Stretches,
+    sequenced: Sequenced,
+    model: ReadModel,
+) -> tuple[Stretches, EditScripts]:
     """The reads' windows and alignments there, given their windows on the donor."""
     lifted = source.lifted(places, reference.starts).widened(reference.starts)
     windows = lifted.spell(reference.bases)
@@ -158,7 +164,7 @@ def _on_reference(
         reverse, places.ends[owners] - cuts.in_window, places.begins[owners] + cuts.in_window
     )
     points = source.lifted(
-        Places(places.contigs[owners], points, points, reverse), reference.starts
+        Stretches(places.contigs[owners], points, points, reverse), reference.starts
     ).begins
     in_window = np.where(reverse, lifted.ends[owners] - points, points - lifted.begins[owners])
     return lifted, align_through(sequenced.reads, windows, cuts._replace(in_window=in_window))
@@ -173,14 +179,14 @@ def _origins(
     return Origins(labels, leftmost, reverse, np.zeros_like(reverse), *scripts.counts().T)
 
 
-def _records(origins: Origins, task: Task, sequenced: Sequenced) -> ReadBatch:
+def _records(origins: Origins, task: SimulationTask, sequenced: Sequenced) -> ReadBatch:
     names, reads = format_names(origins, task.first_serial, task.job.model.paired), sequenced.reads
     name_starts, starts = starts_of(names.lengths), starts_of(reads.lengths)
     return ReadBatch(names.data, name_starts, reads.data, starts, sequenced.qualities)
 
 
 def _format(
-    job: Job, records: ReadBatch, origins: Origins, contigs: Int64s, scripts: EditScripts
+    job: SimulationJob, records: ReadBatch, origins: Origins, contigs: Int64s, scripts: EditScripts
 ) -> list[bytes]:
     parts = split_mates(records) if len(job.read_files) == 2 else (records,)
     members = [

@@ -19,17 +19,17 @@ from fiona_py.seqio.reads.names import number_labels
 from fiona_py.seqio.reads.reader import Reader
 from fiona_py.seqio.reads.writer import format_of_name
 from fiona_py.seqio.reference import Reference, parse_reference
-from fiona_py.seqio.sam.writer import check_contigs, format_header
+from fiona_py.seqio.sam.header import format_header, named_for_sam
 from fiona_py.seqio.streams.compression import Codec
 from fiona_py.seqio.streams.inputs import open_input
 from fiona_py.seqio.streams.outputs import Output, check_outputs, open_outputs
 from fiona_py.seqio.streams.paths import FilePath, input_name
 from fiona_py.simulate import genome
-from fiona_py.simulate.batches import Job, Task, make_batch
+from fiona_py.simulate.batches import SimulationJob, SimulationTask, make_batch
 from fiona_py.simulate.options import GenomeModel, ReadModel
 from fiona_py.simulate.randomness import Purpose, stream
-from fiona_py.simulate.summary import SimulationResult, Tally, draw_diagrams, format_log
-from fiona_py.simulate.templates import Source
+from fiona_py.simulate.summary import ReadTally, SimulationResult, draw_diagrams, format_log
+from fiona_py.simulate.templates import DonorArrays
 
 BATCH_BASES = 1_000_000  # each batch has its own random numbers: a change changes all output
 MOST_FRAGMENTS_PER_BATCH = 20_000
@@ -92,7 +92,7 @@ def simulate(
             tasks = _tasks_for_genome(job, fragments)
             total = (fragments + model.random_reads) * model.mates
 
-        tally = _write_reads(tasks, total, workers, outputs) if files.reads else Tally.empty()
+        tally = _write_reads(tasks, total, workers, outputs) if files.reads else ReadTally.empty()
         snps = sum(variant.is_snp for variant in variants)
         result = SimulationResult.of(
             tally,
@@ -153,7 +153,7 @@ def _make_job(
     seed: int,
     files: SimulationFiles,
     outputs: dict[str, Output],
-) -> Job:
+) -> SimulationJob:
     read_files = tuple(
         (format_of_name(path), outputs[name].codec)
         for name, path in files.named().items()
@@ -163,7 +163,7 @@ def _make_job(
     if is_bam:
         outputs["truth"].codec = Codec.BGZF
     truth_codec = outputs["truth"].codec if files.truth else None
-    return Job(workspace, model, seed, read_files, truth_codec, is_bam)
+    return SimulationJob(workspace, model, seed, read_files, truth_codec, is_bam)
 
 
 def _make_genomes(
@@ -188,12 +188,16 @@ def _make_genomes(
 
 
 def _prepare_genome(
-    job: Job, name: str, reference: Reference, donor: genome.Donor, outputs: dict[str, Output]
+    job: SimulationJob,
+    name: str,
+    reference: Reference,
+    donor: genome.Donor,
+    outputs: dict[str, Output],
 ) -> int:
     """Lay out what the workers need, and return the number of fragments to draw."""
     model = job.model
     number_labels(name, reference.names)
-    source = Source.of(donor, model.max_ns)
+    source = DonorArrays.of(donor, model.max_ns)
     needed = model.fragment_length if model.paired else model.mean_length
     if source.segment_lengths[0] < needed:
         raise InputError(
@@ -201,40 +205,45 @@ def _prepare_genome(
             f" bases, too few for {'fragments' if model.paired else 'reads'} of {needed:,}"
         )
     source.save(job.workspace)
-    Contigs.of(reference).save(job.workspace)
     if "truth" in outputs:
-        check_contigs(name, reference)
+        reference = named_for_sam(name, reference)
         command = f"fiona-py simulate --seed {job.seed}"
         outputs["truth"].write(format_header(reference, command, None, job.truth_is_bam))
+    Contigs.of(reference).save(job.workspace)
     haplotypes = len(donor.genome.names) // len(reference.names)
     return model.fragments(int(source.segment_lengths.sum()) // haplotypes)
 
 
-def _tasks_for_genome(job: Job, fragments: int) -> Iterator[Task]:
+def _tasks_for_genome(job: SimulationJob, fragments: int) -> Iterator[SimulationTask]:
     yield from _in_batches(job, 1, fragments, is_random=False)
     yield from _in_batches(job, fragments + 1, job.model.random_reads, is_random=True)
 
 
-def _tasks_for_reads(job: Job, reader: Reader) -> Iterator[Task]:
+def _tasks_for_reads(job: SimulationJob, reader: Reader) -> Iterator[SimulationTask]:
     serial = 1
     for number, batch in enumerate(reader):
-        yield Task(job, number, serial, len(batch), given=batch)
+        yield SimulationTask(job, number, serial, len(batch), given=batch)
         serial += len(batch)
     yield from _in_batches(job, serial, job.model.random_reads, is_random=True)
 
 
-def _in_batches(job: Job, serial: int, fragments: int, *, is_random: bool) -> Iterator[Task]:
+def _in_batches(
+    job: SimulationJob, serial: int, fragments: int, *, is_random: bool
+) -> Iterator[SimulationTask]:
     bases = int(job.model.mean_length + job.model.length_sd) * job.model.mates
     size = min(max(BATCH_BASES // bases, 1), MOST_FRAGMENTS_PER_BATCH)
     for number, done in enumerate(range(0, fragments, size)):
-        yield Task(job, number, serial + done, min(size, fragments - done), is_random)
+        yield SimulationTask(job, number, serial + done, min(size, fragments - done), is_random)
 
 
 def _write_reads(
-    tasks: Iterable[Task], total: int | None, workers: int | None, outputs: dict[str, Output]
-) -> Tally:
+    tasks: Iterable[SimulationTask],
+    total: int | None,
+    workers: int | None,
+    outputs: dict[str, Output],
+) -> ReadTally:
     targets = [outputs[name] for name in ("reads", "mates", "truth") if name in outputs]
-    tally = Tally.empty()
+    tally = ReadTally.empty()
     with open_runner(workers) as runner, progress("simulating", total) as advance:
         for made in map_after_warming(runner, make_batch, zip(tasks)):
             for target, member in zip(targets, made.members, strict=True):

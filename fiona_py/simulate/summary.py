@@ -33,7 +33,7 @@ KIND_NAMES = ("substitution", "insertion", "deletion")
 
 
 @dataclass(frozen=True)
-class Tally:
+class ReadTally:
     """Histograms over the reads that are not random. Variants do not count as errors."""
 
     read_lengths: Int64s
@@ -43,14 +43,14 @@ class Tally:
     substitutions_by_position: Int64s
 
     @classmethod
-    def empty(cls) -> "Tally":
+    def empty(cls) -> "ReadTally":
         flat, by_kind = np.zeros(1, np.int64), np.zeros((3, 1), np.int64)
         return cls(flat, flat, by_kind, by_kind, flat)
 
     @classmethod
     def of(
         cls, templates: Templates, reads: Spans, planted: EditScripts, corrected: EditScripts
-    ) -> "Tally":
+    ) -> "ReadTally":
         kinds = planted.edits[:, KIND]
         runs = homopolymer_lengths(templates, planted, LONGEST_RUN_SHOWN)
         return cls(
@@ -61,9 +61,11 @@ class Tally:
             np.bincount(planted.edits[kinds == SUBSTITUTION, IN_READ]),
         )
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "ReadTally") -> "ReadTally":
         names = (one.name for one in fields(self))
-        return Tally(*(add_histograms(getattr(self, name), getattr(other, name)) for name in names))
+        return ReadTally(
+            *(add_histograms(getattr(self, name), getattr(other, name)) for name in names)
+        )
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class SimulationResult:
     deletions_by_homopolymer: list[int]
 
     @classmethod
-    def of(cls, tally: Tally, **others: Any) -> "SimulationResult":
+    def of(cls, tally: ReadTally, **others: Any) -> "SimulationResult":
         bases = int(tally.read_lengths @ np.arange(len(tally.read_lengths)))
         rates = [
             count / bases if bases else None for count in tally.errors_by_kind.ravel().tolist()

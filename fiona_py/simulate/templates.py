@@ -17,6 +17,7 @@ from fiona_py.simulate.options import ReadModel
 
 FLANK = 10  # shows errors at a read's ends that the neighbouring bases would hide
 _MOST_REDRAWS = 200
+_FRAGMENTS_TO_JUDGE_BY = 200  # if none of so many finds a place, the genome is refused
 _LONGEST_LONG_TEMPLATE = MAX_READ_BASES * 9 // 10  # leaves room for insertions
 
 
@@ -35,7 +36,7 @@ class Templates:
 
 
 @dataclass(frozen=True)
-class Places:
+class Stretches:
     """Stretches of a genome, as indices into all its bases."""
 
     contigs: Int64s
@@ -43,17 +44,17 @@ class Places:
     ends: Int64s
     reverse: np.ndarray
 
-    def widened(self, contig_starts: Int64s) -> "Places":
+    def widened(self, contig_starts: Int64s) -> "Stretches":
         first, stop = contig_starts[self.contigs], contig_starts[self.contigs + 1]
         begins, ends = np.clip([self.begins - FLANK, self.ends + FLANK], first, stop)
-        return Places(self.contigs, begins, ends, self.reverse)
+        return Stretches(self.contigs, begins, ends, self.reverse)
 
     def spell(self, bases: Bytes) -> Spans:
         return gather(Spans(bases, self.begins, self.ends), reverse=self.reverse)
 
 
 @dataclass(frozen=True)
-class Source:
+class DonorArrays:
     """The arrays that workers draw reads from. Segments have no long run of N; longest first."""
 
     bases: Bytes
@@ -64,26 +65,26 @@ class Source:
     shifts: Int64s
 
     @classmethod
-    def of(cls, donor: Donor, max_ns: int) -> "Source":
+    def of(cls, donor: Donor, max_ns: int) -> "DonorArrays":
         begins, lengths = _segments(donor.genome, max_ns)
         genome = donor.genome
         return cls(genome.bases, genome.starts, begins, lengths, donor.borders, donor.shifts)
 
     @classmethod
-    def load(cls, workspace: Workspace) -> "Source":
+    def load(cls, workspace: Workspace) -> "DonorArrays":
         return cls(*(workspace.load(f"donor-{field.name}") for field in fields(cls)))
 
     def save(self, workspace: Workspace) -> None:
         for field in fields(self):
             workspace.save(f"donor-{field.name}", getattr(self, field.name))
 
-    def lifted(self, places: Places, reference_starts: Int64s) -> Places:
+    def lifted(self, places: Stretches, reference_starts: Int64s) -> Stretches:
         """The same stretches on the reference."""
         haplotypes, contigs = np.divmod(places.contigs, len(reference_starts) - 1)
         both = np.array([places.begins, places.ends])
         both += self.shifts[np.searchsorted(self.borders, both, side="right") - 1]
         begins, ends = both - haplotypes * reference_starts[-1]
-        return Places(contigs, begins, np.maximum(begins, ends), places.reverse)
+        return Stretches(contigs, begins, np.maximum(begins, ends), places.reverse)
 
 
 def draw_lengths(model: ReadModel, count: int, longest: int, rng: np.random.RandomState) -> Int64s:
@@ -108,9 +109,19 @@ def draw_counts(model: ReadModel, lengths: Int64s, rng: np.random.RandomState) -
 
 
 def draw_templates(
-    source: Source, model: ReadModel, fragments: int, rng: np.random.RandomState
-) -> tuple[Templates, Places]:
+    source: DonorArrays, model: ReadModel, fragments: int, rng: np.random.RandomState
+) -> tuple[Templates, Stretches]:
     """The templates, with mates interleaved, and the places of their windows on the donor."""
+    for _ in range(0, _FRAGMENTS_TO_JUDGE_BY, max(fragments, 1)):
+        if drawn := _draw_templates(source, model, fragments, rng):
+            return drawn
+    raise InputError(f"hardly any read of this genome has at most {model.max_ns} Ns: raise -N")
+
+
+def _draw_templates(
+    source: DonorArrays, model: ReadModel, fragments: int, rng: np.random.RandomState
+) -> tuple[Templates, Stretches] | None:
+    """None if no fragment finds a place."""
     longest = int(source.segment_lengths[0])
     lengths = draw_lengths(model, fragments * model.mates, longest, rng)
     counts = draw_counts(model, lengths, rng)
@@ -127,9 +138,7 @@ def draw_templates(
     begins, is_placed = _draw_begins(source, sizes, offsets, spans, model.max_ns, rng)
     while not is_placed.all():
         if not is_placed.any():
-            raise InputError(
-                f"hardly any read of this genome has at most {model.max_ns} Ns: raise -N"
-            )
+            return None
         # No place suits these lengths, so the fragments take those of others, and are placed anew.
         lost = np.flatnonzero(~is_placed)
         others = rng.choice(np.flatnonzero(is_placed), len(lost))
@@ -141,14 +150,14 @@ def draw_templates(
     begins = begins.ravel()
 
     contigs = np.searchsorted(source.contig_starts, begins, side="right") - 1
-    places = Places(contigs, begins, begins + spans.ravel(), reverse.ravel())
+    places = Stretches(contigs, begins, begins + spans.ravel(), reverse.ravel())
     windows = places.widened(source.contig_starts)
     leading = np.where(places.reverse, windows.ends - places.ends, places.begins - windows.begins)
     return Templates(windows.spell(source.bases), leading, leading + spans.ravel(), counts), windows
 
 
 def _draw_begins(
-    source: Source,
+    source: DonorArrays,
     sizes: Int64s,
     offsets: Int64s,
     spans: Int64s,

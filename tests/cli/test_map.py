@@ -72,6 +72,16 @@ def test_bad_values_name_their_flag(monkeypatch, flags):
         options_of(monkeypatch, flags.split())
 
 
+@pytest.mark.parametrize(
+    ("flags", "estimate"), [("", "length and error"), ("-le 9", "length"), ("-ll 220", None)]
+)
+def test_what_is_not_given_of_the_library_is_estimated(monkeypatch, flags, estimate):
+    calls = []
+    monkeypatch.setattr(run, "map_reads", lambda *_, **settings: calls.append(settings["estimate"]))
+    command.main(["ref.fa", "reads.fq", "-o", "/dev/null", *flags.split()], standalone_mode=False)
+    assert calls == [estimate]
+
+
 def test_errors_are_counted_without_rounding_trouble():
     assert [MapOptions(identity=i).errors_allowed(1000) for i in (90, 93, 99.9)] == [100, 70, 1]
 

@@ -1,7 +1,9 @@
 """Files in and out, with htslib and the original tools as judges."""
 
 import gzip
+import logging
 import random
+import re
 import subprocess
 from dataclasses import replace
 
@@ -11,7 +13,9 @@ import pytest
 from evaluation.mapper_sensitivity import changed_by_calmd, gold_standard, rabema_figures
 from fiona_py.errors import FionaError, InputError, OptionError
 from fiona_py.mapper import plan, run
+from fiona_py.mapper.best.genome_index import IndexShape
 from fiona_py.mapper.options import MapOptions
+from fiona_py.mapper.output.hit_file import HitFile
 from fiona_py.mapper.run import MapResult, map_reads
 from tests.mapper.brute_force import mutate, random_text, repetitive_contigs, sample_reads
 from tests.support import fasta_text, fastq_text, require_tool, reverse_complement
@@ -28,9 +32,14 @@ def write_inputs(folder, contigs, reads, names=None):
     return folder / "ref.fa", folder / "reads.fq"
 
 
-def mapped(inputs, name="hits.sam", options=None, **settings):
+def mapped(inputs, name="hits.sam", options=None, read_group=None, shown=None, **settings):
     output = inputs[0].with_name(name)
-    map_reads(*inputs, output, options, **{"workers": 1} | settings)
+    map_reads(
+        *inputs,
+        HitFile(output, read_group=read_group, **shown or {}),
+        options,
+        **{"workers": 1} | settings,
+    )
     return output
 
 
@@ -111,6 +120,120 @@ def test_mate_fields(tmp_path):
         "e 77 * 0 0 * * 0 0",
         "e 141 * 0 0 * * 0 0",
     ]
+
+
+def test_a_secondary_records_mate_fields_name_the_primary_mate(tmp_path):
+    rng = random.Random(6)
+    fragment = random_text(rng, 220)
+    contigs = [fragment, reverse_complement(fragment[:100] + "ACGT" + fragment[100:])]
+    reads = [fragment[:50], reverse_complement(fragment[-50:])]
+    text = mapped(write_inputs(tmp_path, contigs, reads, ["a"] * 2), interleaved=True).read_text()
+    assert [" ".join(line.split("\t")[1:9]) for line in text.splitlines()[4:]] == [
+        "99 c0 1 0 50M = 171 220",
+        "371 c1 175 0 50M c0 171 -224",
+        "147 c0 171 0 50M = 1 -220",
+        "387 c1 1 0 50M c0 1 224",
+    ]
+
+
+def test_picard_finds_no_error(tmp_path):
+    picard, rng = require_tool("PicardCommandLine"), random.Random(7)
+    contigs, reads = repetitive_contigs(rng, pieces=60), []
+    for fragment in sample_reads(rng, contigs, 100, [180, 220, 400], 0.02):
+        reads += [fragment[:75], reverse_complement(fragment[-60:])]
+    reads += [random_text(rng, 50), reads[0]]
+    inputs = write_inputs(tmp_path, contigs, reads, [f"r{at // 2}" for at in range(len(reads))])
+    shown = {"secondary_sequences": True}
+    hits = mapped(inputs, "hits.bam", read_group="a", shown=shown, interleaved=True)
+    assert sum(record.is_secondary for record in records(hits)) > 50
+    pysam.sort("-o", str(tmp_path / "sorted.bam"), str(hits))  # -R takes the contigs in order
+    command = [picard, "ValidateSamFile", "-I", tmp_path / "sorted.bam", "-R", inputs[0]]
+    verdict = subprocess.run(command, capture_output=True, text=True)
+    assert "No errors found" in verdict.stdout, verdict.stdout
+
+
+def test_unmapped_reads_can_be_left_out(awkward):
+    everything = [record.to_string() for record in records(mapped(awkward)) if record.is_mapped]
+    kept = records(mapped(awkward, shown={"unmapped": False}))
+    assert [record.to_string() for record in kept] == everything != []
+
+
+def test_a_file_can_be_mapped_to_itself_under_names_that_sam_allows(tmp_path):
+    path = tmp_path / "both.fa"
+    path.write_text(fasta_text([("a(1)", random_text(random.Random(8), 80))]))
+    [record] = records(mapped((path, path)))
+    assert (record.query_name, record.reference_name, record.cigarstring) == ("a(1)", "a_1_", "80M")
+
+
+@pytest.fixture
+def library(tmp_path):
+    """Fragments of 400 ± 30 bases, but for a few chimeras."""
+    rng = random.Random(9)
+    contig, reads = random_text(rng, 30_000), []
+    for number in range(300):
+        at, size = rng.randrange(20_000), round(rng.gauss(400, 30)) if number % 20 else 5000
+        mates = [contig[at : at + 60], reverse_complement(contig[at + size - 60 : at + size])]
+        reads += rng.sample(mates, 2)
+    return write_inputs(tmp_path, [contig], reads, [f"r{at // 2}" for at in range(len(reads))])
+
+
+@pytest.mark.parametrize("max_hits", [1, 100])
+def test_the_library_is_estimated_and_said(library, caplog, monkeypatch, max_hits):
+    monkeypatch.setattr(run, "BLOCK_BASES", 6000)
+    with caplog.at_level(logging.INFO):
+        path = mapped(
+            library,
+            options=MapOptions(max_hits=max_hits),
+            interleaved=True,
+            estimate="length and error",
+        )
+    [flags] = re.findall(r"estimated from \d+ pairs: (.*)", caplog.text)
+    length, error = map(int, flags.split()[1::2])
+    assert (length, error) == pytest.approx((400, 150), abs=25)
+    assert sum(record.is_proper_pair for record in records(path)) == 2 * 285
+    given = MapOptions(max_hits=max_hits, library_length=length, library_error=error)
+    assert mapped(library, "given.sam", given, interleaved=True).read_text() == path.read_text()
+
+
+def test_too_few_pairs_leave_the_library_as_it_is(library, caplog):
+    library[1].write_text("".join(library[1].read_text().splitlines(keepends=True)[:40]))
+    assert "-ll 220 -le 50" in mapped(library, interleaved=True, estimate="length").read_text()
+    assert "too few of the first pairs (5)" in caplog.text
+
+
+def test_a_mate_too_short_to_place_is_unmapped(tmp_path):
+    contig = random_text(random.Random(10), 100_000)
+    inputs = write_inputs(
+        tmp_path, [contig], [contig[:80], "A", contig[:80], contig[:12]], list("aabb")
+    )
+    assert [record.is_mapped for record in records(mapped(inputs, interleaved=True))] == [
+        1,
+        0,
+        1,
+        1,
+    ]
+
+
+def test_a_read_whose_matches_exceed_the_memory_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(plan, "_BYTES_PER_MATCH", 1 << 22)
+    monkeypatch.setattr(plan, "_BYTES_PER_MATCH_OF_ONE", 1 << 21)
+    inputs = write_inputs(tmp_path, ["A" * 5000], ["C" * 20, "A" * 20])
+    with pytest.raises(FionaError, match=r"read 2 has over \d+ matches.*--memory"):
+        mapped(inputs, options=MapOptions(gaps=False, max_hits=10**6), memory=1 << 30)
+    assert not (tmp_path / "hits.sam").exists()
+
+
+@pytest.mark.parametrize("interleaved", [False, True])
+def test_the_index_is_used_if_it_fits_and_changes_no_byte(
+    awkward, monkeypatch, caplog, interleaved
+):
+    settings = {"options": MapOptions(max_hits=2), "interleaved": interleaved}
+    with caplog.at_level(logging.INFO):
+        indexed = mapped(awkward, **settings).read_bytes()
+    assert "through an index" in caplog.text
+    monkeypatch.setattr(IndexShape, "bytes", 1 << 50)
+    assert mapped(awkward, **settings).read_bytes() == indexed
+    assert "more of memory, an index would" in caplog.text
 
 
 @pytest.mark.parametrize("name", ["hits.bam", "hits.sam.gz", "hits.razers"])

@@ -5,9 +5,10 @@ import pytest
 from fiona_py.errors import InputError
 from fiona_py.seqio.reads.batch import make_batch
 from fiona_py.seqio.reference import Reference
+from fiona_py.seqio.sam.header import format_header, named_for_sam
 from fiona_py.seqio.sam.hits import NO_MATE, Hits
 from fiona_py.seqio.sam.record_fields import ContigNames, Differences, name_lengths
-from fiona_py.seqio.sam.writer import check_contigs, format_header, format_hits
+from fiona_py.seqio.sam.writer import format_hits
 from fiona_py.seqio.streams.compression import BGZF_END, compress
 
 pytestmark = pytest.mark.kernel
@@ -56,7 +57,15 @@ def test_mates_lose_only_the_mark_in_which_they_differ():
     assert name_lengths(batch, paired=False).tolist() == [3, 3, 3, 3, 0, 0]
 
 
-@pytest.mark.parametrize(("name", "length"), [("*", 1), ("=a", 1), ("a", 2**31)])
-def test_contigs_that_sam_cannot_hold_are_refused(name, length):
-    with pytest.raises(InputError, match="SAM"):
-        check_contigs("ref.fa", reference_of(name, length))
+@pytest.mark.parametrize(
+    ("name", "written"), [("*", "_"), ("=a=*", "_a=*"), ("a(1),[2]", "a_1___2_"), ("A*01:01", None)]
+)
+def test_characters_that_sam_forbids_in_a_contigs_name_are_replaced(caplog, name, written):
+    assert named_for_sam("ref.fa", reference_of(name, 1)).names == (written or name,)
+    assert ("SAM forbids" in caplog.text) == bool(written)
+
+
+def test_contigs_that_sam_cannot_hold_are_refused():
+    for reference in reference_of("a", 2**31), Reference.from_sequences({"a(": "A", "a_": "C"}):
+        with pytest.raises(InputError, match="SAM"):
+            named_for_sam("ref.fa", reference)

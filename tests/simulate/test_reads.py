@@ -115,6 +115,13 @@ def test_lengths_that_no_place_suits_are_drawn_again(tmp_path, paired):
     assert {read.origin(contigs).count("N") for read in reads} == {1}
 
 
+def test_one_unlucky_length_does_not_refuse_the_genome(tmp_path):
+    contigs = {"n": "N".join(random_bases(95, seed) for seed in range(50))}
+    for seed in range(6):  # two lengths in three are too long for any place
+        [read], _ = make_reads(tmp_path, contigs, reads=1, max_ns=1, seed=seed)
+        assert read.origin(contigs).count("N") == 1
+
+
 def test_where_errors_fall(tmp_path):
     def shares(**model):
         _, result = make_reads(tmp_path, CONTIGS, length_sd=0, **model)

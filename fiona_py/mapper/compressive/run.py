@@ -20,6 +20,7 @@ from fiona_py.mapper.compressive.linking import (
 )
 from fiona_py.mapper.compressive.source import CompressiveSource
 from fiona_py.mapper.options import MapOptions
+from fiona_py.mapper.output.streams import Writer
 from fiona_py.mapper.run import map_reads
 from fiona_py.mapper.tasks import MapResult
 from fiona_py.parallel.workspace import open_workspace
@@ -31,7 +32,7 @@ from fiona_py.seqio.streams.paths import FilePath, input_name
 def map_reads_compressively(
     reference: FilePath,
     reads: FilePath,
-    output: FilePath,
+    output: FilePath | Writer,
     options: MapOptions | None = None,
     *,
     table: FilePath,
@@ -43,7 +44,7 @@ def map_reads_compressively(
 
     `coarse` is "bwa", "bowtie2" or a command, in place of our own mapper for the coarse step.
     """
-    check_outputs([output], [table])
+    check_outputs(output.paths if isinstance(output, Writer) else [output], [table])
     homology = HomologyTable(table)
     with open_workspace(tmp_dir) as workspace:
         command = None

@@ -56,8 +56,7 @@ def _proper_pairs(
     order = np.argsort(outer_ends, kind="stable")
     outer_ends, reverse = outer_ends[order], reverse[order]
 
-    shortest = max(1, options.library_length - options.library_error)
-    longest = options.library_length + options.library_error
+    shortest, longest = options.outer_distances
     contig_lengths = (genome.ends - genome.begins)[hits.contig[forward]]
     nearest = hits.begin[forward] + shortest
     farthest = np.minimum(hits.begin[forward] + longest, contig_lengths)

@@ -4,96 +4,98 @@ name  0  length  F|R  contig  begin  end  identity  [pair ID  -pair errors  ±ou
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from fiona_py.arrays import Bytes, Int64s
-from fiona_py.jit import inline_helper, kernel
-from fiona_py.mapper.options import MapOptions
+from fiona_py.arrays import Int64s
 from fiona_py.mapper.output.selection import leaders_of
-from fiona_py.seqio.bytes_ops import copy_bytes
-from fiona_py.seqio.reads.batch import ReadBatch
-from fiona_py.seqio.sam.hits import NO_MATE, Hits
-from fiona_py.seqio.sam.record_fields import ContigNames, name_lengths, put_byte
-from fiona_py.seqio.sam.writer import PIECE_BYTES, put_column, put_contig
+from fiona_py.mapper.output.streams import MappedReads, Rendered
+from fiona_py.seqio.sam.hits import NO_MATE
+from fiona_py.seqio.sam.record_fields import name_lengths
+from fiona_py.seqio.spans import Spans, join_columns
 
-_READ, _LENGTH, _REVERSE, _CONTIG, _BEGIN, _END, _IDENTITY, _PAIR_COLUMNS = range(8)
-_TAB, _NEWLINE, _SLASH, _POINT, _ZERO, _FORWARD, _RIGHT, _LEFT = b"\t\n/.0FRL"
 _MOST_IDS_PER_FRAGMENT = 10**8
-_FIXED_BYTES = 200
+_BYTES_AT_ONCE = 1 << 20
+_FIXED_BYTES = 60
+_MATE_MARKS, _STRANDS = Spans.of([b"/L", b"/R"]), Spans.of([b"F", b"R"])
 
 
-def format_razers(
-    batch: ReadBatch,
-    hits: Hits,
-    contigs: ContigNames,
-    options: MapOptions,
-    *,
-    paired: bool,
-    reads_before: int,
-) -> Iterator[Bytes]:
-    """Pieces of the lines, each overwritten by the next."""
-    rows, pair_columns = np.arange(len(hits)), []
-    if paired:
-        first = np.flatnonzero((hits.mate != NO_MATE) & (hits.read % 2 == 0))
-        rows = np.column_stack([first, hits.mate[first]]).ravel()
-        fragments = (reads_before + hits.read[first].astype(np.int64)) // 2
-        ranks = np.arange(len(first)) - leaders_of(fragments)
-        ids = fragments * min(options.max_hits, _MOST_IDS_PER_FRAGMENT) + ranks
-        outer = np.where(hits.reverse, hits.end, hits.begin)
-        mates = hits.mate[rows]
-        scores = -(hits.errors[rows] + hits.errors[mates])
-        pair_columns = [np.repeat(ids, 2), scores, outer[mates] - outer[rows]]
-    lengths = np.minimum(np.diff(batch.starts)[hits.read[rows]], options.trim or len(batch.bases))
-    thousandths = np.rint(100_000 * (lengths - hits.errors[rows]) / lengths).astype(np.int64)
-    places = (column[rows] for column in (hits.reverse, hits.contig, hits.begin, hits.end))
-    table = np.column_stack([hits.read[rows], lengths, *places, thousandths, *pair_columns])
+class Labels(NamedTuple):
+    """What reads and contigs are called, and the number of a sequence's first base."""
 
-    names = name_lengths(batch, paired=False)
-    longest_line = _FIXED_BYTES + names.max(initial=0) + np.diff(contigs.starts).max()
-    text = np.empty(PIECE_BYTES + longest_line, np.uint8)
-    labels = (batch.headers, batch.header_starts, names, *contigs)
-    done = 0
-    while done < len(table):
-        done, size = _format(table, done, *labels, text)
-        yield text[:size]
+    reads: Spans
+    contigs: Spans
+    first_position: int = 0
 
 
-@kernel
-def _format(
-    table: Int64s,
-    done: int,
-    headers: Bytes,
-    header_starts: Int64s,
-    name_sizes: Int64s,
-    contig_names: Bytes,
-    name_starts: Int64s,
-    text: Bytes,
-) -> tuple[int, int]:
-    at = 0
-    while done < len(table) and at < PIECE_BYTES:
-        row = table[done]
-        done += 1
-        at = copy_bytes(text, at, headers, header_starts[row[_READ]], name_sizes[row[_READ]])
-        if len(row) > _PAIR_COLUMNS:
-            at = put_byte(text, put_byte(text, at, _SLASH), _RIGHT if row[_READ] & 1 else _LEFT)
-        at = put_column(text, put_column(text, at, 0), row[_LENGTH])
-        at = put_byte(text, put_byte(text, at, _TAB), _RIGHT if row[_REVERSE] else _FORWARD)
-        at = put_contig(text, put_byte(text, at, _TAB), row[_CONTIG], contig_names, name_starts)
-        at = put_column(text, put_column(text, at, row[_BEGIN]), row[_END])
-        at = _put_thousandths(text, at, row[_IDENTITY])
-        for column in range(_PAIR_COLUMNS, len(row)):
-            at = put_column(text, at, row[column])
-        at = put_byte(text, at, _NEWLINE)
-    return done, at
+def first_words(mapped: MappedReads) -> Spans:
+    batch = mapped.batch
+    begins = batch.header_starts[:-1]
+    return Spans(batch.headers, begins, begins + name_lengths(batch, paired=False))
 
 
-@inline_helper
-def _put_thousandths(text: Bytes, at: int, thousandths: int) -> int:
-    """A column, without trailing zeros."""
-    at, fraction = put_column(text, at, thousandths // 1000), thousandths % 1000
-    if fraction:
-        at = put_byte(text, at, _POINT)
-    while fraction:
-        at, fraction = put_byte(text, at, _ZERO + fraction // 100), fraction % 100 * 10
-    return at
+def with_mate_marks(names: Spans) -> Spans:
+    return join_columns(names, _MATE_MARKS[np.arange(len(names)) % 2])
+
+
+def identity_text(errors: int, length: int) -> bytes:
+    return b"%.5g" % (100 * (1 - errors / length))
+
+
+def render_razers(mapped: MappedReads) -> Iterator[Rendered]:
+    """Each pair's mates follow each other, and the best hit or pair comes first."""
+    hits, names = mapped.hits, first_words(mapped)
+    rows = np.arange(len(hits))
+    if mapped.paired:
+        first = _first_mates(mapped)
+        rows, names = np.column_stack([first, hits.mate[first]]).ravel(), with_mate_marks(names)
+    return razers_lines(mapped, rows, Labels(names, Spans.between(*mapped.target.names)))
+
+
+def razers_lines(mapped: MappedReads, rows: Int64s, labels: Labels) -> Iterator[Rendered]:
+    """For mates, the rows must all be in proper pairs."""
+    hits, lengths = mapped.hits, np.diff(mapped.batch.starts)
+    lengths = np.minimum(lengths, mapped.options.trim or lengths)
+    pair_ids = _pair_ids(mapped) if mapped.paired else None
+    longest = labels.reads.lengths.max(initial=0) + labels.contigs.lengths.max()
+    step = _BYTES_AT_ONCE // (_FIXED_BYTES + int(longest)) + 1
+    for first in range(0, len(rows), step):
+        some = rows[first : first + step]
+        reads = hits.read[some]
+        kinds, numbers = np.unique(lengths[reads] << 32 | hits.errors[some], return_inverse=True)
+        identities = [identity_text(kind & 0xFFFFFFFF, kind >> 32) for kind in kinds.tolist()]
+        columns: list[Spans | bytes | np.ndarray] = [
+            b"%d" % labels.first_position,
+            lengths[reads],
+            _STRANDS[hits.reverse[some].astype(np.int64)],
+            labels.contigs[hits.contig[some]],
+            hits.begin[some] + labels.first_position,
+            hits.end[some],
+            Spans.of(identities)[numbers],
+        ]
+        if pair_ids is not None:
+            mates = hits.mate[some]
+            own, other = (
+                np.where(hits.reverse[r], hits.end[r], hits.begin[r]) for r in (some, mates)
+            )
+            columns += [pair_ids[some], -(hits.errors[some] + hits.errors[mates]), other - own]
+        parted: list[Spans | bytes | np.ndarray] = []
+        for column in columns:
+            parted += [b"\t", column]
+        yield Rendered(join_columns(labels.reads[reads], *parted, b"\n"), some)
+
+
+def _first_mates(mapped: MappedReads) -> Int64s:
+    return np.flatnonzero((mapped.hits.mate != NO_MATE) & (mapped.hits.read % 2 == 0))
+
+
+def _pair_ids(mapped: MappedReads) -> Int64s:
+    """For each row that is in a pair."""
+    hits, first = mapped.hits, _first_mates(mapped)
+    fragments = (mapped.first_read + hits.read[first].astype(np.int64)) // 2
+    ranks = np.arange(len(first)) - leaders_of(fragments)
+    ids = np.zeros(len(hits), np.int64)
+    ids[first] = fragments * min(mapped.options.max_hits, _MOST_IDS_PER_FRAGMENT) + ranks
+    ids[hits.mate[first]] = ids[first]
+    return ids

@@ -13,11 +13,11 @@ from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.mapper.genome import PADDING, Genome
 from fiona_py.mapper.verify.runs import first_not_below
-from fiona_py.seqio.reads.batch import ReadBatch
+from fiona_py.seqio.reads.batch import ReadBatch, starts_of
 from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.sam.hits import HitArrays, Hits
 from fiona_py.seqio.sam.record_fields import Differences, orient, put_byte
-from fiona_py.seqio.spans import put_number
+from fiona_py.seqio.spans import Spans, put_number
 
 _N, _CARET = b"N^"
 _LETTERS = np.frombuffer(b"ACGT", np.uint8)
@@ -96,6 +96,23 @@ def _describe(
             offset += length if kind != DELETION else 0
         at = put_number(text, at, matched)
         result.counts[row], result.starts[row + 1] = edits, at
+
+
+def spell(genome: Genome, begins: Int64s, ends: Int64s) -> Spans:
+    """Ranges of the text, with N for every unknown base."""
+    starts = starts_of(ends - begins)
+    letters = np.empty(starts[-1], np.uint8)
+    _spell(genome.planes, begins, starts, RareLetters(starts[:0], letters[:0]), letters)
+    return Spans.between(letters, starts)
+
+
+@kernel
+def _spell(
+    planes: Int64s, begins: Int64s, starts: Int64s, rare: RareLetters, letters: Bytes
+) -> None:
+    for row in range(len(begins)):
+        for at in range(starts[row], starts[row + 1]):
+            letters[at] = _letter(planes, begins[row] + at - starts[row], rare)
 
 
 @inline_helper

@@ -16,6 +16,7 @@ from fiona_py.arrays import Int64s
 from fiona_py.errors import InputError
 from fiona_py.seqio.reads.reader import record_error
 from fiona_py.seqio.sam import alignment_kernels as parser
+from fiona_py.seqio.sam.header import sam_contig_name
 from fiona_py.seqio.spans import Spans, distinct
 from fiona_py.seqio.streams.inputs import open_input
 from fiona_py.seqio.streams.paths import FilePath, input_name
@@ -52,6 +53,8 @@ class AlignmentBatch:
 
     def contigs_by(self, numbers: Mapping[str, int]) -> Int64s:
         """Each record's contig in the caller's numbering, or -1 if that lacks it."""
+        if any(name not in numbers and "_" in name for name in self.contig_names):
+            numbers = {sam_contig_name(name): at for name, at in numbers.items()} | dict(numbers)
         return np.array([numbers.get(name, -1) for name in self.contig_names])[self.contigs]
 
 

@@ -141,8 +141,8 @@ def _fill_records(first_rows: Int64s, paired: bool, hits: HitArrays, records: Re
             if paired:
                 flag |= PAIRED | (SECOND_MATE if read & 1 else FIRST_MATE)
                 if is_mapped and mates[row] != NO_MATE:
-                    flag, mate = flag | PROPER_PAIR, mates[row]
-                elif first_rows[read ^ 1] < first_rows[(read ^ 1) + 1]:
+                    flag |= PROPER_PAIR
+                if first_rows[read ^ 1] < first_rows[(read ^ 1) + 1]:
                     mate = first_rows[read ^ 1]
                 else:
                     flag |= MATE_UNMAPPED
@@ -165,6 +165,8 @@ def _fill_records(first_rows: Int64s, paired: bool, hits: HitArrays, records: Re
                     hits.cigar_start[row],
                     hits.cigar_length[row],
                 )
+                # The other mate fields name the mate's primary record, as SAM demands.
+                mate = mates[row] if flag & PROPER_PAIR else mate
                 if mate != NO_MATE and contigs[mate] == contigs[row]:
                     length = max(ends[row], ends[mate]) - min(begins[row], begins[mate])
                     own = (begins[row], reverse[row], read)

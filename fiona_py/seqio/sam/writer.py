@@ -1,18 +1,14 @@
-"""Hits as SAM text or as the uncompressed bytes of BAM. Secondary records hold no SEQ or QUAL."""
+"""Hits as SAM text or as the uncompressed bytes of BAM."""
 
-import re
-import struct
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s, UInt32s
-from fiona_py.errors import InputError, OptionError
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.seqio.bytes_ops import copy_bytes
 from fiona_py.seqio.reads.batch import ReadBatch
-from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.sam.flags import REVERSE, SECONDARY, UNMAPPED
 from fiona_py.seqio.sam.hits import Hits
 from fiona_py.seqio.sam.record_fields import (
@@ -26,12 +22,11 @@ from fiona_py.seqio.sam.record_fields import (
     put_byte,
     put_name,
 )
-from fiona_py.seqio.spans import put_number
-from fiona_py.version import __version__
+from fiona_py.seqio.spans import Spans, put_number
 
 PIECE_BYTES = 1 << 20
-LONGEST_CONTIG = 2**31 - 1
 
+_RECORDS_PER_PIECE = 1 << 14
 _FIXED_BYTES = LONGEST_NAME + 200
 _BYTES_PER_BASE = 16  # SEQ, QUAL, and MD and CIGAR at their worst
 _MOST_BAM_OPERATIONS = 0xFFFF
@@ -42,52 +37,12 @@ _SAM_NM, _SAM_MD = (np.frombuffer(tag, np.uint8) for tag in (b"\tNM:i:", b"\tMD:
 _BAM_NM, _BAM_MD, _BAM_CG = (np.frombuffer(tag, np.uint8) for tag in (b"NMi", b"MDZ", b"CGBI"))
 _BAM_CODES = np.full(256, 15, np.uint8)
 _BAM_CODES[list(b"=ACMGRSVTWYHKDBN")] = np.arange(16)
-_HEADER_FIELD = re.compile(r"[A-Za-z][A-Za-z0-9]:[^\x00-\x1f\x7f\ud800-\udfff]+")
 
 
-def parse_read_group(text: str) -> dict[str, str]:
-    r"""An ID alone, which also names the sample, or a header line such as `@RG\tID:a\tSM:b`."""
-    if text.startswith("@RG"):
-        first, *fields = re.split(r"\t|\\t", text)
-    else:
-        first, fields = "@RG", [f"ID:{text}", f"SM:{text}"]
-    tags = {field[:2]: field[3:] for field in fields if _HEADER_FIELD.fullmatch(field)}
-    if first != "@RG" or len(tags) != len(fields) or not re.fullmatch("[ -~]+", tags.get("ID", "")):
-        raise OptionError(
-            rf"--read-group takes an ID or a line such as '@RG\tID:a\tSM:b', with each tag once,"
-            f" not {text!r}"
-        )
-    return tags
-
-
-def check_contigs(source: str, reference: Reference) -> None:
-    for name, length in zip(reference.names, reference.lengths.tolist(), strict=True):
-        if name[0] in "*=":
-            raise InputError(f"{source}: SAM cannot name a contig {name!r}: rename it")
-        if length > LONGEST_CONTIG:
-            raise InputError(
-                f"{source}: contig {name!r} has more than the {LONGEST_CONTIG:,} bases that SAM"
-                " allows: split it, or write a .razers file"
-            )
-
-
-def format_header(
-    reference: Reference, command: str, read_group: dict[str, str] | None, as_bam: bool
-) -> bytes:
-    contigs = list(zip(reference.names, reference.lengths.tolist(), strict=True))
-    lines = ["@HD\tVN:1.6\tSO:unsorted\tGO:query"]
-    lines += [f"@SQ\tSN:{name}\tLN:{length}" for name, length in contigs]
-    if read_group:
-        lines.append("\t".join(["@RG", *(f"{tag}:{value}" for tag, value in read_group.items())]))
-    command = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in command)
-    lines.append(f"@PG\tID:fiona-py\tPN:fiona-py\tVN:{__version__}\tCL:{command}\n")
-    text = "\n".join(lines).encode()
-    if not as_bam:
-        return text
-    parts = [b"BAM\1", struct.pack("<i", len(text)), text, struct.pack("<i", len(contigs))]
-    for name, length in contigs:
-        parts.append(struct.pack(f"<i{len(name) + 1}si", len(name) + 1, name.encode(), length))
-    return b"".join(parts)
+class SamStyle(NamedTuple):
+    as_bam: bool = False
+    read_group: str | None = None
+    secondary_sequences: bool = False  # otherwise secondary records have * for SEQ and QUAL
 
 
 def format_hits(
@@ -98,29 +53,42 @@ def format_hits(
     *,
     paired: bool,
     as_bam: bool = False,
-    read_group: str | None = None,
 ) -> Iterator[Bytes]:
-    """Pieces of the records, each overwritten by the next. Qualities must be Phred+33."""
+    """Pieces of all the records, each overwritten by the next."""
     records = make_records(hits, len(batch), paired)
-    group_tag = (
-        "" if read_group is None else f"RGZ{read_group}\0" if as_bam else f"\tRG:Z:{read_group}"
-    )
+    reads, style = ReadText.of(batch, paired), SamStyle(as_bam)
+    pieces = format_records(records, hits.cigars, differences, reads, contigs, style)
+    return (piece.data for piece in pieces)
+
+
+def format_records(
+    records: Records,
+    cigars: UInt32s,
+    differences: Differences,
+    reads: ReadText,
+    contigs: ContigNames,
+    style: SamStyle,
+) -> Iterator[Spans]:
+    """Some records at a time, each lot overwritten by the next. Qualities must be Phred+33."""
+    as_bam, group = style.as_bam, style.read_group
+    group_tag = "" if group is None else f"RGZ{group}\0" if as_bam else f"\tRG:Z:{group}"
     ending = np.frombuffer(bytearray((group_tag + ("" if as_bam else "\n")).encode()), np.uint8)
-    reads = ReadText.of(batch, paired)
-    longest = int(np.diff(batch.starts).max(initial=0))
+    longest = int(np.diff(reads.starts).max(initial=0))
     largest_record = _FIXED_BYTES + _BYTES_PER_BASE * longest + len(ending)
     largest_record += int(reads.name_sizes.max(initial=0)) + 2 * int(np.diff(contigs.starts).max())
     text = np.empty(PIECE_BYTES + largest_record, np.uint8)
-    style = _Style(as_bam, contigs, ending)
-    letters = np.empty(longest, np.uint8)
-    done = 0
-    while done < len(records):
-        done, size = _format(records, done, hits.cigars, differences, reads, style, letters, text)
-        yield text[:size]
+    form = _Form(as_bam, style.secondary_sequences, contigs, ending)
+    letters, starts = np.empty(longest, np.uint8), np.zeros(_RECORDS_PER_PIECE + 1, np.int64)
+    while len(records):
+        some = records[:_RECORDS_PER_PIECE]
+        done = _format(some, cigars, differences, reads, form, letters, text, starts)
+        yield Spans.between(text[: starts[done]], starts[: done + 1])
+        records = records[done:]
 
 
-class _Style(NamedTuple):
+class _Form(NamedTuple):
     as_bam: bool
+    secondary_sequences: bool
     contigs: ContigNames
     ending: Bytes  # of every record
 
@@ -128,24 +96,24 @@ class _Style(NamedTuple):
 @kernel
 def _format(
     records: Records,
-    done: int,
     cigars: UInt32s,
     differences: Differences,
     reads: ReadText,
-    style: _Style,
+    form: _Form,
     letters: Bytes,
     text: Bytes,
-) -> tuple[int, int]:
+    record_starts: Int64s,
+) -> int:
     edits, descriptions, description_starts = differences
     headers, header_starts, name_sizes, bases, starts, qualities = reads
-    as_bam, (contig_names, name_starts), ending = style
-    at = 0
+    as_bam, secondary_sequences, (contig_names, name_starts), ending = form
+    at = done = 0
     while done < len(records) and at < PIECE_BYTES:
         record, record_start = records[done], at
         done += 1
         start, length = starts[record.read], starts[record.read + 1] - starts[record.read]
         is_reverse = record.flag & REVERSE != 0
-        shown = 0 if record.flag & SECONDARY else length
+        shown = 0 if record.flag & SECONDARY and not secondary_sequences else length
 
         name_start = at + 36 if as_bam else at
         at = put_name(
@@ -176,7 +144,8 @@ def _format(
         at = copy_bytes(text, at, ending, 0, len(ending))
         if as_bam:
             _put_word(text, record_start, at - record_start - 4)
-    return done, at
+        record_starts[done] = at
+    return done
 
 
 @inline_helper

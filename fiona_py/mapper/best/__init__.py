@@ -1,0 +1,1 @@
+"""Finds only the matches that -m, -dr and -pa can report, through an index of the genome."""

@@ -1,0 +1,1 @@
+"""What `fiona-razers3` writes: the formats, names and orders of RazerS 3."""
