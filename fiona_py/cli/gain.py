@@ -46,6 +46,7 @@ def _number(flag: str, kind: type, text: str) -> Any:
 @click.option("--very-verbose", is_flag=True, hidden=True, expose_value=False)
 @click.option("--chunk-size", type=int, hidden=True, expose_value=False)
 def command(
+    *,
     genome: str,
     pre: str,
     post: tuple[str, ...],

@@ -256,3 +256,20 @@ def test_the_command_prints_a_table_and_json(files):
     assert document["any_best"]["percent_by_errors"] == [50, None, None, None, None]
     assert "total % 33.33 25.00 50.00" in " ".join(finished.stderr.split())
     assert "give HITS" in refusal("rabema", *files[:2], expect=2)
+
+
+def test_a_true_match_that_a_gsi_file_lacks_is_not_invalid(tmp_path, caplog):
+    """The original's Hamming files list one of two matches at the same place of both strands."""
+    files = [tmp_path / name for name in ("ref.fa", "reads.fa", "hits.sam")]
+    files[0].write_text(fasta_text([("g", UNIT + random_bases(300, 9) + reverse_complement(UNIT))]))
+    files[1].write_text(fasta_text([("r", UNIT[20:56])]))
+    mirrored = 2 * len(UNIT) + 300 - 55
+    places = (0, 21), (272, mirrored), (256, 200)
+    files[2].write_text(sam(*(("r", flag, position, "36M") for flag, position in places)))
+    path = tmp_path / "gold.gsi"
+    assert score_rabema(*files, gaps=False, gold_out=path).all.found == 2
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(line for line in lines if "\tR\t" not in line))
+    result = score_rabema(*files, gaps=False, gold_in=path)
+    assert (result.all.found, result.all.to_find, result.invalid_alignments) == (1, 1, 1)
+    assert "lacks true matches, in which 1 of" in caplog.text

@@ -65,6 +65,9 @@ def vcf(*records):
         ([hit(position=5000, tags=f"NM:i:6\tXA:Z:chr_1,-1001,{TRUE_CIGAR},6;")], 0, 0, 0),
         ([hit(tags="MD:Z:1A1C1G54^TT39")], 1, 1, 1),
         ([hit(tags="AS:i:0")], 0, 1, 1),
+        # a last base that differs is clipped, and still counts in the span
+        ([hit(cigar="30M1I30M2D38M1S", tags="NM:i:5")], 0, 1, 1),
+        ([hit(cigar="30M1I30M2D38M1H", tags="NM:i:5")], 0, 0, 1),
     ],
 )
 def test_the_three_definitions(score_of, hits, strict, span, start):
@@ -75,6 +78,19 @@ def test_the_three_definitions(score_of, hits, strict, span, start):
         span,
         start,
     )
+
+
+@pytest.mark.parametrize("label", ["gi|49175990|ref|NC.000913.2|", "gi|49175990|ref|NC.0"])
+def test_a_contigs_name_may_be_cut_as_curesim_cuts_it(score_of, caplog, label):
+    name = f"{label}_1001_0_0_1_2_3_1"
+    hits = [hit(name, contig="gi|49175990|ref|NC_000913.2|")]
+    assert score_of(hits, [name]).mapping.overall.strict.correct == 1
+    assert "no contig" not in caplog.text
+
+
+def test_hits_on_another_genome_are_pointed_out(score_of, caplog):
+    assert score_of([hit(contig="other")]).mapping.overall.start.correct == 0
+    assert "names no contig that the reads come from, such as chr.1" in caplog.text
 
 
 def test_the_shift_is_the_users(score_of):

@@ -19,7 +19,7 @@ from fiona_py.arrays import Int64s
 from fiona_py.evaluate.gain.corrected import StoredReads
 from fiona_py.evaluate.gain.options import GainOptions
 from fiona_py.evaluate.gain.placements import UNPLACED, Placements
-from fiona_py.evaluate.gain.result import Errors, Tally
+from fiona_py.evaluate.gain.result import Errors, ErrorTally
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.report.tallies import histogram_rows
 from fiona_py.seqio.contigs import Contigs
@@ -33,7 +33,7 @@ _SITE_BITS = 32
 
 
 @dataclass(frozen=True)
-class Job:
+class GainJob:
     workspace: Workspace  # holds the genome's Contigs
     options: GainOptions
     needs_mapping: bool
@@ -59,13 +59,13 @@ class Windows:
 
 
 @dataclass(frozen=True)
-class Task:
-    job: Job
+class GainTask:
+    job: GainJob
     batch: Placements
     corrections: Sequence[StoredReads]  # the batch's reads in each corrected file
 
 
-def compare(task: Task) -> tuple[list[Tally], bytes]:
+def compare(task: GainTask) -> tuple[list[ErrorTally], bytes]:
     """A tally for each corrected file, and the batch's lines of the correction log."""
     job, batch, corrections = task.job, task.batch, task.corrections
     options, genome = job.options, Contigs.load(job.workspace)
@@ -96,7 +96,7 @@ def compare(task: Task) -> tuple[list[Tally], bytes]:
         removed = before.distances - after.distances
         changes = histogram_rows((removed < 0).astype(np.int64), np.abs(removed), 2)
         totals = {name: int(count) for name, count in counts.items()}
-        tallies.append(Tally(errors_before, _errors(after, corrected), changes, totals))
+        tallies.append(ErrorTally(errors_before, _errors(after, corrected), changes, totals))
         if job.log_changes:
             described = (
                 _describe(before, reads.bases, windows.bases),

@@ -21,14 +21,14 @@ class Errors:
 
 
 @dataclass(frozen=True)
-class Tally:
+class ErrorTally:
     before: Errors
     after: Errors
     changes: Int64s  # reads by errors removed, and in a second row by errors added
     totals: dict[str, int]  # named as the fields of GainResult
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
+    def __add__(self, other: "ErrorTally") -> "ErrorTally":
+        return ErrorTally(
             self.before + other.before,
             self.after + other.after,
             add_histograms(self.changes, other.changes),
@@ -91,7 +91,7 @@ class GainResult:
     post: ErrorFigures
 
     @classmethod
-    def of(cls, file: str, tally: Tally) -> "GainResult":
+    def of(cls, file: str, tally: ErrorTally) -> "GainResult":
         pre, post, totals = (
             ErrorFigures.of(tally.before),
             ErrorFigures.of(tally.after),

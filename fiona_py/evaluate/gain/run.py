@@ -10,12 +10,12 @@ import numpy as np
 
 from fiona_py.errors import InputError, OptionError
 from fiona_py.evaluate.gain import placements
-from fiona_py.evaluate.gain.comparison import LOG_HEADER, Job, Task, compare
+from fiona_py.evaluate.gain.comparison import LOG_HEADER, GainJob, GainTask, compare
 from fiona_py.evaluate.gain.corrected import CorrectedReads
 from fiona_py.evaluate.gain.options import GainOptions
 from fiona_py.evaluate.gain.placements import Placements
 from fiona_py.evaluate.gain.presentation import draw_comparison
-from fiona_py.evaluate.gain.result import GainResult, Tally
+from fiona_py.evaluate.gain.result import ErrorTally, GainResult
 from fiona_py.evaluate.read_index import LOST_ORDER, named_batches
 from fiona_py.parallel.runner import open_runner
 from fiona_py.parallel.warming import map_after_warming
@@ -72,19 +72,20 @@ def compute_gain(
             CorrectedReads(paths, workspace.path / f"post-{number}")
             for number, paths in enumerate(post_paths)
         ]
-        job = Job(
+        job = GainJob(
             workspace, options or GainOptions(), source.needs_mapping, "log" in wanted, log_all
         )
         tasks = (
-            Task(job, batch, [one.counterparts(batch) for one in corrections]) for batch in source
+            GainTask(job, batch, [one.counterparts(batch) for one in corrections])
+            for batch in source
         )
 
-        totals: list[Tally] = []
+        totals: list[ErrorTally] = []
         if job.log_changes:
             outputs["log"].write(LOG_HEADER)
         with open_runner(workers) as runner, progress("comparing") as advance:
             for tallies, log in map_after_warming(runner, compare, zip(tasks)):
-                totals = list(map(Tally.__add__, totals, tallies)) if totals else tallies
+                totals = list(map(ErrorTally.__add__, totals, tallies)) if totals else tallies
                 if job.log_changes:
                     outputs["log"].write(log)
                 advance(int(tallies[0].before.per_read.sum()))

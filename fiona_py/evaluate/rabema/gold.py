@@ -80,14 +80,14 @@ def save_reference(workspace: Workspace, reference: Reference, match_n: bool) ->
 
 
 @dataclass(frozen=True)
-class Task:
+class GoldTask:
     workspace: Workspace  # as `save_reference` left it
     batch: ReadBatch
     criterion: Criterion
     all_rates: bool
 
 
-def find_intervals_task(task: Task) -> Int64s:
+def find_intervals_task(task: GoldTask) -> Int64s:
     workspace = task.workspace
     reference = Reference((), workspace.load("starts"), workspace.load("bases"))
     genome = Genome.load(workspace)

@@ -61,16 +61,17 @@ def read_gsi(path: FilePath, sample: BenchmarkReads, reference: Reference, perce
     numbers = {name.encode(): number for number, name in enumerate(reference.names)}
     pieces, highest = [np.empty((0, COLUMNS), np.int64)], -1
     for words in _words(path):
-        rows = np.zeros((len(words) // 6, COLUMNS), np.int64)
-        for column, field in ((PERCENT, 1), (FIRST, 4), (LAST, 5)):
-            rows[:, column] = np.array(words[field::6]).astype(np.int64)
-        rows[:, REVERSE] = np.array(words[3::6]) == b"R"
-        contig_names, contigs = distinct(Spans.of(words[2::6]))
+        reads, percents, places, strands, firsts, lasts = (words[at::6] for at in range(6))
+        rows = np.zeros((len(reads), COLUMNS), np.int64)
+        for column, field in ((PERCENT, percents), (FIRST, firsts), (LAST, lasts)):
+            rows[:, column] = np.array(field).astype(np.int64)
+        rows[:, REVERSE] = np.array(strands) == b"R"
+        contig_names, contigs = distinct(Spans.of(places))
         if strangers := set(contig_names) - set(numbers):
             name = min(strangers).decode(errors="replace")
             raise InputError(f"{source}: the reference has no contig {name!r}")
         rows[:, CONTIG] = np.array([numbers[name] for name in contig_names])[contigs]
-        names, mates = _split_mate_marks(Spans.of(words[::6]))
+        names, mates = _split_mate_marks(Spans.of(reads))
         rows[:, READ] = index.find(hashes(names), mates)
         sample.check_found(source, names, rows[:, READ])
         if index.relied_on_order:

@@ -1,5 +1,6 @@
 """Builds or reads a gold standard, and scores a mapping against it."""
 
+import logging
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import chain, pairwise
@@ -21,6 +22,8 @@ from fiona_py.seqio.reference import Reference, read_reference
 from fiona_py.seqio.streams.outputs import check_outputs, open_output
 from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs, input_name
 
+logger = logging.getLogger(__name__)
+
 _LEAST_BATCH_BASES, _MOST_BATCH_BASES = 1_000_000, 100_000_000
 _GENOME_BASES_PER_BATCH_BASE = 8  # each batch scans the genome
 
@@ -30,7 +33,7 @@ class RabemaResult:
     reads: int
     mappable_reads: int
     alignments: int
-    invalid_alignments: int  # those that end in no interval
+    invalid_alignments: int  # those that end where their read does not match
     all: CategoryScore
     all_best: CategoryScore
     any_best: CategoryScore
@@ -80,7 +83,18 @@ def score_rabema(
     matches = Targets(intervals[intervals[:, PERCENT] == criterion.percent], contigs.starts)
     lengths = np.diff(sample.reads.starts)
     most_errors = int(lengths.max()) * criterion.percent // 100
-    invalid, recall = sum(map(matches.hit, places)), None
+    strays = np.concatenate([np.empty((0, COLUMNS), np.int64), *map(matches.hit, places)])
+    invalid, recall = len(strays), None
+    if gold_in is not None and (
+        unlisted := int(_is_match(strays, sample, contigs, criterion).sum())
+    ):
+        invalid -= unlisted
+        logger.warning(
+            "%s lacks true matches, in which %s of the alignments end: they are not counted as"
+            " invalid, and add to no score",
+            input_name(gold_in),
+            f"{unlisted:,}",
+        )
     if origins is not None:
         for some in places:
             origins.hit(some)
@@ -115,13 +129,20 @@ def _origins(
     return Targets(intervals, reference.starts)
 
 
+def _is_match(
+    intervals: Int64s, sample: BenchmarkReads, reference: Reference, criterion: Criterion
+) -> np.ndarray:
+    """Also fills in the intervals' errors."""
+    gold.fill_in_errors(criterion.sequences(reference, sample.reads), intervals)
+    lengths = np.diff(sample.reads.starts)[intervals[:, READ]]
+    return intervals[:, ERRORS] <= lengths * criterion.percent // 100
+
+
 def _read_gold(
     path: FilePath, sample: BenchmarkReads, reference: Reference, criterion: Criterion
 ) -> Int64s:
     intervals = read_gsi(path, sample, reference, criterion.percent)
-    gold.fill_in_errors(criterion.sequences(reference, sample.reads), intervals)
-    lengths = np.diff(sample.reads.starts)[intervals[:, READ]]
-    is_false = intervals[:, ERRORS] > lengths * criterion.percent // 100
+    is_false = ~_is_match(intervals, sample, reference, criterion)
     if is_false.any():
         name = sample.names.text(intervals[is_false.argmax(), READ]).decode(errors="replace")
         raise InputError(
@@ -147,7 +168,9 @@ def _build_gold(
         workspace = stack.enter_context(open_workspace(tmp_dir))
         gold.save_reference(workspace, reference, criterion.match_n)
         advance = stack.enter_context(progress("gold standard", len(reads)))
-        tasks = (gold.Task(workspace, reads.part(*some), criterion, all_rates) for some in ranges)
+        tasks = (
+            gold.GoldTask(workspace, reads.part(*some), criterion, all_rates) for some in ranges
+        )
         # The first batch runs here, so that the workers inherit the kernels.
         first_piece = gold.find_intervals_task(next(tasks))
         runner = stack.enter_context(open_runner(workers if len(ranges) > 2 else 1))

@@ -29,14 +29,14 @@ class Targets:
         self.is_hit = np.zeros(len(intervals), np.bool_)
         self._firsts, self._lasts = (self._keys(self.intervals, end) for end in (FIRST, LAST))
 
-    def hit(self, places: Int64s) -> int:
-        """Returns how many of the places lie in no interval."""
+    def hit(self, places: Int64s) -> Int64s:
+        """Returns those of the places that lie in no interval."""
         keys = self._keys(places, LAST)
         rows = np.searchsorted(self._lasts, keys)
-        keys, rows = keys[rows < len(self._lasts)], rows[rows < len(self._lasts)]
-        rows = rows[self._firsts[rows] <= keys]
-        self.is_hit[rows] = True
-        return len(places) - len(rows)
+        is_inside = rows < len(self._lasts)
+        is_inside[is_inside] = self._firsts[rows[is_inside]] <= keys[is_inside]
+        self.is_hit[rows[is_inside]] = True
+        return places[~is_inside]
 
     def _keys(self, table: Int64s, column: int) -> Int64s:
         strands = 2 * table[:, READ] + table[:, REVERSE]

@@ -87,6 +87,7 @@ def _condense(chunk: Chunk) -> _Records:
     batch = chunk.parse(alternatives=True)
     names, mates = names_of_alignments(batch)
     used, contigs = np.unique(batch.contigs, return_inverse=True)
+    _, clipped = batch.soft_clips
     return _Records(
         gather(names),
         hashes(names),
@@ -95,7 +96,7 @@ def _condense(chunk: Chunk) -> _Records:
         [batch.contig_names[contig] for contig in used],
         contigs,
         np.array([batch.begins, batch.ends]),
-        np.array([batch.substitutions, batch.insertions, batch.deletions], np.int32),
+        np.array([batch.substitutions, batch.insertions, batch.deletions, clipped], np.int32),
     )
 
 
@@ -104,8 +105,10 @@ def _hits(
 ) -> Iterator[tuple[Int64s, Alignments, np.ndarray]]:
     """Batches of mapped records: their reads, their alignments and which are supplementary."""
     with open_alignments(path) as reader, open_runner(workers) as runner:
+        contig_names = set(reader.contig_lengths)
         for records in map_after_warming(runner, _condense, zip(reader.chunks())):
             flags = records.flags
+            contig_names.update(records.contig_names)
             is_primary = flags & (SECONDARY | SUPPLEMENTARY) == 0
             reads = truth.index.find(records.keys, records.mates, is_primary)
             if (reads == ABSENT).any():
@@ -120,6 +123,14 @@ def _hits(
             hits = Alignments(begins, ends, flags & REVERSE != 0, *records.counts)
             is_mapped = flags & UNMAPPED == 0
             yield reads[is_mapped], hits[is_mapped], flags[is_mapped] & SUPPLEMENTARY != 0
+    labels = truth.contigs.labels_of_reads
+    if labels.isdisjoint(map(truth.contigs.label, contig_names)) and not truth.is_random.all():
+        logger.warning(
+            "%s names no contig that the reads come from, such as %s, so no hit can be correct:"
+            " were the reads mapped to the genome that they were simulated from?",
+            input_name(path),
+            min(labels, key=lambda label: (label == b"random", label)).decode(),
+        )
 
 
 def _score_mapping(

@@ -10,8 +10,9 @@ from fiona_py.arrays import Int32s, Int64s
 from fiona_py.errors import InputError
 from fiona_py.evaluate.read_index import ReadIndex, named_batches
 from fiona_py.seqio.reads.batch import MAX_READ_BASES
-from fiona_py.seqio.reads.names import label_of, parse_names
+from fiona_py.seqio.reads.names import CURESIM_LABEL_LENGTH, label_of, parse_names
 from fiona_py.seqio.reads.reader import open_reads, read_name
+from fiona_py.seqio.sam.header import sam_contig_name
 from fiona_py.seqio.spans import distinct, hashes
 from fiona_py.seqio.streams.paths import FilePath, input_name
 
@@ -23,9 +24,22 @@ class ContigNumbers:
 
     def __init__(self) -> None:
         self._numbers: dict[bytes, int] = {}
+        self.labels_of_reads: set[bytes] = set()
+
+    def label(self, name: str) -> bytes:
+        """Cut short if that is how the reads have it."""
+        whole = label_of(sam_contig_name(name))
+        cut = whole[:CURESIM_LABEL_LENGTH]
+        return cut if whole not in self.labels_of_reads and cut in self.labels_of_reads else whole
+
+    def add_origins(self, labels: Sequence[bytes]) -> Int64s:
+        """The first loci of contigs that reads name. All must be added before any other use."""
+        names = [label.decode(errors="replace") for label in labels]
+        self.labels_of_reads.update(label_of(sam_contig_name(name)) for name in names)
+        return self.first_loci(names)
 
     def first_loci(self, names: Sequence[str]) -> Int64s:
-        numbers = (self._numbers.setdefault(label_of(name), len(self._numbers)) for name in names)
+        numbers = (self._numbers.setdefault(self.label(name), len(self._numbers)) for name in names)
         return np.fromiter(numbers, np.int64, len(names)) << CONTIG_SHIFT
 
 
@@ -39,6 +53,7 @@ class Alignments:
     substitutions: Int32s
     insertions: Int32s
     deletions: Int32s
+    clipped: Int32s  # soft-clipped bases after the end
 
     def __getitem__(self, chosen: np.ndarray) -> "Alignments":
         return Alignments(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -67,7 +82,7 @@ def read_truth(paths: Sequence[FilePath]) -> Truth:
                     " fiona-py simulate or CuReSim are"
                 )
             labels, numbers = distinct(origins.labels)
-            loci = contigs.first_loci([label.decode(errors="replace") for label in labels])[numbers]
+            loci = contigs.add_origins(labels)[numbers]
             places = loci + origins.begins, loci + origins.ends(np.diff(batch.starts))
             counts = origins.substitutions, origins.insertions, origins.deletions
             if max(count.max() for count in counts) > MAX_READ_BASES:
@@ -80,4 +95,5 @@ def read_truth(paths: Sequence[FilePath]) -> Truth:
         raise InputError(f"{input_name(paths[0])}: there are no reads")
     is_random, *columns = map(np.concatenate, zip(*rows, strict=True))
     index = ReadIndex(keys, all_mates)
+    columns.append(np.broadcast_to(np.int32(0), len(is_random)))  # no origin is clipped
     return Truth(input_name(paths[0]), index, contigs, Alignments(*columns), is_random)

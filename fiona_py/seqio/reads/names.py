@@ -18,6 +18,7 @@ from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.spans import Spans, distinct, join_columns, read_decimal
 
 UNKNOWN_MATE = 0
+CURESIM_LABEL_LENGTH = 20  # CuReSim cuts a contig's name to this
 _FIELDS_A_READ = 6
 _SPACE, _SLASH, _COLON, _UNDERSCORE, _ONE, _TWO = b" /:_12"
 
@@ -38,6 +39,12 @@ class Origins:
     def contigs_by(self, numbers: dict[bytes, int]) -> Int64s:
         """Each read's contig by a numbering of labels, or -1 if that lacks it."""
         labels, indices = distinct(self.labels)
+        if any(len(label) == CURESIM_LABEL_LENGTH and label not in numbers for label in labels):
+            cut: dict[bytes, int] = {}
+            for label, number in numbers.items():
+                short = label[:CURESIM_LABEL_LENGTH]
+                cut[short] = -1 if short in cut else number
+            numbers = cut | numbers
         return np.array([numbers.get(label, -1) for label in labels], np.int64)[indices]
 
 
