@@ -1,9 +1,9 @@
 """Starts the workers for a sample, with the kernels loaded once for all of them."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,9 +35,8 @@ def open_workers(sample: Sample, budget: Budget, cluster: Any) -> Iterator[tuple
     workers = budget.all_workers
     if cluster is None:
         workers = min(workers, 1 + sample.bases // BLOCK_BASES)
-    if workers > 1 or cluster is not None:
-        _load_kernels(sample)
-    with open_runner(workers, cluster, work_folder=sample.folder.path) as runner:
+    toy = partial(_correct_toy, sample)
+    with open_runner(workers, cluster, work_folder=sample.folder.path, toy=toy) as runner:
         yield (
             runner,
             replace(
@@ -46,27 +45,13 @@ def open_workers(sample: Sample, budget: Budget, cluster: Any) -> Iterator[tuple
         )
 
 
-def _load_kernels(sample: Sample) -> None:
-    """Correct a toy sample, or else every worker would compile or load the kernels itself."""
+def _correct_toy(sample: Sample) -> None:
     genome = np.random.default_rng(0).choice(np.frombuffer(b"ACGT", np.uint8), 120).tobytes()
     reads = [genome] * 7 + [genome[:60] + genome[61:]]
-    with open_workspace(sample.folder.path) as folder, _without_progress():
+    with open_workspace(sample.folder.path) as folder:
         toy = Sample(folder)
         toy.add(make_batch([b""] * len(reads), reads), 0, None)
         Engine(toy, CorrectionOptions(iterations=1), Runner(), Budget(1 << 40, 1, 1)).run()
         render_block(
             RenderTask(folder, toy.blocks[0], Rendering(1, 1, False), [FileFormat("fastq")] * 2)
         )
-
-
-@contextmanager
-def _without_progress() -> Iterator[None]:
-    loggers = [logging.getLogger(f"fiona_py.{name}") for name in ("correct", "report.progress")]
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.WARNING)
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

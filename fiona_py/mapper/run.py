@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -109,13 +110,14 @@ def map_reads(
     source: Source | None = None,
     source_bytes: int = 0,
     source_flags: Sequence[str] = (),
+    source_toy: Callable[[], None] | None = None,
     inspect_reference: Callable[[Reference], None] | None = None,
 ) -> MapResult:
     """`map_file`, with the settings and hooks that only our commands use.
 
     A `source` proposes candidates in place of the filters. It is given `source_bytes` of the
-    memory, is named in the header by `source_flags`, and can refuse the reference
-    through `inspect_reference`.
+    memory, is named in the header by `source_flags`, has its kernels called by `source_toy`, and
+    can refuse the reference through `inspect_reference`.
     """
     options, started = options or MapOptions(), time.monotonic()
     read_paths = [reads] if mates is None else [reads, mates]
@@ -173,9 +175,9 @@ def map_reads(
         if paired and estimate and head:
             options = library.estimate_library(_best_hits(job, head), options, estimate != "length")
             job = replace(job, options=options)
-        _load_kernels(job)
 
-        runner = open_runner(job.plan.workers, cluster, work_folder=workspace.path)
+        toy = partial(_map_toy, job, source_toy)
+        runner = open_runner(job.plan.workers, cluster, work_folder=workspace.path, toy=toy)
         # Only what bears on the records, so that the file is the same however it was made.
         arguments = [*options.as_flags(paired), *["--interleaved"] * interleaved, *source_flags]
         arguments += map(str, [reference, *read_paths])
@@ -303,8 +305,7 @@ def _tasks(job: MapJob, batches: Iterable[ReadBatch]) -> Iterator[MapTask]:
         yield MapTask(job, blocks)
 
 
-def _load_kernels(job: MapJob) -> None:
-    """Map a toy here, so that the workers inherit the kernels, or find them compiled."""
+def _map_toy(job: MapJob, source_toy: Callable[[], None] | None) -> None:
     bases = "".join(f"{number:b}".translate({48: "AC", 49: "GT"}) for number in range(64))
     target = Target.of(Reference.from_sequences({"toy": bases}), job.options.match_n)
     batch = make_batch([b"toy"] * 2, [bases[:100].encode()] * 2)
@@ -314,6 +315,8 @@ def _load_kernels(job: MapJob) -> None:
         replace(mapper, index=GenomeIndex.build(target.genome, shape)).map(batch, job.paired)
     for stream in job.streams:
         list(stream.render(MappedReads(batch, hits, 0, target, job.options, job.paired)))
+    if source_toy is not None:
+        source_toy()
 
 
 def _summarise(result: MapResult, options: MapOptions, paired: bool) -> None:

@@ -2,7 +2,7 @@
 
 import importlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,20 +12,28 @@ from fiona_py.parallel.processes import ProcessRunner
 from fiona_py.parallel.resources import spare_address_space, worker_count
 from fiona_py.parallel.tasks import Runner
 from fiona_py.parallel.threads import ThreadRunner
+from fiona_py.parallel.warming import warm_on_toy
 
 __all__ = ["Runner", "check_cluster", "open_runner"]
 
 
 @contextmanager
 def open_runner(
-    workers: int | None = None, cluster: Any = None, *, work_folder: Path | None = None
+    workers: int | None = None,
+    cluster: Any = None,
+    *,
+    work_folder: Path | None = None,
+    toy: Callable[[], object] | None = None,
 ) -> Iterator[Runner]:
     """`cluster` is None, "local", a scheduler's address or a Dask client, which stays open.
 
-    Every Dask worker is checked to see `work_folder`.
+    Every Dask worker is checked to see `work_folder`. `toy` calls the tasks' kernels on made-up
+    data, and is run first if there will be workers.
     """
     workers = worker_count(workers)
     spare_address_space()
+    if toy is not None and (workers > 1 or cluster is not None):
+        warm_on_toy(toy)
     if cluster is not None:
         from fiona_py.parallel.cluster import open_cluster_runner
 

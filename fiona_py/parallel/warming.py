@@ -1,5 +1,9 @@
-"""Loads or compiles a task's kernels once, before there are workers that would each do it."""
+"""Loads or compiles kernels once, before there are workers that would each do it.
 
+Forked workers inherit the kernels and share their memory. Others find them in the cache.
+"""
+
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
@@ -15,3 +19,16 @@ def map_after_warming(
         yield function(*arguments)
     for arguments in islice(remaining, 1):
         yield from runner.map(function, chain([arguments], remaining))
+
+
+def warm_on_toy(run_toy: Callable[[], object]) -> None:
+    """For tasks that are too long for the first to run alone. The toy's progress is not logged."""
+    package, compiler = logging.getLogger("fiona_py"), logging.getLogger("fiona_py.jit")
+    levels = package.level, compiler.level
+    try:
+        compiler.setLevel(compiler.getEffectiveLevel())
+        package.setLevel(max(package.getEffectiveLevel(), logging.WARNING))
+        run_toy()
+    finally:
+        package.setLevel(levels[0])
+        compiler.setLevel(levels[1])

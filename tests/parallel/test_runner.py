@@ -1,4 +1,5 @@
 import itertools
+import logging
 import operator
 import os
 import subprocess
@@ -87,3 +88,19 @@ def test_busy_workers_end_when_their_parent_is_killed():
 def test_no_workers_is_refused():
     with pytest.raises(OptionError), open_runner(0):
         pass
+
+
+@pytest.mark.parametrize(("workers", "logged"), [(1, []), (2, ["compiling", "beware"])])
+def test_a_toy_runs_here_before_any_workers_and_logs_no_progress(
+    workers, logged, caplog, monkeypatch
+):
+    def toy():
+        logging.getLogger("fiona_py.correct.rounds").info("round 1")
+        logging.getLogger("fiona_py.jit").info("compiling")
+        logging.getLogger("fiona_py.correct.rounds").warning("beware")
+
+    monkeypatch.setattr(logging.getLogger("fiona_py"), "handlers", [caplog.handler])
+    monkeypatch.setattr(logging.getLogger("fiona_py"), "propagate", False)
+    with caplog.at_level(logging.INFO, "fiona_py"), open_runner(workers, toy=toy):
+        logging.getLogger("fiona_py.correct.rounds").info("working")
+    assert caplog.messages == [*logged, "working"]

@@ -3,7 +3,7 @@
 import logging
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fiona_py.evaluate.rabema.gsi import read_gsi, write_gsi
 from fiona_py.evaluate.rabema.samples import BenchmarkReads, places_in_names, places_of_alignments
 from fiona_py.evaluate.rabema.scores import CategoryScore, Targets, score_all, score_best
 from fiona_py.parallel.runner import open_runner
+from fiona_py.parallel.warming import map_after_warming
 from fiona_py.parallel.workspace import open_workspace
 from fiona_py.report.progress import progress
 from fiona_py.seqio.reference import Reference, read_reference
@@ -171,11 +172,9 @@ def _build_gold(
         tasks = (
             gold.GoldTask(workspace, reads.part(*some), criterion, all_rates) for some in ranges
         )
-        # The first batch runs here, so that the workers inherit the kernels.
-        first_piece = gold.find_intervals_task(next(tasks))
         runner = stack.enter_context(open_runner(workers if len(ranges) > 2 else 1))
         pieces = []
-        found = chain([first_piece], runner.map(gold.find_intervals_task, zip(tasks)))
+        found = map_after_warming(runner, gold.find_intervals_task, zip(tasks))
         for (first, stop), intervals in zip(ranges, found, strict=True):
             intervals[:, READ] += first
             pieces.append(intervals)

@@ -59,7 +59,6 @@ def map_reads_compressively(
                 )
             if command is not None:
                 command.prepare(sequences)
-            _load_kernels(homology._arrays)
 
         return map_reads(
             reference,
@@ -74,13 +73,13 @@ def map_reads_compressively(
                 os.fspath(table),
                 *(["--coarse", coarse] if coarse else []),
             ],
+            source_toy=lambda: _place_toy(homology._arrays),
             inspect_reference=prepare,
             **settings,
         )
 
 
-def _load_kernels(table: TableArrays) -> None:
-    """Take one made-up read through them here, so that the workers need not each compile them."""
+def _place_toy(table: TableArrays) -> None:
     planes, starts, lengths = empty_planes(table.k), np.zeros(1, np.int64), np.full(1, table.k)
     has_unknown_bases(planes, starts, lengths)
     kmers = ReadKmers.cut(planes, starts, lengths, table.k)

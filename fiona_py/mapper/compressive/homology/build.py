@@ -83,8 +83,7 @@ def build_homology_table(
         description = _pack_reference(reference, k, workspace)
         job = _Job(workspace, description["contig_starts"][-1], k, mismatches)
         workers = workers_within(budget, workers or usable_cpus(), job.positions)
-        _load_kernels(job)
-        with open_runner(workers) as runner:
+        with open_runner(workers, toy=lambda: _link_toy(job)) as runner:
             plan = plan_build(budget, workers, job.positions, _count_letters(job, runner))
         _announce(job, plan)
         with open_runner(plan.workers) as runner:
@@ -126,8 +125,7 @@ def _pack_reference(path: FilePath, k: int, workspace: Workspace) -> dict[str, A
     }
 
 
-def _load_kernels(job: _Job) -> None:
-    """Run the workers' kernels on a made-up k-mer, so that they are compiled once for all."""
+def _link_toy(job: _Job) -> None:
     planes, bits, k = empty_planes(job.k), np.array([1, 0, 0]), job.k
     exact.member_blocks(planes, bits, 1, k, range(exact.BINS), k)
     keys = seeds.sorted_keys(planes, bits, 1, k, seeds.WHOLE_KMER, seeds.hash_ranges(1)[0])
