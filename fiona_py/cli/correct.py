@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from fiona_py.cli import options
+from fiona_py.cli.sections import SectionedCommand
 from fiona_py.correct.options import (
     LOWEST_VARIANT_FRACTION,
     MAX_LEVEL,
@@ -69,7 +70,14 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
     return click.option(*names, **attributes)
 
 
-@click.command()
+@click.command(
+    cls=SectionedCommand,
+    headings={
+        "--json": "Reports",
+        "--memory": "Resources and logging",
+        "--error-rate": "Tuning flags of the original Fiona, seldom needed",
+    },
+)
 @click.argument("input", metavar="IN", type=options.FILE)
 @click.argument("output", metavar="OUT", type=options.FILE)
 @_setting(
@@ -127,7 +135,7 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
 )
 @options.cluster
 @options.verbosity()
-@_setting("-e", "--error-rate", type=float, help="Errors a base.  [default: estimated]")
+@_setting("-e", "--error-rate", type=float, help="Errors per base.  [default: estimated]")
 @_setting(
     "-oe",
     "--overlap-error-scale",

@@ -21,6 +21,12 @@ def test_help_needs_neither_numpy_nor_numba(command):
     assert shown.startswith("Usage: fiona-py")
 
 
+def test_help_sets_the_tuning_flags_apart():
+    everyday, tuning = run_cli("correct", "-h").stdout.split("Tuning flags")
+    assert all(flag in everyday for flag in ("--paired", "--report", "--resume", "--help"))
+    assert "--odds-ratio" in tuning and "--odds-ratio" not in everyday
+
+
 def test_version_and_usage_errors():
     assert __version__ in run_cli("--version").stdout
     assert "No such command" in refusal("corect", expect=2)
