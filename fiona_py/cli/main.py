@@ -28,6 +28,7 @@ COMMANDS = {
     "score": "Score a mapping of simulated reads.",
     "homology": "Build the homology table for compressive mapping.",
     "rabema": "Compare a mapping with all the matches that exist.",
+    "compile": "Compile all kernels now, as for a container image.",
 }
 HELP_FLAGS = ["-h", "--help"]
 DATA_ERROR, USAGE_ERROR, SIGNAL_BASE = 1, 2, 128
