@@ -61,6 +61,15 @@ def test_without_indels_no_length_changes(folder):
     assert [len(bases) for _, bases, _ in output(folder)] == [len(bases) for _, bases, _ in READS]
 
 
+def test_without_indels_reads_that_are_full_of_them_do_not_crash(folder):
+    """Some sites of these could be repaired only with several of the gaps that -id 0 bars."""
+    sample = PROJECT / "data/reads.fq"
+    run_cli("correct", sample, "out.fq", "-id", 0, "-nt", 1)
+    reads = parse_records(sample.read_text())
+    assert output(folder) != reads
+    assert [len(bases) for _, bases, _ in output(folder)] == [len(bases) for _, bases, _ in reads]
+
+
 def test_correction_infos_replay_to_the_output(folder):
     correct("--correction-infos", "in.fq", "out.fq")
     for (header, old, _), (noted, new, _) in zip(READS, output(folder), strict=True):
@@ -120,5 +129,5 @@ def test_an_install_with_no_writable_cache_runs(folder):
     settings = {"HOME": os.devnull, "XDG_CACHE_HOME": os.devnull, "NUMBA_CACHE_DIR": ""}
     (folder / "in.fq").write_text("@short\nACGT\n+\nIIII\n")  # which needs few kernels
     finished = run_cli("correct", "in.fq", "-", env=os.environ | settings)
-    assert finished.stderr.count("no writable cache folder") == 1
+    assert finished.stderr.count("kernels cannot be saved") == 1
     assert finished.stdout == "@short\nACGT\n+\nIIII\n"
