@@ -2,7 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bounds
+LOWEST := build/lowest
+# Those that lean on a dependency, or run a command from end to end.
+LOWEST_TESTS := tests/cli tests/parallel tests/report tests/seqio tests/test_*.py
+
+.PHONY: demo test lint bounds lowest
 
 # The demo needs only the package; the other targets add the development tools.
 $(VENV)/.installed: pyproject.toml
@@ -16,11 +20,15 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 
 demo: $(VENV)/.installed
 	mkdir -p build
-	$(BIN)/fiona-py correct data/reads.fq build/corrected.fq -g 8k
-	$(BIN)/compute-gain -g data/genome.fa --pre data/reads.fq --post build/corrected.fq
+	$(BIN)/fiona-py correct data/reads.fq build/corrected.fq
+	@$(BIN)/compute-gain -g data/genome.fa --pre data/reads.fq --post build/corrected.fq \
+		--quiet --json build/gain.json >build/gain.txt
+	@$(BIN)/python -c 'import json; found = json.load(open("build/gain.json")); \
+		print("\nErrors before  {pre[errors]:,}\nErrors after   {post[errors]:,}\n" \
+		"Gain           {gain:.1f}%  (all tables are in build/gain.txt)".format(**found))'
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest -m "not install"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -31,3 +39,18 @@ lint: $(VENV)/.installed-dev
 # numba checks no array bounds unless it is told to.
 bounds: $(VENV)/.installed-dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(abspath build/bounds-cache) $(BIN)/pytest -m kernel
+
+# Every dependency at the lowest version that pyproject.toml allows.
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -nE '/^dependencies/,/^cluster = /s/[^"]*"([a-z.-]+)(\[[a-z]+\])?>=([0-9.]+).*/\1==\3/p' \
+		pyproject.toml >$(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[test]"
+	touch $@
+
+# The tests take the portable kernels, so these are compiled only once.
+lowest: $(LOWEST)/.installed $(VENV)/.installed
+	$(LOWEST)/bin/fiona-py compile --cpu portable
+	$(LOWEST)/bin/pytest -p no:cacheprovider $(LOWEST_TESTS)
+	$(LOWEST)/bin/fiona-py correct data/reads.fq $(LOWEST)/corrected.fq --quiet
+	$(BIN)/fiona-py correct data/reads.fq - --quiet | cmp - $(LOWEST)/corrected.fq

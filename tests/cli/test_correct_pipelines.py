@@ -98,7 +98,7 @@ def test_header_flags_and_tags_are_kept(clean, source, output):
     moved = 0
     for record, (name, raw, _), (_, bases, qualities) in zip(records, READS, clean, strict=True):
         assert (record.query_name, record.flag) == (name[:-2], 77 if name[-1] == "1" else 141)
-        assert (record.query_sequence, record.query_qualities_str) == (bases, qualities)
+        assert record.to_string().split("\t")[9:11] == [bases, qualities]
         assert (record.get_tag("RG"), record.get_tag("XF")) == ("lane7", 0.5)
         notes = record.get_tag("fx") if bases != raw else ""
         has_indel = bool(re.search("[+-]", notes))
