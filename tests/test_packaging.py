@@ -1,0 +1,33 @@
+"""The recipes and the citation file repeat facts of the package, and must not fall behind."""
+
+import re
+import tomllib
+
+import pytest
+
+from fiona_py import __version__
+from tests.support import PROJECT
+
+CONDA_NAMES = {"isal": "python-isal", "matplotlib": "matplotlib-base"}
+
+
+@pytest.mark.parametrize(
+    ("path", "line"),
+    [
+        ("CITATION.cff", "version: {}\n"),
+        ("packaging/conda/meta.yaml", 'set version = "{}"'),
+        ("packaging/nextflow/fionapy/correct/environment.yml", "fiona-py={}\n"),
+        ("packaging/nextflow/fionapy/correct/main.nf", "'fiona-py:{}'"),
+    ],
+)
+def test_the_version_is_the_packages(path, line):
+    assert line.format(__version__) in (PROJECT / path).read_text()
+
+
+def test_the_conda_recipe_has_the_packages_dependencies():
+    project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
+    declared = [re.match(r"([\w.-]+)(>=[\d.]+)", line).groups() for line in project["dependencies"]]
+    expected = {f"{CONDA_NAMES.get(name, name)} {bound}" for name, bound in declared}
+    recipe = (PROJECT / "packaging/conda/meta.yaml").read_text()
+    listed = re.findall(r"- (.+)", recipe.split("  run:\n")[1].split("\n\n")[0])
+    assert set(listed) == expected | {f"python {project['requires-python']}"}
