@@ -84,7 +84,12 @@ OTHER_GENOMES = {
     "hpylori-454": Recipe("hpylori", 500 * KB, 400 * KB, Roche454(), 20),
     "human-diploid-ion": Recipe("human", 30 * MB, 300 * KB, IonTorrent(200, 0.015), 30, 0.5, 0.001),
 }
-RECIPES = MAIN | FULL_SIZE | MIXTURES | DEPTHS | READ_LENGTHS | OTHER_GENOMES
+ASSEMBLY = {
+    f"assembly-{name}-{depth}x": Recipe("ecoli", 200 * KB, 400 * KB, platform, depth)
+    for name, platform in (("miseq", Illumina("MSv3", 250, 600)), ("ion", IonTorrent(200, 0.015)))
+    for depth in (10, 30)
+}
+RECIPES = MAIN | FULL_SIZE | MIXTURES | DEPTHS | READ_LENGTHS | OTHER_GENOMES | ASSEMBLY
 
 
 @dataclass(frozen=True)
