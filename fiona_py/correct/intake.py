@@ -2,20 +2,22 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from fiona_py.correct.output.formats import FileFormat
 from fiona_py.correct.plan import Budget, store_bytes
+from fiona_py.correct.saving import BlockSaver
 from fiona_py.correct.store.blocks import BLOCK_BASES, Sample
 from fiona_py.errors import FionaError, InputError, OptionError
 from fiona_py.report.console import format_bytes
 from fiona_py.report.progress import progress
 from fiona_py.seqio.reads.bam.header import BamHeader
-from fiona_py.seqio.reads.pairs import PairReader, holds_pairs, keeping_mates_together, open_pairs
+from fiona_py.seqio.reads.pairs import PairReader, open_pairs
 from fiona_py.seqio.reads.reader import Reader, open_reads
+from fiona_py.seqio.reads.splitting import Pairing
 from fiona_py.seqio.streams.paths import FilePath, is_standard_stream
 from fiona_py.seqio.streams.pipes import reading_together
 
@@ -24,7 +26,7 @@ FilePair = tuple[FilePath, FilePath]  # an input and its output
 # A smaller input is read in a moment, and then judged exactly by the plan.
 FORECAST_BLOCKS = 32
 _FORECAST_ERROR = 0.2
-_GENEROUS_TASK_BYTES_A_BASE = 64
+_GENEROUS_TASK_BYTES_PER_BASE = 64
 _WITHOUT_INTERLEAVED = "To go on without this check, leave out --interleaved"
 _WITHOUT_PAIRED = "To go on without this check, give --lane in place of --paired"
 
@@ -48,11 +50,12 @@ class Source:
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user has said about the inputs."""
+    """What the user has said about the inputs, and about who may read them."""
 
     interleaved: bool = False
     encoding: str | None = None
     comment_tags: tuple[str, ...] = ()
+    cluster: Any = None
 
 
 def group_sources(
@@ -74,17 +77,21 @@ def read_sources(sources: list[Source], reading: Reading, sample: Sample, budget
     paths = [path for source in sources for path in source.inputs]
     with progress("reading") as advance, reading_together(paths, sample.folder.path) as inputs:
         for number, source in enumerate(sources):
-            is_paired = reading.interleaved or len(source.files) == 2
-            may_be_paired = sample.finds_pairs and not is_paired
             bases_before, file_bytes = sample.bases, _bytes_alike(sources[number:])
-            with _opened(source, inputs[source.first_file :], reading) as (reader, files):
-                for batch in keeping_mates_together(reader) if may_be_paired else reader:
+            pairing = Pairing.INTERLEAVED if reading.interleaved else Pairing.NONE
+            if sample.finds_pairs and not reading.interleaved and len(source.files) == 1:
+                pairing = Pairing.BY_NAME
+            saver = BlockSaver(sample.folder, len(sample.blocks), pairing)
+            with (
+                _opened(source, inputs[source.first_file :], reading) as (reader, files),
+                closing(saver.save(source.inputs, reader, budget, reading.cluster)) as blocks,
+            ):
+                for saved in blocks:
                     _check_unaligned(source, files)
-                    is_found = may_be_paired and holds_pairs(batch)
-                    sample.add(batch, number, source.encoding, is_paired or is_found)
-                    advance(len(batch))
+                    sample.enter(saved.text, number, source.encoding, saved.is_paired)
+                    advance(sample.blocks[-1].reads)
                     if len(sample.blocks) % FORECAST_BLOCKS == 0:
-                        unread = max(file_bytes / reader.file_bytes_read - 1, 0)
+                        unread = max(file_bytes / saved.file_bytes_read - 1, 0)
                         to_come = unread * (sample.bases - bases_before) / max(sample.bases, 1)
                         _check_forecast(sample, to_come, file_bytes > 0, budget, disk)
                 _check_unaligned(source, files)
@@ -175,7 +182,7 @@ def _check_forecast(
     except FionaError:
         try:
             size = int(high * sample.bases), int(high * sample.reads)
-            budget.check(*size, _GENEROUS_TASK_BYTES_A_BASE)
+            budget.check(*size, _GENEROUS_TASK_BYTES_PER_BASE)
         except FionaError as refusal:
             raise FionaError(f"{refusal} ({basis})") from None
     needed = sample.text_bytes + store_bytes(sample.bases, sample.reads)

@@ -44,6 +44,12 @@ class Budget:
     def shared_bytes(self, bases: int, reads: int) -> int:
         return _PROCESS_BYTES + self.holds_store * store_bytes(bases, reads)
 
+    @property
+    def reading_workers(self) -> int:
+        """As many as fit before there is a store."""
+        room = (self.memory - _PROCESS_BYTES) // (FORKED_WORKER_BYTES + _BLOCK_BYTES)
+        return max(min(self.workers, room), 1)
+
     def check(self, bases: int, reads: int, bytes_per_base: float = 0) -> None:
         """Refuse what cannot fit even with the smallest tasks, and say what would."""
         worker = self.worker_bytes + _BLOCK_BYTES + min(bases, BLOCK_BASES) * bytes_per_base

@@ -1,7 +1,6 @@
 """Correct read files: from the inputs to the work folder, and from there to the outputs."""
 
 import time
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -15,25 +14,17 @@ from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output.findings import estimates_of, rounds_of, spectrum_of, warnings_of
 from fiona_py.correct.output.formats import ALL_TAGS, FileFormat, parse_tag_names
 from fiona_py.correct.output.multiqc import sample_name
-from fiona_py.correct.output.rendering import (
-    LONGEST_SHOWN_RUN,
-    POSITION_BINS,
-    BlockCounts,
-    Rendering,
-    RenderTask,
-    output_name,
-    render_block,
-)
+from fiona_py.correct.output.rendering import POSITION_BINS, BlockCounts, Rendering
 from fiona_py.correct.output.report_files import ReportFiles
 from fiona_py.correct.output.result import CorrectionResult, Corrections, FileResult
 from fiona_py.correct.output.summary import log_summary
+from fiona_py.correct.output.writing import Destination, write_blocks
 from fiona_py.correct.rounds import Engine
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.work_folder import open_work_folder, take_over_fitting_folder
 from fiona_py.correct.workers import make_budget, open_workers
 from fiona_py.parallel.resources import PeakMemory
 from fiona_py.parallel.runner import Runner, check_cluster
-from fiona_py.report.progress import progress
 from fiona_py.seqio.streams.outputs import Output, check_outputs, open_outputs
 from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs
 
@@ -69,7 +60,7 @@ def correct_file(
     sources = group_sources([(input, output), *lanes], paired, interleaved)
     inputs, outputs = zip(*(pair for source in sources for pair in source.files), strict=True)
     reports = ReportFiles(json, report, multiqc, sample_name(input, output))
-    reading = Reading(interleaved, quality_encoding, parse_tag_names(comment_tags or ()))
+    reading = Reading(interleaved, quality_encoding, parse_tag_names(comment_tags or ()), cluster)
     for path in outputs:
         FileFormat.of(path, True, ())
     check_distinct_inputs(inputs)
@@ -138,26 +129,11 @@ def _write(
         for mate, (form, header) in enumerate(zip(source.formats, source.bam_headers, strict=True)):
             opened[source.first_file + mate].codec = form.codec
             opened[source.first_file + mate].write(form.opening(header))
-    dropped_tags: Counter[str] = Counter()
-    folder = sample.folder
-    shapes = (len(opened), 6), (POSITION_BINS, 3), (LONGEST_SHOWN_RUN, 3)
-    by_file, by_position, by_homopolymer = (np.zeros(shape, np.int64) for shape in shapes)
-    tasks = (
-        (RenderTask(folder, block, rendering, sources[block.source].formats),)
-        for block in sample.blocks
-    )
-    with progress("writing", sample.reads) as advance:
-        for block, counts in zip(sample.blocks, runner.map(render_block, tasks), strict=True):
-            for mate, row in enumerate(counts.by_file):
-                file = sources[block.source].first_file + mate
-                opened[file].write_compressed(folder.load(output_name(block, mate)).data)
-                folder.remove(output_name(block, mate))
-                by_file[file] += row
-            by_position += counts.by_position
-            by_homopolymer += counts.by_homopolymer
-            dropped_tags += counts.dropped_tags
-            advance(block.reads)
-    return BlockCounts(by_file, by_position, by_homopolymer, dropped_tags)
+    destinations = [
+        Destination(source.formats, range(source.first_file, source.first_file + len(source.files)))
+        for source in sources
+    ]
+    return write_blocks(sample, destinations, rendering, runner, opened)
 
 
 def _tag_warnings(sources: Sequence[Source], counts: BlockCounts) -> list[str]:

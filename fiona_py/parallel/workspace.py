@@ -102,6 +102,11 @@ class Workspace:
             if file.readinto(rows.data) != rows.nbytes:
                 raise FionaError(f"{self._file(name)}: this work file is cut off")
 
+    def length(self, name: str) -> int:
+        with open(self._file(name), "rb") as file:
+            npy.read_magic(file)
+            return npy.read_array_header_1_0(file)[0][0]
+
     def exists(self, name: str) -> bool:
         return self._file(name).exists()
 

@@ -141,12 +141,17 @@ main()
 
 @pytest.mark.parametrize(
     ("step", "workers"),
-    [("read_sources", 1), ("render_block", 1), ("_write", 2), ("render_block", 2)],
+    [
+        ("run:read_sources", 1),
+        ("output.writing:render_block", 1),
+        ("run:_write", 2),
+        ("output.writing:render_block", 2),
+    ],
 )
 def test_a_kernels_crash(folder, step, workers):
     (folder / "in.fq").write_text(fastq_text(reads_for_workers()) if workers > 1 else TEXT.decode())
     job = ["correct", "in.fq", "out.fq", "-q", "-nt", str(workers)]
-    program = [sys.executable, "-c", CRASH, f"fiona_py.correct.run:{step}", *job]
+    program = [sys.executable, "-c", CRASH, f"fiona_py.correct.{step}", *job]
     finished = subprocess.run(program, capture_output=True, text=True)
     (line,) = finished.stderr.splitlines()
     assert line.startswith("fiona-py: error: ") and "signal 11" in line and "bug" in line

@@ -23,6 +23,7 @@ from fiona_py.correct.index.traversal import make_node, node_first
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import CHUNK_SHIFT, OPEN, PLANES, pack_reads
 from fiona_py.seqio.reads.batch import make_batch
+from fiona_py.seqio.streams.outputs import Gap, Output
 from tests.correct.sampling import sample_reads
 from tests.support import fasta_text, random_bases
 
@@ -57,6 +58,20 @@ def test_workers_do_not_change_the_bytes(reads_file):
     alone = corrected(reads_file, workers=1)
     assert corrected(reads_file, workers=2) == alone
     assert corrected(reads_file, workers=8) == alone
+
+
+@pytest.mark.parametrize("name", ["out.fa", "out.fa.bgz"])
+def test_what_workers_cannot_place_is_written_all_the_same(reads_file, monkeypatch, name):
+    """As on a cluster whose nodes see only the work folder."""
+    output = reads_file.with_name(name)
+    correct_file(reads_file, output, workers=2)
+    placed = output.read_bytes()
+    monkeypatch.setattr(Gap, "is_in_reach", lambda gap: gap.offset % 2)
+    correct_file(reads_file, output, workers=2)
+    assert output.read_bytes() == placed
+    monkeypatch.setattr(Output, "takes_gaps", False)
+    correct_file(reads_file, output, workers=2)
+    assert output.read_bytes() == placed
 
 
 def test_the_advised_budget_takes_more_passes_to_the_same_bytes(reads_file, caplog, monkeypatch):

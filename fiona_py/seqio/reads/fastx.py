@@ -1,25 +1,23 @@
 """Decodes FASTQ and FASTA: feeds text to the kernels, and words what they refuse."""
 
 import io
-import logging
 import re
 from collections.abc import Generator
 
 import numpy as np
 
 from fiona_py.seqio.reads import fastx_kernels as kernels
-from fiona_py.seqio.reads.batch import MAX_HEADER_BYTES, MAX_READ_BASES, ReadBatch
+from fiona_py.seqio.reads.batch import MAX_HEADER_BYTES, MAX_READ_BASES, ReadBatch, concatenate
 from fiona_py.seqio.reads.records import (
     COLOUR_SPACE,
     CUT_OFF,
     TOO_LONG,
     Columns,
+    Decoded,
     RecordError,
     describe_byte,
 )
 from fiona_py.seqio.streams.inputs import MissingEndMarker, StreamError
-
-logger = logging.getLogger(__name__)
 
 BUFFER_BYTES = 1 << 20
 # Enough for the longest record with a CRLF after every base.
@@ -32,7 +30,7 @@ class _Text:
     def __init__(self, stream: io.BufferedReader, shows_cuts: bool) -> None:
         """`shows_cuts`: a record that is cut off can be told from a whole one."""
         self._stream, self._shows_cuts = stream, shows_cuts
-        self.missing_marker: MissingEndMarker | None = None
+        self.lacks_end_marker = False
         self._failure: StreamError | None = None
         peeked = stream.read1()  # readinto1 would lose these bytes if its own read failed
         self.bytes = np.empty(max(BUFFER_BYTES, len(peeked) + 1), np.uint8)
@@ -59,10 +57,10 @@ class _Text:
     def _read_more(self) -> None:
         try:
             count = self._stream.readinto1(self.bytes[self.end :].data)
-        except MissingEndMarker as missing:
+        except MissingEndMarker:
             if not self._shows_cuts:
                 raise
-            self.missing_marker, count = missing, 0
+            self.lacks_end_marker, count = True, 0
         self.end += count
         if count == 0:
             self.is_last = True
@@ -78,18 +76,19 @@ class _Text:
 
 def decode_fastx(
     stream: io.BufferedReader, has_qualities: bool, batch_bytes: int
-) -> Generator[ReadBatch, None, None]:
+) -> Generator[ReadBatch, None, bool]:
+    """Returns whether a BGZF end marker was missing."""
     parse = kernels.parse_fastq if has_qualities else kernels.parse_fasta
     text = _Text(stream, shows_cuts=has_qualities)
-    columns = Columns(batch_bytes, has_qualities)
+    columns, count = Columns.new(batch_bytes, has_qualities), 0
     try:
         while True:
-            status, text.at, columns.count, *lengths = parse(
-                text.bytes, text.at, text.end, text.is_last, *columns.kernel_arguments()
+            status, text.at, count, *lengths = parse(
+                text.bytes, text.at, text.end, text.is_last, columns, count
             )
             if status == kernels.BATCH_FULL:
-                yield columns.batch()
-                columns = Columns(batch_bytes, has_qualities)
+                yield columns.batch(count)
+                columns, count = Columns.new(batch_bytes, has_qualities), 0
             elif status != kernels.NEEDS_TEXT:
                 raise _refusal(status, text, *lengths)
             elif not text.is_last:
@@ -99,19 +98,26 @@ def decode_fastx(
             else:
                 break
     except RecordError:
-        yield columns.batch()
+        yield columns.batch(count)
         raise
-    if text.missing_marker:
-        notice_missing_marker(text.missing_marker.args[0])
-    yield columns.batch()
+    yield columns.batch(count)
+    return text.lacks_end_marker
 
 
-def notice_missing_marker(name: str) -> None:
-    logger.warning(
-        "%s: no BGZF end marker, as is usual from bcl2fastq; the last record is whole,"
-        " so the file is taken as complete",
-        name,
-    )
+def decode_text(text: bytearray, at: int, is_last: bool, has_qualities: bool) -> Decoded:
+    """From a record at `at` on. Unless the text `is_last`, its last record may be cut off."""
+    parse = kernels.parse_fastq if has_qualities else kernels.parse_fasta
+    if is_last:
+        text.append(kernels.LINE_FEED)
+    data, status, batches, offsets = np.frombuffer(text, np.uint8), kernels.BATCH_FULL, [], []
+    while status == kernels.BATCH_FULL:
+        columns = Columns.new(len(data) // (1 + has_qualities) + 1, has_qualities)
+        status, at, count, *_ = parse(data, at, len(data), is_last, columns, 0)
+        batches.append(columns.batch(count))
+        offsets.append(columns.offsets[:count])
+    if status != kernels.NEEDS_TEXT or (is_last and at < len(data)):
+        raise RecordError("a record is faulty")
+    return Decoded(concatenate(batches), np.concatenate(offsets))
 
 
 def _refusal(status: int, text: _Text, bases: int, qualities: int) -> RecordError:

@@ -7,10 +7,11 @@ all its lines end before `end`, so the caller can add text and call again. The c
 for one longest record beyond `batch_bytes`.
 """
 
-from fiona_py.arrays import Bytes, Int64s
+from fiona_py.arrays import Bytes
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.bytes_ops import copy_bytes, find_byte
 from fiona_py.seqio.reads.batch import MAX_HEADER_BYTES, MAX_READ_BASES
+from fiona_py.seqio.reads.records import Columns
 
 (
     BATCH_FULL,
@@ -73,18 +74,9 @@ def _repeats_header(text: Bytes, title: int, title_stop: int, header: int, stop:
 
 @kernel
 def parse_fastq(
-    text: Bytes,
-    at: int,
-    end: int,
-    is_last: bool,
-    headers: Bytes,
-    header_starts: Int64s,
-    bases: Bytes,
-    starts: Int64s,
-    qualities: Bytes,
-    count: int,
-    batch_bytes: int,
+    text: Bytes, at: int, end: int, is_last: bool, columns: Columns, count: int
 ) -> Outcome:
+    headers, header_starts, bases, starts, qualities, offsets, batch_bytes = columns
     while count + 1 < len(starts) and max(starts[count], header_starts[count]) < batch_bytes:
         at = _next_record(text, at, end)
         if at == end or (end - at < 3 and not is_last):
@@ -146,6 +138,7 @@ def parse_fastq(
                 return UNEQUAL_LENGTHS, at, count, length, before_next_header
 
         header_at, header_bytes = header_starts[count], header_stop - at - 1
+        offsets[count] = at
         count += 1
         header_starts[count] = copy_bytes(headers, header_at, text, at + 1, header_bytes)
         starts[count] = first + length
@@ -155,18 +148,9 @@ def parse_fastq(
 
 @kernel
 def parse_fasta(
-    text: Bytes,
-    at: int,
-    end: int,
-    is_last: bool,
-    headers: Bytes,
-    header_starts: Int64s,
-    bases: Bytes,
-    starts: Int64s,
-    qualities: Bytes,
-    count: int,
-    batch_bytes: int,
+    text: Bytes, at: int, end: int, is_last: bool, columns: Columns, count: int
 ) -> Outcome:
+    headers, header_starts, bases, starts, _, offsets, batch_bytes = columns
     while count + 1 < len(starts) and max(starts[count], header_starts[count]) < batch_bytes:
         at = _next_record(text, at, end)
         if at == end:
@@ -192,6 +176,7 @@ def parse_fasta(
             return NEEDS_TEXT, at, count, 0, 0
 
         header_at = header_starts[count]
+        offsets[count] = at
         count += 1
         header_starts[count] = copy_bytes(headers, header_at, text, at + 1, header_bytes)
         starts[count] = first + length

@@ -50,11 +50,11 @@ class Reader:
         self.name = name
         self._stream = stream
         self.bam: BamDecoder | None = None
+        self.batch_bases = min(max(batch_bases, 1), LARGEST_BATCH_BASES)
+        self.lacks_end_marker = False  # known once all is read
         try:
             self.format = _detect_format(name, stream)  # fastq, fasta, sam, bam or sff
-            self._decoder = self._decode(
-                min(max(batch_bases, 1), LARGEST_BATCH_BASES), keeps_bam_fields
-            )
+            self._decoder = self._decode(keeps_bam_fields)
         except (RecordError, StreamError) as error:
             raise record_error(name, 0, b"", error.cause) from None
         self.has_qualities = self.format != "fasta"
@@ -82,15 +82,19 @@ class Reader:
     def close(self) -> None:
         self._decoder.close()
 
-    def _decode(self, batch_bases: int, keeps_bam_fields: bool) -> Generator[ReadBatch, None, None]:
+    def _decode(self, keeps_bam_fields: bool) -> Generator[ReadBatch, None, None]:
         if self.format in ("sam", "bam"):
             self.bam = BamDecoder(self._stream, self.format == "sam", keeps_bam_fields)
-            return self.bam.batches(batch_bases)
+            return self.bam.batches(self.batch_bases)
         if self.format == "sff":
             from fiona_py.seqio.reads.sff import decode_sff
 
-            return decode_sff(self._stream, batch_bases)
-        return decode_fastx(self._stream, self.format == "fastq", batch_bases)
+            return decode_sff(self._stream, self.batch_bases)
+        return self._decode_fastx()
+
+    def _decode_fastx(self) -> Generator[ReadBatch, None, None]:
+        is_fastq = self.format == "fastq"
+        self.lacks_end_marker = yield from decode_fastx(self._stream, is_fastq, self.batch_bases)
 
     def _decode_ahead(self) -> bool:
         try:
@@ -147,6 +151,12 @@ def open_reads(
         ) as reader,
     ):
         yield reader
+        if reader.lacks_end_marker:
+            logger.warning(
+                "%s: no BGZF end marker, as is usual from bcl2fastq; the last record is whole,"
+                " so the file is taken as complete",
+                reader.name,
+            )
 
 
 def record_error(name: str, record: int, header: bytes, cause: str) -> InputError:

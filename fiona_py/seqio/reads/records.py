@@ -1,6 +1,6 @@
 """What the decoders of all formats share: their error, their batch size and their checks."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,36 +28,42 @@ class RecordError(Exception):
         self.cause, self.header = cause, header
 
 
-@dataclass
-class Columns:
+class Columns(NamedTuple):
     """Room for a batch that ends with the record that takes bases or headers to `batch_bytes`."""
 
+    headers: Bytes
+    header_starts: Int64s
+    bases: Bytes
+    starts: Int64s
+    qualities: Bytes  # empty if there are none
+    offsets: Int64s  # of the records, in the text that each was parsed from
     batch_bytes: int
-    has_qualities: bool
-    count: int = 0
 
-    def __post_init__(self) -> None:
-        room = self.batch_bytes + MAX_READ_BASES
-        self.headers = np.empty(self.batch_bytes + MAX_HEADER_BYTES, np.uint8)
-        self.bases = np.empty(room, np.uint8)
-        self.qualities = np.empty(room if self.has_qualities else 0, np.uint8)
-        self.header_starts = np.empty(most_records(self.batch_bytes) + 1, np.int64)
-        self.starts = np.empty_like(self.header_starts)
-        self.header_starts[0] = self.starts[0] = 0
+    @classmethod
+    def new(cls, batch_bytes: int, has_qualities: bool) -> "Columns":
+        room, rows = batch_bytes + MAX_READ_BASES, most_records(batch_bytes) + 1
+        header_starts, starts, offsets = (np.empty(rows, np.int64) for _ in range(3))
+        header_starts[0] = starts[0] = 0
+        headers = np.empty(batch_bytes + MAX_HEADER_BYTES, np.uint8)
+        bases, qualities = np.empty(room, np.uint8), np.empty(room * has_qualities, np.uint8)
+        return cls(headers, header_starts, bases, starts, qualities, offsets, batch_bytes)
 
-    def kernel_arguments(self) -> tuple[object, ...]:
-        arrays = self.headers, self.header_starts, self.bases, self.starts, self.qualities
-        return *arrays, self.count, self.batch_bytes
-
-    def batch(self) -> ReadBatch:
-        header_starts, starts = self.header_starts[: self.count + 1], self.starts[: self.count + 1]
+    def batch(self, count: int) -> ReadBatch:
+        header_starts, starts = self.header_starts[: count + 1], self.starts[: count + 1]
         return ReadBatch(
             self.headers[: header_starts[-1]],
             header_starts,
             self.bases[: starts[-1]],
             starts,
-            self.qualities[: starts[-1]] if self.has_qualities else None,
+            self.qualities[: starts[-1]] if len(self.qualities) else None,
         )
+
+
+class Decoded(NamedTuple):
+    """The whole records in a stretch of text."""
+
+    reads: ReadBatch
+    offsets: Int64s  # where each read's record begins
 
 
 def most_records(batch_bytes: int) -> int:

@@ -15,7 +15,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from fiona_py.arrays import Bytes, Int64s
+from fiona_py.arrays import Bytes
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.bytes_ops import copy_bytes
 from fiona_py.seqio.reads.batch import MAX_READ_BASES, ReadBatch
@@ -31,7 +31,7 @@ _SPACE = ord(" ")
 
 
 def decode_sff(stream: io.BufferedReader, batch_bytes: int) -> Generator[ReadBatch, None, None]:
-    columns = Columns(batch_bytes, has_qualities=True)
+    columns, count = Columns.new(batch_bytes, has_qualities=True), 0
     try:
         reads_left, flows, offset, index = _read_file_header(stream)
         data = np.empty(0, np.uint8)  # the file from `offset` on, as far as it has been read
@@ -39,15 +39,13 @@ def decode_sff(stream: io.BufferedReader, batch_bytes: int) -> Generator[ReadBat
             if offset == index.start:
                 data, offset = _skip(stream, data, len(index)), index.stop
             end = min(len(data), index.start - offset) if index.start > offset else len(data)
-            before = columns.count
-            status, used, columns.count = _parse(
-                data, end, flows, before + reads_left, *columns.kernel_arguments()
-            )
-            reads_left -= columns.count - before
+            before = count
+            status, used, count = _parse(data, end, flows, before + reads_left, columns, count)
+            reads_left -= count - before
             data, offset = data[used:], offset + used
             if status == _BATCH_FULL:
-                yield columns.batch()
-                columns = Columns(batch_bytes, has_qualities=True)
+                yield columns.batch(count)
+                columns, count = Columns.new(batch_bytes, has_qualities=True), 0
             elif status == _LONG_READ:
                 raise RecordError(TOO_LONG)
             elif status == _BAD_HEADER or offset < index.start <= offset + len(data):
@@ -58,9 +56,9 @@ def decode_sff(stream: io.BufferedReader, batch_bytes: int) -> Generator[ReadBat
                 data = np.concatenate([data, np.frombuffer(more, np.uint8)])
         _check_end(stream, data, len(index) if offset == index.start else 0)
     except (RecordError, StreamError):
-        yield columns.batch()
+        yield columns.batch(count)
         raise
-    yield columns.batch()
+    yield columns.batch(count)
 
 
 def _read_file_header(stream: io.BufferedReader) -> tuple[int, int, int, range]:
@@ -102,19 +100,10 @@ def _short(data: Bytes, at: int) -> int:
 
 @kernel
 def _parse(
-    data: Bytes,
-    end: int,
-    flows: int,
-    last_count: int,
-    headers: Bytes,
-    header_starts: Int64s,
-    bases: Bytes,
-    starts: Int64s,
-    qualities: Bytes,
-    count: int,
-    batch_bytes: int,
+    data: Bytes, end: int, flows: int, last_count: int, columns: Columns, count: int
 ) -> tuple[int, int, int]:
     """Add the whole reads in data[:end] to the columns. Returns (status, bytes used, count)."""
+    headers, header_starts, bases, starts, qualities, _, batch_bytes = columns
     at = 0
     last_count = min(last_count, len(starts) - 1)
     while count < last_count and max(starts[count], header_starts[count]) < batch_bytes:

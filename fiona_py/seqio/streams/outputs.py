@@ -5,18 +5,37 @@ import os
 import secrets
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import BinaryIO
 
 from fiona_py.errors import FionaError
 from fiona_py.parallel.crashes import on_crash
+from fiona_py.parallel.shared_files import write_at
 from fiona_py.parallel.signals import signals_held
 from fiona_py.seqio.streams.bzip2 import StreamJoiner
 from fiona_py.seqio.streams.compression import Codec, codec_of_name, compress, file_ending
 from fiona_py.seqio.streams.paths import FilePath, input_name, is_standard_stream, output_name
 from fiona_py.seqio.streams.pipes import OutputPipe, PipeGroup, is_pipe
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Room in an output file, which any process that sees the file can fill."""
+
+    name: str
+    path: Path
+    offset: int
+
+    def is_in_reach(self) -> bool:
+        return os.access(self.path, os.W_OK)
+
+    def fill(self, members: memoryview) -> None:
+        with _write_errors(self.name):
+            write_at(self.path, self.offset, members)
 
 
 class Output:
@@ -41,6 +60,19 @@ class Output:
         """Write what `compress(text, self.codec)` gave, as in a worker."""
         self._put(self._bzip2.join(members) if self.codec is Codec.BZIP2 else members)
         self._is_empty &= not len(members)
+
+    @property
+    def takes_gaps(self) -> bool:
+        return self._partial is not None and self.codec is not Codec.BZIP2
+
+    def leave_gaps(self, sizes: Sequence[int]) -> list[Gap]:
+        """In place of `write_compressed` for members of these sizes."""
+        assert self._file is not None and self._partial is not None
+        with _write_errors(self.name):
+            *offsets, end = accumulate(sizes, initial=self._file.tell())
+            self._file.seek(self._file.truncate(end))
+        self._is_empty &= not any(sizes)
+        return [Gap(self.name, self._partial, offset) for offset in offsets]
 
     def _put(self, data: bytes | memoryview) -> None:
         target = self._pipe or self._file

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import inline_helper, kernel
-from fiona_py.seqio.bytes_ops import copy_bytes
+from fiona_py.seqio.bytes_ops import copy_bytes, find_byte
 from fiona_py.seqio.reads.bam.header import DAMAGED, BamHeader
 from fiona_py.seqio.reads.bam.layout import (
     COMPLEMENT_CODES,
@@ -28,7 +28,7 @@ from fiona_py.seqio.reads.bam.layout import (
     tag_name,
 )
 from fiona_py.seqio.reads.batch import MAX_READ_BASES, Column, ReadBatch, concatenate
-from fiona_py.seqio.reads.records import TOO_LONG, RecordError, batch_end
+from fiona_py.seqio.reads.records import TOO_LONG, Decoded, RecordError, batch_end
 from fiona_py.seqio.sam.flags import (
     FIRST_MATE,
     PAIRED,
@@ -48,15 +48,24 @@ _CAUSES = {
     _HAS_MIXED_QUALITIES: "some reads have qualities and others have none",
 }
 _UNKNOWN = -1
+_GUESSED_RECORDS = 3
 _SLASH, _ZERO = b"/0"
 
 
-class _Findings(NamedTuple):
+class BamFindings(NamedTuple):
     """What the records so far have shown. The kernel adds to it."""
 
     has_qualities: Int64s  # one item: as the first read with bases has, or _UNKNOWN
     aligned: Int64s  # one item: records that are mapped or not primary
     has_tag: NDArray[np.bool_]  # by code
+
+    @classmethod
+    def new(cls, has_qualities: int = _UNKNOWN) -> "BamFindings":
+        return cls(np.array([int(has_qualities)]), np.array([0]), np.zeros(TAG_CODES, np.bool_))
+
+    def add(self, other: "BamFindings") -> None:
+        self.aligned[0] += other.aligned[0]
+        self.has_tag[:] |= other.has_tag
 
 
 class _Room(NamedTuple):
@@ -64,14 +73,17 @@ class _Room(NamedTuple):
     bases: Column
     qualities: Bytes
     fields: Column
+    offsets: Int64s  # of the reads' records
+
+    def reads(self, count: int, keeps_fields: bool) -> ReadBatch:
+        fields = self.fields if keeps_fields else None
+        return ReadBatch(*self.headers, *self.bases, self.qualities, fields).part(0, count)
 
 
 class BamDecoder:
     def __init__(self, stream: InputStream, is_sam: bool, keeps_fields: bool) -> None:
-        self._keeps_fields = keeps_fields
-        self._findings = _Findings(
-            np.array([_UNKNOWN]), np.array([0]), np.zeros(TAG_CODES, np.bool_)
-        )
+        self.keeps_fields = keeps_fields
+        self.findings = BamFindings.new()
         self._pieces: Iterator[bytes]
         if is_sam:
             from fiona_py.seqio.reads.bam.sam_text import sam_as_bam  # pysam is slow to import
@@ -83,11 +95,11 @@ class BamDecoder:
 
     @property
     def tag_names(self) -> list[str]:
-        return sorted(map(tag_name, np.flatnonzero(self._findings.has_tag).tolist()))
+        return sorted(map(tag_name, np.flatnonzero(self.findings.has_tag).tolist()))
 
     @property
     def has_alignments(self) -> bool:
-        return bool(self._findings.aligned[0])
+        return bool(self.findings.aligned[0])
 
     def batches(self, batch_bytes: int) -> Generator[ReadBatch, None, None]:
         parts: list[ReadBatch] = []
@@ -114,7 +126,7 @@ class BamDecoder:
             yield self._finished(concatenate(parts))
 
     def _finished(self, reads: ReadBatch) -> ReadBatch:
-        has_qualities = self._findings.has_qualities
+        has_qualities = self.findings.has_qualities
         if len(reads) and has_qualities[0] == _UNKNOWN:
             has_qualities[0] = True
         return reads if has_qualities[0] else replace(reads, qualities=None)
@@ -124,10 +136,8 @@ class BamDecoder:
         for piece in self._pieces:
             pending += piece
             room = _room_for(len(pending))
-            status, used, count = _decode(np.frombuffer(pending, np.uint8), room, self._findings)
-            fields = room.fields if self._keeps_fields else None
-            reads = ReadBatch(*room.headers, *room.bases, room.qualities, fields)
-            yield reads.part(0, count)
+            status, used, count = _decode(np.frombuffer(pending, np.uint8), room, self.findings)
+            yield room.reads(count, self.keeps_fields)
             if status != _NEEDS_DATA:
                 name = bytes(pending[used + SIZE_BYTES + NAME_AT :][:255]).partition(b"\0")[0]
                 raise RecordError(_CAUSES[status], b"" if status == _IS_DAMAGED else name)
@@ -142,11 +152,59 @@ def _room_for(data_bytes: int) -> _Room:
         starts[0] = 0
         return Column(np.empty(data_bytes, np.uint8), starts)
 
-    return _Room(column(), column(), np.empty(data_bytes, np.uint8), column())
+    offsets = np.empty(data_bytes // NAME_AT, np.int64)
+    return _Room(column(), column(), np.empty(data_bytes, np.uint8), column(), offsets)
+
+
+def decode_records(
+    data: bytearray, at: int, is_last: bool, findings: BamFindings, keeps_fields: bool
+) -> Decoded:
+    """From a record at `at` on. Unless the data `is_last`, its last record may be cut off."""
+    room = _room_for(len(data) - at)
+    status, used, count = _decode(np.frombuffer(data, np.uint8)[at:], room, findings)
+    if status != _NEEDS_DATA or (is_last and at + used < len(data)):
+        raise RecordError(_CAUSES.get(status, DAMAGED))
+    reads = room.reads(count, keeps_fields)
+    if not findings.has_qualities[0]:
+        reads = replace(reads, qualities=None)
+    return Decoded(reads, at + room.offsets[:count])
 
 
 @kernel
-def _decode(data: Bytes, room: _Room, findings: _Findings) -> tuple[int, int, int]:
+def guess_record(data: Bytes, first: int) -> int:
+    """The first place from `first` on where a few records in a row fit their sizes, or the end."""
+    for start in range(first, len(data)):
+        at = start
+        for _ in range(_GUESSED_RECORDS):
+            if 0 <= at < len(data):
+                following = _after_record(data, at)
+                at = following if at > start or following <= len(data) else -1
+        if at >= 0:
+            return start
+    return len(data)
+
+
+@inline_helper
+def _after_record(data: Bytes, at: int) -> int:
+    """-1 if it is none, and past the data if it may be cut off."""
+    record = at + SIZE_BYTES
+    if record + NAME_AT > len(data):
+        return len(data) + 1
+    stop = record + get_unsigned(data, at, SIZE_BYTES)
+    if stop > len(data):
+        return stop if stop - record <= _MAX_RECORD_BYTES else -1
+    name, length = record + NAME_AT, get_unsigned(data, record + LENGTH_AT, 4)
+    name_end = name + get_unsigned(data, record + NAME_BYTES_AT, 1) - 1
+    tag = after_cigar(data, record) + (length + 1) // 2 + length
+    if tag > stop or name_end <= name or find_byte(data, 0, name, stop) != name_end:
+        return -1
+    while tag < stop:
+        tag = tag_end(data, tag, stop)
+    return stop if tag == stop else -1
+
+
+@kernel
+def _decode(data: Bytes, room: _Room, findings: BamFindings) -> tuple[int, int, int]:
     """Returns why it stopped, the bytes that it used, and the number of reads."""
     at = count = 0
     while at + SIZE_BYTES <= len(data):
@@ -182,13 +240,14 @@ def _decode(data: Bytes, room: _Room, findings: _Findings) -> tuple[int, int, in
             fields = room.fields
             end = copy_bytes(fields.data, fields.starts[count], data, record, sequence - record)
             fields.starts[count + 1] = copy_bytes(fields.data, end, data, tags, stop - tags)
+            room.offsets[count] = at
             count += 1
         at = stop
     return _NEEDS_DATA, at, count
 
 
 @inline_helper
-def _note_tags(data: Bytes, tag: int, stop: int, findings: _Findings) -> bool:
+def _note_tags(data: Bytes, tag: int, stop: int, findings: BamFindings) -> bool:
     while tag < stop:
         end = tag_end(data, tag, stop)
         if end > stop:
