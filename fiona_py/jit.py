@@ -54,6 +54,7 @@ _reduce = _private("numba.core.compiler", "CompileResult._reduce")
 _dumps = _private("numba.core.serialize", "dumps")
 _NullCache = _private("numba.core.caching", "NullCache")
 _describe_cpu = _private("numba.core.codegen", "JITCPUCodegen.magic_tuple")
+_start_runtime = _private("numba.core.runtime", "rtsys.initialize")
 _CAN_CACHE_OURSELVES = all([_rebuild, _reduce, _dumps, _NullCache, _describe_cpu])
 _COMPILER = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 _config: Any = numba.config
@@ -108,12 +109,16 @@ def _type_name(kind: Any) -> str:
 class _Cache(_NullCache or object):  # type: ignore[misc]
     """Stands in for numba's cache of one function."""
 
-    def __init__(self, function: Kernel) -> None:
+    def __init__(self, function: Kernel, allocates: bool) -> None:
+        self._allocates = allocates
         self._files = KernelFiles(Path(function.__code__.co_filename), function.__name__)
         self._line = function.__code__.co_firstlineno
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        if _start_runtime and not self._allocates:
+            _start_runtime(target_context)  # a refresh would also import all that numba can compile
+        else:
+            target_context.refresh()
         triple, _, features = own_cpu = _describe_cpu(target_context.codegen())
         cpus = [own_cpu]
         if compilation.takes_portable_code:
@@ -144,7 +149,7 @@ def _entry_point(function: Kernel, counts_references: bool) -> Kernel:
     if function.__closure__ or not os.path.isfile(function.__code__.co_filename):
         return dispatcher  # no source file tells all that it is compiled from
     if _CAN_CACHE_OURSELVES and hasattr(dispatcher, "_cache"):
-        dispatcher._cache = _Cache(function)
+        dispatcher._cache = _Cache(function, counts_references)
         return dispatcher
     return _with_numbas_cache(function, counts_references) or dispatcher
 

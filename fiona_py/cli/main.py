@@ -72,6 +72,8 @@ def run(load: Callable[[], click.Command], program: str, arguments: Sequence[str
     """Run a command as the whole work of this process, and return its exit code."""
     # We parallelise by process: BLAS threads would only cost start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects that stay, and the collector would search them again and again.
+    gc.set_threshold(20_000, 10, 100)
     log_to_stderr(logging.INFO)
     # Our one message says what went wrong on a cluster. Importing Dask sets its levels anew.
     os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", str(logging.CRITICAL + 1))
