@@ -132,7 +132,9 @@ def _table(results: dict[tuple[str, str], dict[str, Any]], assembler: str) -> st
     for name, group in groupby(results, key=lambda key: key[0]):
         recipe = ASSEMBLY[name]
         is_ion = recipe.platform.makes_indels
-        label = f"{'Ion Torrent' if is_ion else 'MiSeq'} {recipe.depth}x"
+        label = (
+            f"{'Ion Torrent' if is_ion else 'MiSeq'} {recipe.depth}x, {recipe.length // 1000} kb"
+        )
         for _, corrector in group:
             result = results[name, corrector]
             score = result[assembler]

@@ -85,9 +85,9 @@ OTHER_GENOMES = {
     "human-diploid-ion": Recipe("human", 30 * MB, 300 * KB, IonTorrent(200, 0.015), 30, 0.5, 0.001),
 }
 ASSEMBLY = {
-    f"assembly-{name}-{depth}x": Recipe("ecoli", 200 * KB, 400 * KB, platform, depth)
+    f"assembly-{name}-{depth}x": Recipe("ecoli", 200 * KB, length, platform, depth)
     for name, platform in (("miseq", Illumina("MSv3", 250, 600)), ("ion", IonTorrent(200, 0.015)))
-    for depth in (10, 30)
+    for depth, length in ((10, 250 * KB), (30, 120 * KB))
 }
 RECIPES = MAIN | FULL_SIZE | MIXTURES | DEPTHS | READ_LENGTHS | OTHER_GENOMES | ASSEMBLY
 

@@ -24,10 +24,11 @@ def test_the_version_is_the_packages(path, line):
     assert line.format(__version__) in (PROJECT / path).read_text()
 
 
-def test_the_conda_recipe_has_the_packages_dependencies():
+def test_the_conda_recipe_has_the_packages_commands_and_dependencies():
     project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
     declared = [re.match(r"([\w.-]+)(>=[\d.]+)", line).groups() for line in project["dependencies"]]
     expected = {f"{CONDA_NAMES.get(name, name)} {bound}" for name, bound in declared}
     recipe = (PROJECT / "packaging/conda/meta.yaml").read_text()
     listed = re.findall(r"- (.+)", recipe.split("  run:\n")[1].split("\n\n")[0])
     assert set(listed) == expected | {f"python {project['requires-python']}"}
+    assert dict(re.findall(r"- (\S+) = (\S+)", recipe)) == project["scripts"]

@@ -15,6 +15,7 @@ build:
   entry_points:
     - fiona-py = fiona_py.cli.main:main
     - compute-gain = fiona_py.cli.main:compute_gain
+    - fiona-razers3 = fiona_py.cli.main:razers3
   run_exports:
     - {{ pin_subpackage("fiona-py", max_pin="x.x") }}
 
