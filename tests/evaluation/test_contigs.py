@@ -1,4 +1,4 @@
-from evaluation.contigs import AssemblyScore, score_assembly
+from evaluation.assembly.contigs import AssemblyScore, score_assembly
 from tests.support import fasta_text, random_bases, require_tool, reverse_complement
 
 

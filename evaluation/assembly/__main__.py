@@ -1,6 +1,7 @@
 """SPAdes and MEGAHIT on raw reads, and after their correction by three tools."""
 
 import dataclasses
+import gzip
 import json
 import re
 import shutil
@@ -14,8 +15,8 @@ import click
 import dnaio
 
 from evaluation import markdown
+from evaluation.assembly.contigs import score_assembly
 from evaluation.commands import FIONA_PY, Command, run
-from evaluation.contigs import score_assembly
 from evaluation.correctors.tools import OURS, version_of
 from evaluation.read_sets import ASSEMBLY, ReadSet, lay_out
 
@@ -101,7 +102,8 @@ def _correct(read_set: ReadSet, corrector: str, folder: Path) -> tuple[Library, 
         return raw, 0
     if corrector == HAMMER:
         cost = run(_spades(read_set, raw, "--only-error-correction", folder / "hammer"))
-        files = sorted(folder.glob("hammer/corrected/*.gz"))
+        # SPAdes refuses an empty file, which that of unpaired reads often is.
+        files = sorted(filter(_has_reads, folder.glob("hammer/corrected/*.gz")))
         pairs = [path for path in files if re.match(r"raw_[12]\.", path.name)]
         return Library(pairs, [path for path in files if path not in pairs]), cost.cpu_seconds
     if corrector == LIGHTER:
@@ -112,6 +114,11 @@ def _correct(read_set: ReadSet, corrector: str, folder: Path) -> tuple[Library, 
         command = [*FIONA_PY, "correct", inputs[0], outputs[0], *mates, "-nt", THREADS]
         run(command)  # so that the timed run compiles nothing
     return raw.in_place_of(outputs), run(command).cpu_seconds
+
+
+def _has_reads(path: Path) -> bool:
+    with gzip.open(path) as file:
+        return bool(file.read(1))
 
 
 def _assemble(read_set: ReadSet, assembler: str, library: Library, folder: Path) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""What correction does for assembly."""
