@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from fiona_py.cli import options
-from fiona_py.cli.sections import SectionedCommand
 from fiona_py.correct.options import (
     LOWEST_VARIANT_FRACTION,
     MAX_LEVEL,
@@ -71,7 +70,7 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
 
 
 @click.command(
-    cls=SectionedCommand,
+    cls=options.SectionedCommand,
     headings={
         "--json": "Reports",
         "--memory": "Resources and logging",

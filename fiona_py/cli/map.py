@@ -27,7 +27,14 @@ def _flags_of_razers3(command: options.Command) -> options.Command:
     return command
 
 
-@click.command()
+@click.command(
+    cls=options.SectionedCommand,
+    headings={
+        "--interleaved": "Options",
+        "--num-threads": "Resources and logging",
+        "--filter": "Tuning flags of RazerS 3's filters, seldom needed",
+    },
+)
 @click.argument("reference", type=options.FILE)
 @click.argument("reads", type=options.FILE)
 @click.argument("mates", type=options.FILE, required=False)

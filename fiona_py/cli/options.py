@@ -1,8 +1,8 @@
-"""Options and value types that several commands share."""
+"""Options, value types and the layout of --help that several commands share."""
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,6 +16,29 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 _NUMBER = r"((?:\d+\.?\d*|\.\d+)(?:e\+?\d{1,2})?)"
 _PREFIX_POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
+
+
+class SectionedCommand(click.Command):
+    """Its --help lists the options under several headings."""
+
+    def __init__(self, *arguments: Any, headings: Mapping[str, str], **attributes: Any) -> None:
+        """`headings` maps a flag to the section of it and those after it, in the order shown."""
+        super().__init__(*arguments, **attributes)
+        self._headings = headings
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {
+            heading: [] for heading in ("Options", *self._headings.values())
+        }
+        rows = first = sections["Options"]
+        for option in self.get_params(ctx):
+            for flag in self._headings.keys() & option.opts:
+                rows = sections[self._headings[flag]]
+            if isinstance(option, click.Option) and (row := option.get_help_record(ctx)):
+                (first if "--help" in option.opts else rows).append(row)
+        for heading, rows in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(rows)
 
 
 class ScaledNumber(click.ParamType):

@@ -26,7 +26,18 @@ def _output(flags: str, name: str, text: str) -> Callable[[Any], Any]:
     )
 
 
-@click.command("simulate")
+@click.command(
+    "simulate",
+    cls=options.SectionedCommand,
+    headings={
+        "-d": "Errors and qualities",
+        "--paired": "Pairs",
+        "--random-genome": "The genome and its variants",
+        "--sam": "Reports",
+        "--log": "Reports",
+        "--num-threads": "Resources and logging",
+    },
+)
 @click.option(
     "-f", "source", type=options.FILE, metavar="FILE", help="A FASTA genome, or error-free reads."
 )

@@ -21,10 +21,11 @@ def test_help_needs_neither_numpy_nor_numba(command):
     assert shown.startswith("Usage: fiona-py")
 
 
-def test_help_sets_the_tuning_flags_apart():
-    everyday, tuning = run_cli("correct", "-h").stdout.split("Tuning flags")
-    assert all(flag in everyday for flag in ("--paired", "--report", "--resume", "--help"))
-    assert "--odds-ratio" in tuning and "--odds-ratio" not in everyday
+@pytest.mark.parametrize(("command", "flag"), [("correct", "--odds-ratio"), ("map", "--shape")])
+def test_help_sets_the_tuning_flags_apart(command, flag):
+    everyday, tuning = run_cli(command, "-h").stdout.split("Tuning flags")
+    assert all(usual in everyday for usual in ("--interleaved", "--json", "--memory", "--help"))
+    assert flag in tuning and flag not in everyday
 
 
 def test_version_and_usage_errors():
