@@ -40,7 +40,7 @@ class Recipe:
     platform: Platform
     depth: float  # the highest, if uneven
     second_share: float = 0.0  # of the reads, from a second haplotype or strain
-    divergence: float = 0.0  # variants a base between the two
+    divergence: float = 0.0  # variants per base between the two
     unevenness: float = 1.0  # highest depth over lowest
 
 
@@ -61,7 +61,7 @@ MIXTURES = {
     f"mixture-{percent}pct": Recipe("vcholerae", 0, 10 * KB, HISEQ_2500, 1000, percent / 100, 0.005)
     for percent in (20, 5, 1)
 }
-# The genome shrinks as depth grows: time is linear in depth if the time a base stays level.
+# The genome shrinks as depth grows: time is linear in depth if time per base stays level.
 DEPTHS = {
     **{
         f"depth-{depth}x": Recipe("ecoli", 2 * MB, 10 * MB // depth, HISEQ_2000, depth)

@@ -29,7 +29,7 @@ class Runner:
     ) -> Iterator[Result]:
         """Yield `function(*arguments)` for each task, in order.
 
-        At most `look_ahead` tasks are begun and not yet yielded: by default, two a worker and
+        At most `look_ahead` tasks are begun and not yet yielded: by default, two per worker and
         two more. `function` is module-level. On a cluster a task may run twice, or on a thread
         beside another.
         """
