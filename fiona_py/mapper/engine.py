@@ -15,8 +15,8 @@ from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.output.pairing import pair_up
 from fiona_py.mapper.output.selection import select, select_rows
-from fiona_py.mapper.search import Capacity, Search, Source
-from fiona_py.mapper.verify.alignments import align_islands
+from fiona_py.mapper.search import LEAST_BYTES_PER_MATCH, Capacity, Search, Source
+from fiona_py.mapper.verify.alignments import align_islands, traceback_bytes
 from fiona_py.mapper.verify.islands import MOST_READS
 from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.sam.hits import Hits
@@ -44,6 +44,7 @@ class Mapper:
         """A call may scan the genome, so batches should be large. Mates are interleaved."""
         search = self._search(batch, paired, source)
         islands, shrink = search.islands(), self.options.shrink
+        search.check_room(traceback_bytes(islands, search.reads) // LEAST_BYTES_PER_MATCH)
         hits = align_islands(islands, self.genome, search.reads, batch.starts, shrink)
         del search, islands
         if paired:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from fiona_py.errors import FionaError
 from fiona_py.mapper.filter.qgram_index import BYTES_PER_ENTRY
 from fiona_py.mapper.options import MapOptions
-from fiona_py.mapper.search import Capacity
+from fiona_py.mapper.search import LEAST_BYTES_PER_MATCH, Capacity
 from fiona_py.mapper.verify.islands import MOST_READS
 from fiona_py.report.console import format_bytes
 
@@ -21,7 +21,6 @@ _LOADING_BYTES_PER_BASE = 2  # the planes, the letter, and work space
 _BYTES_PER_CONTIG = 400
 _BYTES_PER_READ, _BYTES_PER_READ_BASE, _BYTES_PER_SWIFT_COUNTER = 200, 2.5, 8
 _BYTES_PER_MATCH = 320  # held twice over between merges, and copied by each
-_BYTES_PER_MATCH_OF_ONE = 200  # of a read or pair that has the task to itself
 _DISK_BYTES_PER_BASE = 6  # the reads and about one record each
 _LEAST_BATCH_BASES = 2_000_000
 _GENOME_BASES_PER_BATCH_BASE = 8  # from here on, the scan costs less than the rest
@@ -58,7 +57,7 @@ class MapPlan:
     @property
     def capacity_for_one(self) -> Capacity:
         """For a read or a pair that could not be mapped with others."""
-        matches = max(self.task_bytes, _LEAST_TASK_BYTES) // _BYTES_PER_MATCH_OF_ONE
+        matches = max(self.task_bytes, _LEAST_TASK_BYTES) // LEAST_BYTES_PER_MATCH
         return self.capacity._replace(matches=matches)
 
     def with_index(self, size: int) -> "MapPlan | None":

@@ -19,6 +19,7 @@ from fiona_py.mapper.verify.runs import RUN, Runs, Verifier, join
 from fiona_py.seqio.reads.batch import ReadBatch
 
 RUNS_BETWEEN_MERGES = 1 << 16
+LEAST_BYTES_PER_MATCH = 200  # that a capacity stands for
 _UNLIMITED = 1 << 40
 
 

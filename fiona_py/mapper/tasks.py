@@ -162,6 +162,6 @@ def _map_alone(job: MapJob, mapper: Mapper, fragment: ReadBatch, first_read: int
     except TooManyMatches:
         which = f"pair {first_read // 2 + 1:,}" if job.paired else f"read {first_read + 1:,}"
         raise FionaError(
-            f"{which} has over {capacity.matches:,} matches, more than a worker's memory holds:"
-            " raise --memory or -i, lower -nt or -m, or filter out short and low-complexity reads"
+            f"{which} has so many matches, or such long ones, that a worker's memory cannot hold"
+            " them: raise --memory or -i, lower -nt or -m, or filter such reads out"
         ) from None

@@ -289,3 +289,12 @@ def test_a_long_read_is_found_by_its_one_intact_piece(spared):
         read[19 * piece + 9] = "N"
     [[hit]] = map_all([contig], ["".join(read)])
     assert (hit.errors, hit.cigar) == (32, "640M")
+
+
+def test_the_traceback_of_a_long_read_counts_towards_the_capacity():
+    rng = random.Random(3)
+    contig = random_text(rng, 10_000)
+    reads = batch_of([mutate(rng, contig, 200)])
+    assert len(mapper_for([contig], ErrorProfile(), Capacity(matches=10_000)).map(reads)) == 1
+    with pytest.raises(TooManyMatches):
+        mapper_for([contig], ErrorProfile(), Capacity(matches=1000)).map(reads)

@@ -216,9 +216,9 @@ def test_a_mate_too_short_to_place_is_unmapped(tmp_path):
 
 def test_a_read_whose_matches_exceed_the_memory_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "_BYTES_PER_MATCH", 1 << 22)
-    monkeypatch.setattr(plan, "_BYTES_PER_MATCH_OF_ONE", 1 << 21)
+    monkeypatch.setattr(plan, "LEAST_BYTES_PER_MATCH", 1 << 21)
     inputs = write_inputs(tmp_path, ["A" * 5000], ["C" * 20, "A" * 20])
-    with pytest.raises(FionaError, match=r"read 2 has over \d+ matches.*--memory"):
+    with pytest.raises(FionaError, match=r"read 2 has so many matches.*--memory"):
         mapped(inputs, options=MapOptions(gaps=False, max_hits=10**6), memory=1 << 30)
     assert not (tmp_path / "hits.sam").exists()
 

@@ -1,5 +1,6 @@
 """Gives each island its alignment."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,6 +24,12 @@ _CELLS_PER_CALL = 1 << 28  # so that Ctrl-C need not wait
 class _Scratch(NamedTuple):
     polish: PolishScratch
     band: BandScratch
+
+
+def traceback_bytes(islands: Runs, reads: Queries) -> int:
+    """About the most that aligning one of them takes: a block of rows, and checkpoints."""
+    width = 2 * int(islands["errors"].max(initial=0)) + 1
+    return 8 * math.isqrt(int(reads.records["length"].max(initial=0))) * width
 
 
 def align_islands(
