@@ -21,6 +21,7 @@ FIONA_PY: tuple[str, ...] = (str(Path(sys.executable).with_name("fiona-py")),)
 SEQAN_FOLDER = "/usr/lib/seqan/bin"  # Debian keeps most of seqan-apps off PATH
 SECONDS_BETWEEN_SAMPLES = 0.1
 MOST_SAMPLES_SKIPPED = 4
+DISK_BLOCK_BYTES = 512
 
 
 class CommandError(RuntimeError):
@@ -32,6 +33,9 @@ class Cost:
     seconds: float  # wall time, start-up included
     cpu_seconds: float  # user and system, children included
     peak_bytes: int  # sampled PSS of the whole process tree: shared pages count once
+    own_cpu_seconds: float  # of the first process, with its threads and without its children
+    written_bytes: int  # to files
+    scratch_bytes: int  # the sampled peak of a folder's size on disk
 
 
 def find_program(name: str) -> str | None:
@@ -45,31 +49,47 @@ def require_program(name: str) -> str:
     return path
 
 
-def run(command: Command, *, stdout: Path | None = None, cwd: Path | None = None) -> Cost:
-    """Run a command to its end. What it prints is dropped, unless `stdout` names a file."""
+def run(
+    command: Command,
+    *,
+    stdout: Path | None = None,
+    cwd: Path | None = None,
+    scratch: Path | None = None,
+) -> Cost:
+    """Run a command to its end. What it prints is dropped, unless `stdout` names a file.
+
+    `scratch` is a folder whose size is watched.
+    """
     words = [str(word) for word in command]
     words[0] = require_program(words[0])
-    samples = [0]
+    samples, sizes = [0], [0]
     finished = threading.Event()
     with open(stdout or os.devnull, "wb") as output, tempfile.TemporaryFile() as messages:
         start = time.perf_counter()
         process = subprocess.Popen(words, stdout=output, stderr=messages, cwd=cwd)
-        sampler = threading.Thread(target=_sample_memory, args=(process.pid, samples, finished))
-        sampler.start()
+        samplers = [threading.Thread(target=_sample_memory, args=(process.pid, samples, finished))]
+        if scratch:
+            samplers.append(threading.Thread(target=_sample_size, args=(scratch, sizes, finished)))
+        for sampler in samplers:
+            sampler.start()
         try:
-            _, status, usage = os.wait4(process.pid, 0)
+            os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)  # its own times stay to read
             seconds = time.perf_counter() - start
+            own = psutil.Process(process.pid).cpu_times()
+            _, status, usage = os.wait4(process.pid, 0)
             process.returncode = os.waitstatus_to_exitcode(status)
         finally:
             finished.set()
-            sampler.join()
+            for sampler in samplers:
+                sampler.join()
         if process.returncode:
             messages.seek(0)
             last_words = messages.read()[-600:].decode(errors="replace").strip()
             raise CommandError(
                 f"{shlex.join(words)} exited with {process.returncode}: {last_words}"
             )
-    return Cost(seconds, usage.ru_utime + usage.ru_stime, max(samples))
+    cpu_seconds, written = usage.ru_utime + usage.ru_stime, DISK_BLOCK_BYTES * usage.ru_oublock
+    return Cost(seconds, cpu_seconds, max(samples), own.user + own.system, written, max(sizes))
 
 
 def fastest_of(
@@ -78,6 +98,19 @@ def fastest_of(
     """The quickest of several runs, since other load only ever adds time."""
     costs = [run(command, stdout=stdout, cwd=cwd) for _ in range(repeats)]
     return min(costs, key=lambda cost: cost.seconds)
+
+
+def _sample_size(folder: Path, sizes: list[int], finished: threading.Event) -> None:
+    """As often as a twentieth of a core allows."""
+    pause = 0.0
+    while not finished.wait(pause):
+        start, blocks = time.thread_time(), 0
+        for parent, _, names in os.walk(folder):
+            for name in names:
+                with suppress(FileNotFoundError):
+                    blocks += os.stat(f"{parent}/{name}").st_blocks
+        sizes.append(DISK_BLOCK_BYTES * blocks)
+        pause = max(20 * (time.thread_time() - start), 0.01)
 
 
 def _sample_memory(pid: int, samples: list[int], finished: threading.Event) -> None:

@@ -89,7 +89,8 @@ ASSEMBLY = {
     for name, platform in (("miseq", Illumina("MSv3", 250, 600)), ("ion", IonTorrent(200, 0.015)))
     for depth, length in ((10, 250 * KB), (30, 120 * KB))
 }
-RECIPES = MAIN | FULL_SIZE | MIXTURES | DEPTHS | READ_LENGTHS | OTHER_GENOMES | ASSEMBLY
+SPEED = {"full-hiseqx-30x": Recipe("ecoli", 0, 4_639_675, Illumina("HSXn", 150), 30)}
+RECIPES = MAIN | FULL_SIZE | SPEED | MIXTURES | DEPTHS | READ_LENGTHS | OTHER_GENOMES | ASSEMBLY
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ RUNS = {
         "long.fa long.out.fa",
         "flows.sff flows.fq",
         "tagged.sam tagged.bam --correction-infos",
-        "tagged.bam tagged.fq --comment-tags all",
+        "tagged.bam tagged.fq --comment-tags all -nt 2",
     ],
     "map": [
         "genome.fa 1.fq 2.fq -ll 500 -le 200 -o pairs.bam",

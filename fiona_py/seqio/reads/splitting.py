@@ -57,6 +57,8 @@ class ReadsFile:
     def of(cls, path: FilePath, reader: Reader) -> "ReadsFile":
         if reader.format not in ("fastq", "fasta", "bam"):
             raise Unsplittable
+        if reader.bam:
+            guess_record(np.zeros(1, np.uint8), 1)  # loads the kernel, for all workers at once
         return cls(
             PartedFile.of(path),
             reader.format,
