@@ -78,7 +78,7 @@ _SEARCH_OPTIONS = [
         "--filter",
         "filter_name",
         type=click.Choice(["pigeonhole", "swift"]),
-        help="The filter.  [default: pigeonhole, or swift with -s or -t]",
+        help="The filter.  [default: pigeonhole]",
     ),
     value(
         "-rr",

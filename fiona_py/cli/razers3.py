@@ -21,7 +21,7 @@ def _tuning_options(command: options.Command) -> options.Command:
             logger.warning("%s tunes a part that only RazerS 3 has, and is ignored", param.opts[0])
 
     for short, (long, kind) in reversed(mapping.TUNING_FLAGS.items()):
-        settings: dict[str, Any] = {"expose_value": False, "callback": notice, "help": "Ignored."}
+        settings: dict[str, Any] = {"expose_value": False, "callback": notice}
         command = click.option(short, long, type=kind, **settings)(command)
     return command
 
@@ -33,7 +33,16 @@ def _choice(short: str, last: int, text: str) -> Callable[[options.Command], opt
     )
 
 
-@click.command()
+@click.command(
+    cls=options.SectionedCommand,
+    headings={
+        "-fl": "The filter",
+        "-ll": "Pairs",
+        "-a": "Output",
+        "-tc": "Running",
+        "-ol": "Accepted and ignored",
+    },
+)
 @click.argument("reference", type=options.FILE)
 @click.argument("reads", type=options.FILE)
 @click.argument("mates", type=options.FILE, required=False)
@@ -68,8 +77,8 @@ def _choice(short: str, last: int, text: str) -> Callable[[options.Command], opt
 @options.tmp_dir
 @mapping.flag("-v", "--verbose", text="Print the plan and a summary.")
 @mapping.flag("-vv", "--vverbose", text="Print details too.")
-@_tuning_options
 @click.version_option(__version__, prog_name="fiona-razers3")
+@_tuning_options
 def command(
     *,
     reference: str,

@@ -37,7 +37,12 @@ RUNS = {
         "genome.fa ion.fq.gz -i 92 -rr 99 -o ion.razers",
         "genome.fa 1.fq -fl swift -rr 99 -ng -o swift.sam",
         "genome.fa 1.fq --unique -mN -o unique.sam",
-        "copies.fa copies.fq --unique -o copies.sam",  # so many matches that they are pruned early
+        "genome.fa 1.fq 2.fq -m 1 -o best.razers",
+        "copies.fa copies.fq -m 1 -rr 99 -o copies.sam",  # so many matches that they are pruned
+    ],
+    "razers3": [
+        "genome.fa 1.fq 2.fq -ll 500 -a -so 1 -tr 100 -o pairs.razers",
+        "genome.fa ion.fq.gz -o ion.afg",
     ],
     "homology": ["genome.fa -k 40 -o genome.hom", "genome.fa -k 40 -o genome.hom -nt 2"],
     "map --compressive": [
@@ -77,7 +82,8 @@ def _run_silently(words: list[str]) -> None:
     PACKAGE_LOGGER.setLevel(logging.ERROR)
     try:
         with contextlib.redirect_stdout(io.StringIO()):
-            command.main(["-nt", "1", *words[1:]], standalone_mode=False)
+            one_worker = ["-tc" if words[0] == "razers3" else "-nt", "1"]
+            command.main([*one_worker, *words[1:]], standalone_mode=False)
     finally:
         PACKAGE_LOGGER.setLevel(level)
 
