@@ -20,7 +20,7 @@ RUNS = {
         " --vcf planted.vcf --preset illumina --depth 20 -o 1.fq -p 2.fq --sam truth.sam",
         "-f genome.fa --preset ion-torrent --depth 20 -r 5 -N 1 -o ion.fq.gz --sam ion.bam",
         "-f genome.fa --preset nanopore-r10 -m 1500 --depth 10 -o long.fa",
-        "--random-genome 40k --repeats 150 --repeat-length 200 --repeat-divergence 0.01"
+        "--random-genome 64k --repeats 150 --repeat-length 200 --repeat-divergence 0.01"
         " --genome-out copies.fa --preset illumina -m 50 -n 3000 -o copies.fq",
     ],
     "correct": [
