@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.store.bits import append_bits, bits_at, new_words
-from fiona_py.intrinsics import shift_right
-from fiona_py.jit import kernel
+from fiona_py.jit import inline_helper, kernel
 
 _SAMPLE_BYTES = 1 << 13
 _EXCEPTION_BITS = 64 + 16  # its word, and a charge for its time
 _UNSQUEEZED = 8
+_WIDEST_IN_FOURS = 3  # a table of all runs of four such codes stays in the first cache
 _IS_FOREIGN = 1 << 15  # in the code of a pair of bytes
 
 
@@ -45,9 +45,11 @@ def unsqueeze(squeezed: Int64s) -> Bytes:
     length, width = head.view(np.int64).tolist()
     if width == _UNSQUEEZED:
         return parts[0][:length]
-    palette, words, exceptions = parts[0].astype(np.uint16), *(p.view(np.int64) for p in parts[1:])
-    eights = np.empty(-(-length // 8), np.int64)
-    _unsqueeze(words, (palette[:, None] << 8 | palette).ravel(), width, eights)
+    palette, words, exceptions = parts[0].astype(np.uint32), *(p.view(np.int64) for p in parts[1:])
+    eights, table = np.empty(-(-length // 8), np.int64), (palette[:, None] << 8 | palette).ravel()
+    if width <= _WIDEST_IN_FOURS:
+        table = (table[:, None] << 16 | table).ravel()
+    _unsqueeze(words, table, width, eights)
     column = eights.view(np.uint8)
     column[exceptions >> 8] = exceptions & 0xFF
     return column[:length]
@@ -83,13 +85,11 @@ def _squeeze(
     """Returns the number of exceptions, or -1 if there is no room for them."""
     at = count = 0
     for i in range(len(eights)):
-        eight, packed, marks = eights[i], 0, 0
-        for pair in range(4):
-            code = np.int64(pair_codes[np.uint64(eight >> 16 * pair & 0xFFFF)])
-            packed |= int(code & ~_IS_FOREIGN) << 2 * width * pair
-            marks |= int(code)
-        at = append_bits(words, at, 8 * width, packed)
-        if marks & _IS_FOREIGN:
+        eight = eights[i]
+        low, low_marks = _code_of_four(eight, pair_codes, width)
+        high, high_marks = _code_of_four(eight >> 32, pair_codes, width)
+        at = append_bits(words, at, 8 * width, low | high << 4 * width)
+        if (low_marks | high_marks) & _IS_FOREIGN:
             if count + 8 > len(exceptions):
                 return -1
             for place in range(8):
@@ -99,12 +99,38 @@ def _squeeze(
     return count
 
 
+@inline_helper
+def _code_of_four(four: int, pair_codes: NDArray[np.uint16], width: int) -> tuple[int, int]:
+    low = int(np.int64(pair_codes[np.uint64(four & 0xFFFF)]))
+    high = int(np.int64(pair_codes[np.uint64(four >> 16 & 0xFFFF)]))
+    return low & ~_IS_FOREIGN | (high & ~_IS_FOREIGN) << 2 * width, low | high
+
+
 @kernel
-def _unsqueeze(words: Int64s, pairs: NDArray[np.uint16], width: int, eights: Int64s) -> None:
-    mask = (1 << 2 * width) - 1
+def _unsqueeze(words: Int64s, table: NDArray[np.uint32], width: int, eights: Int64s) -> None:
+    """The usual widths get loops of their own, whose shifts are constant."""
+    if width == 2:
+        _look_up(words, table, 2, eights)
+    elif width == 3:
+        _look_up(words, table, 3, eights)
+    elif width == 6:
+        _look_up(words, table, 6, eights)
+    else:
+        _look_up(words, table, width, eights)
+
+
+@inline_helper
+def _look_up(words: Int64s, table: NDArray[np.uint32], width: int, eights: Int64s) -> None:
     for i in range(len(eights)):
-        packed, eight = bits_at(words, 8 * width * i, 8 * width), 0
-        for pair in range(4):
-            code = np.uint64(shift_right(packed, 2 * width * pair) & mask)
-            eight |= int(np.int64(pairs[code])) << 16 * pair
-        eights[i] = eight
+        packed = bits_at(words, 8 * width * i, 8 * width)
+        low, high = packed & (1 << 4 * width) - 1, packed >> 4 * width
+        eights[i] = _four(low, table, width) | _four(high, table, width) << 32
+
+
+@inline_helper
+def _four(codes: int, table: NDArray[np.uint32], width: int) -> int:
+    """Without a loop, which LLVM would turn into vector gathers that take five times as long."""
+    if width <= _WIDEST_IN_FOURS:
+        return int(np.int64(table[np.uint64(codes)]))
+    low, high = np.uint64(codes & (1 << 2 * width) - 1), np.uint64(codes >> 2 * width)
+    return int(np.int64(table[low]) | np.int64(table[high]) << 16)
