@@ -107,13 +107,27 @@ def _correct(read_set: ReadSet, corrector: str, folder: Path) -> tuple[Library, 
         pairs = [path for path in files if re.match(r"raw_[12]\.", path.name)]
         return Library(pairs, [path for path in files if path not in pairs]), cost.cpu_seconds
     if corrector == LIGHTER:
-        size, reads = len(read_set.genome), [word for path in inputs for word in ("-r", path)]
-        command: Command = ["lighter", "-K", 21, size, "-t", THREADS, "-od", folder, *reads]
+        reads = [word for path in inputs for word in ("-r", path)]
+        command: Command = [
+            "lighter",
+            *_lighter_kmers(read_set),
+            "-t",
+            THREADS,
+            "-od",
+            folder,
+            *reads,
+        ]
     else:
         mates = ["--paired", inputs[1], outputs[1]] if raw.pairs else []
         command = [*FIONA_PY, "correct", inputs[0], outputs[0], *mates, "-nt", THREADS]
         run(command)  # so that the timed run compiles nothing
     return raw.in_place_of(outputs), run(command).cpu_seconds
+
+
+def _lighter_kmers(read_set: ReadSet) -> list[object]:
+    """At 10x, Lighter corrects no base with the sampling rate that it infers, 7 / depth."""
+    size = len(read_set.genome)
+    return ["-K", 21, size] if read_set.bases > 20 * size else ["-k", 21, size, 0.35]
 
 
 def _has_reads(path: Path) -> bool:
