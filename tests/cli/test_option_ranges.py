@@ -13,7 +13,7 @@ import click
 import pysam
 import pytest
 
-from fiona_py.cli import options
+from fiona_py.cli import options, razers3
 from fiona_py.cli.main import commands
 from fiona_py.errors import FionaError
 from tests.support import fasta_text, fastq_text, parse_records, random_bases
@@ -32,6 +32,7 @@ VALUES = {
     "correct --genome-length": [1, 100, "4k", "5m", "3g", "1t"],
     "correct --error-rate": [0, 1e-9, 0.01, 0.1, 0.5, 1],
     "correct --min-variant-fraction": [0.005, 0.01, 0.1, 0.5],
+    "correct --protect": ["1", "1-8", "R2:1-12", "end:1-6", "1-100000", "end:1-100000", "9-2"],
     "correct --iterations": [0, 1, 2, 3, 12],
     "correct --from-level": SEED_LENGTHS,
     "correct --to-level": SEED_LENGTHS,
@@ -40,6 +41,9 @@ VALUES = {
     "map --percent-identity": IDENTITIES,
     "map --recognition-rate": [50, 80, 99, 99.999, 100],
     "map --shape": ["1", "11", "1110111", "1" * 14, "1" + "0" * 20 + "1"],
+    "razers3 --percent-identity": IDENTITIES,
+    "razers3 --recognition-rate": [50, 80, 99, 100],
+    "razers3 --shape": ["11", "1110111"],
     "rabema --percent-identity": IDENTITIES,
     "homology --kmer-length": [2, 6, 10, 31, 32, 33, 50, 63, 64],
     "homology --mismatches": [0, 1, 2, 3, 4],
@@ -54,7 +58,9 @@ VALUES = {
 # Large values of these ask for hours of work, which is no fault.
 AMOUNTS_OF_WORK = {"correct --iterations", "simulate -n", "simulate -r", "simulate --depth"}
 READ_LENGTHS = {"illumina": 100, "ion-torrent": 150, "nanopore-r10": 700}
-SET_BY_THE_TEST = {"workers", "memory", "resume"}
+SET_BY_THE_TEST = {"workers", "thread_count", "memory", "resume"}
+COMMANDS = {name: commands.get_command(None, name) for name in commands.list_commands(None)}
+COMMANDS["razers3"] = razers3.command
 
 
 def run(*arguments):
@@ -65,7 +71,7 @@ def drawn_runs(name):
     """(platform, options): each option alone at both ends of its range, then random mixtures."""
     offered = {
         max(option.opts, key=len): option
-        for option in commands.get_command(None, name).params
+        for option in COMMANDS[name].params
         if isinstance(option, click.Option) and option.expose_value
         if option.name not in SET_BY_THE_TEST
     }
@@ -142,6 +148,16 @@ def try_map(genome, reads, drawn):
     assert len(primaries) == len(names_in(f"{reads}.few.odd.fq"))
 
 
+def try_razers3(genome, reads, drawn):
+    output = "out." + random.Random(str(drawn)).choice(
+        ["razers", "sam", "bam", "fa", "eland", "gff", "afg"]
+    )
+    Path(output).unlink(missing_ok=True)
+    arguments = genome, f"{reads}.few.odd.fq", "-o", output, "-mf", "marks", "-ed", "rates", *drawn
+    razers3.command.main(list(map(str, arguments)), standalone_mode=False)
+    assert Path(output).exists()
+
+
 def try_homology(genome, reads, drawn):
     run("homology", genome, "-o", "table.hom", *drawn)
     try_map(genome, reads, ["--compressive", "table.hom"])
@@ -182,15 +198,19 @@ TRIALS = {
     "gain": try_gain,
     "simulate": try_simulate,
     "map": try_map,
+    "razers3": try_razers3,
     "score": try_score,
     "homology": try_homology,
     "rabema": try_rabema,
 }
 
 
-@pytest.mark.parametrize("name", sorted(set(commands.list_commands(None)) - {"compile"}))
+@pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"compile"}))
 def test_drawn_options_give_whole_output_or_a_refusal(name, inputs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        razers3, "log_to_stderr", lambda level: None
+    )  # which would outlast the test
     finished, faults = 0, []
     runs = list(drawn_runs(name))
     for platform, drawn in runs:
