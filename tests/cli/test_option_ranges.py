@@ -142,10 +142,15 @@ def try_correct(genome, reads, drawn):
 
 
 def try_map(genome, reads, drawn):
-    run("map", genome, f"{reads}.few.odd.fq", "-o", "out.sam", *drawn)
-    with pysam.AlignmentFile("out.sam") as hits:
-        primaries = [hit for hit in hits if not hit.is_secondary]
-    assert len(primaries) == len(names_in(f"{reads}.few.odd.fq"))
+    def primaries(words):
+        run("map", genome, f"{reads}.few.odd.fq", "-o", "out.sam", *words)
+        with pysam.AlignmentFile("out.sam") as hits:
+            return [hit for hit in hits if not hit.is_secondary]
+
+    every = primaries(word for word in drawn if word != "--no-unmapped")
+    assert len(every) == len(names_in(f"{reads}.few.odd.fq"))
+    if "--no-unmapped" in drawn:
+        assert len(primaries(drawn)) == sum(not hit.is_unmapped for hit in every)
 
 
 def try_razers3(genome, reads, drawn):
