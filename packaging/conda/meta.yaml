@@ -42,7 +42,7 @@ test:
     - fiona_py
   commands:
     - compute-gain --version
-    - fiona-py simulate --random-genome 8k --depth 25 -o reads.fq
+    - fiona-py simulate --random-genome 8k --genome-out genome.fa --depth 25 -o reads.fq
     - fiona-py correct reads.fq corrected.fq
 
 about:
