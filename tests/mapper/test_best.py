@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from fiona_py.mapper.best import strata
 from fiona_py.mapper.best.genome_index import GenomeIndex, IndexShape
 from fiona_py.mapper.search import Search
 from tests.mapper.brute_force import (
@@ -90,3 +91,21 @@ def test_the_copies_of_a_diverged_repeat_are_not_verified(monkeypatch, paired):
     candidates.clear()
     assert records(indexed(mapper, 18), reads, paired) == expected
     assert 30 * sum(candidates) < scanned
+
+
+@pytest.mark.parametrize("paired", [False, True], ids=["single", "paired"])
+def test_reads_that_match_very_many_alleles_are_left_to_the_scan(monkeypatch, paired):
+    rng = random.Random(2)
+    gene = random_text(rng, 300)
+    alleles = [mutate(rng, gene, 1, gaps=False) for _ in range(300)]
+    reads = [gene[:100], reverse_complement(gene[120:220])] * 100 + [gene[:50] + gene[51:100]] * 2
+    mapper = mapper_for(alleles, max_hits=2, distance_range=0)
+    expected, explored, around = records(mapper, reads, paired), [], strata.strips_around
+
+    def counting(genome, queries, regions):
+        explored.append(len(regions.reads))
+        return around(genome, queries, regions)
+
+    monkeypatch.setattr(strata, "strips_around", counting)
+    assert records(indexed(mapper, 16), reads, paired) == expected
+    assert sum(explored) < 10 * len(alleles)

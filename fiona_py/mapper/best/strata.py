@@ -3,7 +3,13 @@
 Once n pieces of a read have been looked up, all its matches with fewer than n errors are known. For
 mates the n pieces may come from both: each match brings a search for the other mate in its window,
 and a pair with fewer than n errors has a mate with fewer errors than it gave pieces.
+
+A match that a piece leads to is an anchor. Where reads have very many, as among the alleles of one
+gene, there is nothing to spare, and the scan finds them sooner.
 """
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +31,11 @@ from fiona_py.mapper.verify.runs import RUN, Runs, join
 from fiona_py.seqio.reads.batch import ReadBatch, starts_of
 
 MOST_ERRORS = LANE_BITS // 2 - 1  # wider bands are dear, and the scan has a better filter for them
-_READS_AT_ONCE = 1 << 13
+_FIRST_READS, _READS_AT_ONCE = 1 << 7, 1 << 13
+_TEXT_PER_ANCHOR = 256  # bases that the scan covers in the time that following one anchor takes
+_CANDIDATES_PER_ANCHOR = 16  # that the scan verifies in that time
+_FEW_ANCHORS = 64
+_MOST_GIVEN_UP = 0.25  # of the fragments, before the rest are not even tried
 _WIDEST_LIBRARY_ERROR = 5000
 _SHORT_PIECES_PERCENT = 10  # of the reads may have shorter pieces than the index is made for
 
@@ -57,43 +67,74 @@ def find_best(search: Search, index: GenomeIndex) -> None:
     is_narrow = (records["allowed"].reshape(-1, mates).max(axis=1) <= MOST_ERRORS).repeat(mates)
     narrow = np.flatnonzero(is_narrow).astype(np.int32)
     limits = np.empty(len(records), np.int32)
-    for first in range(0, len(narrow), _READS_AT_ONCE):
-        reads = narrow[first : first + _READS_AT_ONCE]
-        is_proven, is_found = _Strata(search, index, reads, mates, limits).run()
-        is_open[reads] = ~is_proven.repeat(mates)
+    allowance = _Allowance(search.genome.size // _TEXT_PER_ANCHOR)
+    size = _FIRST_READS
+    while len(narrow):
+        reads, narrow, size = narrow[:size], narrow[size:], _READS_AT_ONCE
+        outcome = _Strata(search, index, reads, mates, limits, allowance).run()
+        is_open[reads] = ~outcome.is_proven.repeat(mates)
         # Mates without a proper pair are reported like single reads.
-        if search.paired and len(lone := reads[(is_proven & ~is_found).repeat(mates)]):
-            is_open[lone] = ~_Strata(search, index, lone, 1, limits).run()[0]
+        lone = reads[(outcome.is_proven & ~outcome.is_found).repeat(mates)]
+        if search.paired and len(lone):
+            is_open[lone] = ~_Strata(search, index, lone, 1, limits, allowance).run().is_proven
         search.close(reads[~is_open[reads]])
+        if outcome.is_given_up.mean() > _MOST_GIVEN_UP:
+            break
     is_open &= records["length"] > 0
     if is_open.any():
         search.filter(np.flatnonzero(is_open))
+
+
+@dataclass
+class _Allowance:
+    """The anchors of crowded fragments that cost less than a scan would."""
+
+    anchors: int
+
+
+class _Outcome(NamedTuple):
+    """For each fragment."""
+
+    is_proven: NDArray[np.bool_]
+    is_found: NDArray[np.bool_]  # the answer is sure to hold a hit, or a proper pair
+    is_given_up: NDArray[np.bool_]
 
 
 class _Strata:
     """The search for some fragments, each of `mates` consecutive reads."""
 
     def __init__(
-        self, search: Search, index: GenomeIndex, reads: Int32s, mates: int, limits: Int32s
+        self,
+        search: Search,
+        index: GenomeIndex,
+        reads: Int32s,
+        mates: int,
+        limits: Int32s,
+        allowance: _Allowance,
     ) -> None:
         self._search, self._index, self._mates, self._limits = search, index, mates, limits
         self._heads = reads[::mates].copy()
         self._pieces = rank_pieces(index, search.reads, reads, mates)
         self._anchored, self._verified = _KeySet(), _KeySet()
         self._islands: Runs = np.empty(0, RUN)
+        self._allowance = allowance
+        self._anchor_counts = np.zeros(len(self._heads), np.int64)
+        self._is_given_up = np.zeros(len(self._heads), np.bool_)
+        commonest = np.append(0, self._pieces.ranked["entries"])[self._pieces.firsts[1:]]
+        self._most_anchors = np.maximum(commonest // _CANDIDATES_PER_ANCHOR, _FEW_ANCHORS)
 
-    def run(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """For each fragment, whether its answer is proven, and whether it is sure to hold a hit."""
+    def run(self) -> _Outcome:
         search, pieces, count = self._search, self._pieces, len(self._heads)
         bounds = ErrorBounds(np.full(count, UNBOUNDED), np.zeros(count, np.bool_))
         used, needed = np.zeros(count, np.int64), np.empty(count, np.int64)
         while True:
             _count_needs(pieces, search.reads.records, bounds.errors, needed, self._limits)
             goal = np.minimum(np.minimum(needed, np.diff(pieces.firsts)), 2 * used + MAPQ_ERRORS)
-            more = np.maximum(goal - used, 0)
+            more = np.maximum(goal - used, 0) * ~self._is_given_up
             if not more.any():
                 search.add_runs(self._islands)
-                return used >= needed, bounds.is_found
+                is_proven = (used >= needed) & ~self._is_given_up
+                return _Outcome(is_proven, bounds.is_found, self._is_given_up)
             starts = starts_of(more)
             chosen = np.repeat(pieces.firsts[:-1] + used - starts[:-1], more) + np.arange(
                 starts[-1]
@@ -112,7 +153,7 @@ class _Strata:
         search, runs = self._search, [self._islands]
         genome, queries = search.genome, search.reads
         for keys in look_up(self._index, genome, queries, self._pieces, chosen, self._limits):
-            regions = self._anchors(keys)
+            regions = self._without_crowded(self._anchors(keys))
             if self._mates == 2:
                 regions = Regions(
                     *map(np.concatenate, zip(regions, self._windows(regions), strict=True))
@@ -143,6 +184,17 @@ class _Strata:
             ),
         )
 
+    def _without_crowded(self, anchors: Regions) -> Regions:
+        """Gives up fragments with many anchors, once they have used up the allowance."""
+        fragments = np.searchsorted(self._heads, anchors.reads, "right") - 1
+        self._anchor_counts += np.bincount(fragments, minlength=len(self._heads))
+        is_crowded = self._anchor_counts > self._most_anchors
+        self._allowance.anchors -= int(is_crowded[fragments].sum())
+        if self._allowance.anchors >= 0:
+            return anchors
+        self._is_given_up[fragments[is_crowded[fragments]]] = True
+        return Regions(*(column[~self._is_given_up[fragments]] for column in anchors))
+
     def _windows(self, anchors: Regions) -> Regions:
         """Where the other mates would begin."""
         size, margins = (
@@ -158,17 +210,24 @@ class _Strata:
 
 
 class _KeySet:
+    """Sorted arrays, each over twice as long as the next, so that adding stays cheap."""
+
     def __init__(self) -> None:
-        self._keys = np.array([np.iinfo(np.int64).max])
+        self._levels: list[Int64s] = []
 
     def lacking(self, keys: Int64s) -> Int64s:
-        return keys[self._keys[np.searchsorted(self._keys, keys)] != keys]
+        for level in self._levels:
+            keys = keys[level.take(np.searchsorted(level, keys), mode="clip") != keys]
+        return keys
 
     def add(self, keys: Int64s) -> Int64s:
         """Returns those that are new, in order and each once."""
         keys = np.sort(keys)
-        keys = self.lacking(keys[np.diff(keys, prepend=-1) != 0])
-        self._keys = np.sort(np.concatenate([self._keys, keys]))
+        level = keys = self.lacking(keys[np.diff(keys, prepend=-1) != 0])
+        while self._levels and len(self._levels[-1]) <= 2 * len(level):
+            level = np.sort(np.concatenate([self._levels.pop(), level]))
+        if len(level):
+            self._levels.append(level)
         return keys
 
 
