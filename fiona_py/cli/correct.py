@@ -106,8 +106,16 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
     "--min-variant-fraction",
     type=float,
     metavar="F",
-    help=f"Keep minor variants down to this fraction ({LOWEST_VARIANT_FRACTION} to 0.5).",
+    help=f"Expect minor variants down to this fraction ({LOWEST_VARIANT_FRACTION} to 0.5), or 1 to"
+    " keep only the commonest allele.  [default: from the reads]",
 )
+@click.option(
+    "--protect",
+    multiple=True,
+    metavar="BASES",
+    help="Never change these bases, as in 1-8, R2:1-12 or end:1-6. Can be repeated.",
+)
+@click.option("--keep-qualities", is_flag=True, help="Leave changed bases their old qualities.")
 @_setting(
     "-id",
     "--indel-length",

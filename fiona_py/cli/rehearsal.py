@@ -25,7 +25,7 @@ RUNS = {
     ],
     "correct": [
         "1.fq 1.out.fq --paired 2.fq 2.out.fq.bz2 --correction-infos",
-        "ion.fq.gz ion.out.fq -i 4",
+        "ion.fq.gz ion.out.fq -i 4 --protect 1-4",
         "long.fa long.out.fa",
         "flows.sff flows.fq",
         "tagged.sam tagged.bam --correction-infos",

@@ -1,21 +1,23 @@
 """What a run has learned and done so far. Saved after each round, it lets a killed run go on."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from fiona_py.arrays import Int64s
 from fiona_py.correct.estimate.error_model import ErrorCounts
-from fiona_py.correct.options import CorrectionOptions
+from fiona_py.correct.estimate.library import Library, plain_library
+from fiona_py.correct.options import CorrectionOptions, Stretch
 from fiona_py.correct.output.result import Corrections
 from fiona_py.correct.store.blocks import Sample
+from fiona_py.correct.store.protection import Adapter, Protection
 from fiona_py.correct.tally import Tally
 from fiona_py.errors import FionaError
 from fiona_py.parallel.workspace import Workspace
 
-FORMAT_VERSION = 2  # 1 kept the packed reads, where 2 keeps what they can be made from
+FORMAT_VERSION = 2  # 1 kept the packed reads, and nothing that was learned of the library
 _CHECKPOINT = "checkpoint"
 
 
@@ -23,6 +25,8 @@ _CHECKPOINT = "checkpoint"
 class History:
     pilot_k: int
     pilot_seeds: Int64s  # the spectrum from which the settings come
+    protection: Protection
+    library: Library
     seeds: Int64s | None = None  # the first round's spectrum
     counts: ErrorCounts | None = None
     tallies: list[Tally] = field(default_factory=list)
@@ -31,14 +35,19 @@ class History:
 def save_history(history: History, sample: Sample, options: CorrectionOptions) -> None:
     assert history.counts is not None and history.seeds is not None
     folder = sample.folder
-    if len(history.tallies) == 1:
-        folder.save("spectra", np.stack([history.pilot_seeds, history.seeds]))
-        folder.save("error-counts", np.stack([history.counts.edits, history.counts.places]))
+    library = asdict(history.library)
+    folder.save("spectra", np.stack([history.pilot_seeds, history.seeds]))
+    folder.save("error-counts", np.stack([history.counts.edits, history.counts.places]))
+    folder.save("error-pairs", history.counts.pairs)
+    folder.save("differences", library.pop("differences"))
     state = {
         "format_version": FORMAT_VERSION,
         "input": _fingerprint(sample),
         "finds_pairs": sample.finds_pairs,
         "options": asdict(options),
+        "library": library,
+        "adapters": [asdict(adapter) for adapter in history.protection.adapters],
+        "tags": history.protection.tags,
         "pilot_k": history.pilot_k,
         "rounds": [asdict(tally) for tally in history.tallies],
     }
@@ -58,8 +67,9 @@ def check_resumable(folder: Workspace, options: CorrectionOptions) -> dict[str, 
         raise _refusal(
             folder, f"has format version {state['format_version']}, from a newer release"
         )
-    now = asdict(options)
-    if changed := [name for name, value in state["options"].items() if now[name] != value]:
+    then, now = CorrectionOptions(**state["options"]), replace(options, keep_qualities=False)
+    then = replace(then, keep_qualities=False)  # which only the output goes by
+    if changed := [name for name in asdict(now) if getattr(now, name) != getattr(then, name)]:
         raise _refusal(folder, f"was made with other options ({', '.join(changed)})")
     return state
 
@@ -76,7 +86,14 @@ def load_history(sample: Sample, options: CorrectionOptions) -> History | None:
     ]
     pilot_seeds, seeds = folder.read("spectra")
     counts = ErrorCounts(*folder.read("error-counts"))
-    return History(state["pilot_k"], pilot_seeds, seeds, counts, tallies)
+    protection, library = Protection(), plain_library(sample.blocks[-1].source + 1)
+    if state["format_version"] > 1:
+        counts = replace(counts, pairs=folder.read("error-pairs"))
+        library = Library(folder.read("differences"), **state["library"])
+        adapters = tuple(Adapter(**row) for row in state["adapters"])
+        tags = tuple(Stretch(*row) for row in state["tags"])
+        protection = Protection(options.stretches, adapters, tags)
+    return History(state["pilot_k"], pilot_seeds, protection, library, seeds, counts, tallies)
 
 
 def fits_run(folder: Workspace, sample: Sample, options: CorrectionOptions) -> bool:

@@ -4,24 +4,33 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 from operator import add
 from typing import Any
 
 import numpy as np
 
 from fiona_py.correct.checkpoint import History, load_history, save_history
-from fiona_py.correct.estimate.error_model import ErrorCounts
+from fiona_py.correct.estimate.library import (
+    count_misreadings,
+    find_tags,
+    learn_library,
+    plain_library,
+)
 from fiona_py.correct.estimate.seed_length import unique_seed_length
+from fiona_py.correct.estimate.survey import survey_adapters, trial_runs
 from fiona_py.correct.index.suffixes import ALL_SEEDS, Seeding
 from fiona_py.correct.index.tasks import GroupAnchors
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.plan import Budget, Plan
 from fiona_py.correct.settings import Settings
-from fiona_py.correct.store.blocks import Sample, phred_scores, reads_of
+from fiona_py.correct.store.blocks import Sample, reads_of
 from fiona_py.correct.store.packed import has_store, make_store, remove_store
+from fiona_py.correct.store.protection import Protection, check_mates, merged, protected_phred
 from fiona_py.correct.tally import Tally
 from fiona_py.correct.vote.tasks import VoteTask, trial_vote, vote_on_group
+from fiona_py.correct.vote.trial import Trial
 from fiona_py.correct.waves import Group, Index
 from fiona_py.parallel.runner import Runner
 from fiona_py.report.progress import progress
@@ -31,7 +40,8 @@ logger = logging.getLogger(__name__)
 MAX_ROUNDS = 6
 _LITTLE_CHANGE = 0.001  # of the first round's
 _PILOT_SUFFIXES, _PILOT_EXTRA_BASES, _SPARSEST_PILOT = 1_000_000, 3, 1 / 1024
-_TRIAL_BASES, _TRIAL_RUNS = 1_500_000, 4
+_MOST_TRIALS = 3  # a long tag spoils alignments, and may show only in part at first
+_MORE_TRIALS = 2  # where homopolymers are often misread, each trial tells their lengths better
 _INDEX_SHARE = 0.3  # of a round's work
 
 
@@ -47,6 +57,7 @@ class Engine:
     def run(self) -> tuple[Settings, History] | None:
         """None if the reads hold no seed."""
         sample, options = self._sample, self._options
+        check_mates(options.stretches, sample.blocks)
         history = load_history(sample, options)
         if history is not None:
             logger.info("resuming after round %d", len(history.tallies))
@@ -60,7 +71,7 @@ class Engine:
         self._plan.check_disk()
         while not self._is_finished(history.tallies):
             if not has_store(self._folder, len(history.tallies)):
-                self._pack(len(history.tallies))
+                self._pack(len(history.tallies), history.protection)
             self._run_round(settings, history)
             save_history(history, sample, options)
         remove_store(self._folder, self._runner)
@@ -89,15 +100,19 @@ class Engine:
             k += _PILOT_EXTRA_BASES
         density = min(1.0, max(_PILOT_SUFFIXES / (2 * sample.bases), _SPARSEST_PILOT))
         self._plan = Plan(sample, self._budget, density, 0)
-        self._pack(0)
+        (adapters,) = self._map(survey_adapters, [(self._folder, sample.blocks)])
+        protection = Protection(self._options.stretches, adapters)
+        self._pack(0, protection)
         seeding = Seeding(k, k, math.ceil(density * ALL_SEEDS), 0, self._options.mask_repeats)
         index = Index(sample, self._plan, self._runner, self._map)
         index.build(0, seeding, None)
-        return History(k, index.spectrum) if index.spectrum.any() else None
+        library = plain_library(sample.blocks[-1].source + 1)
+        return History(k, index.spectrum, protection, library) if index.spectrum.any() else None
 
-    def _pack(self, rounds: int) -> None:
+    def _pack(self, rounds: int, protection: Protection) -> None:
         start = time.perf_counter()
-        make_store(self._sample, rounds, self._plan.groups, phred_scores, self._runner)
+        scoring = partial(protected_phred, protection=protection)
+        make_store(self._sample, rounds, self._plan.groups, scoring, self._runner)
         logger.debug("packing in %.2f s", time.perf_counter() - start)
 
     def _run_round(self, settings: Settings, history: History) -> None:
@@ -108,14 +123,18 @@ class Engine:
         wanted_share = open_share if open_share * max(settings.seed_depth, 1) < 1 else None
         step = f"round {rounds + 1}"
 
-        def vote(group: Group, anchors: GroupAnchors) -> VoteTask:
+        def vote(group: Group, anchors: GroupAnchors, is_trial: bool = False) -> VoteTask:
+            rules = settings.rules(history.counts, history.library, history.protection, rounds)
+            for of_source in rules:
+                of_source.is_trial = is_trial
             return VoteTask(
                 self._folder,
                 rounds,
                 group,
                 anchors,
                 settings.anchoring,
-                settings.rules(history.counts, rounds),
+                rules,
+                history.protection,
                 self._plan.most_members,
             )
 
@@ -124,7 +143,8 @@ class Engine:
             index = Index(self._sample, self._plan, self._runner, self._map)
             index.build(rounds, seeding, walk, wanted_share, _INDEX_SHARE)
             if not rounds:
-                history.seeds, history.counts = index.spectrum, self._count_errors(index, vote)
+                history.seeds = index.spectrum
+                self._learn(history, partial(self._try, index, vote))
             tallies: list[Tally] = []
             for wave in index.anchored(groups):
                 share = (1 - _INDEX_SHARE) * len(wave) / len(groups)
@@ -133,20 +153,31 @@ class Engine:
         history.tallies.append(reduce(add, tallies))
         logger.debug("%s: %s", step, history.tallies[-1])
 
-    def _count_errors(self, index: Index, vote: Callable[..., VoteTask]) -> ErrorCounts:
-        """Runs of reads spread over the input, whose start is seldom typical."""
-        reads = self._sample.reads
-        size = math.ceil(reads * min(1, _TRIAL_BASES / self._sample.bases) / _TRIAL_RUNS)
-        starts = [reads * run // _TRIAL_RUNS for run in range(_TRIAL_RUNS)]
-        runs = [range(start, start + size) for start in starts]
+    def _learn(self, history: History, try_vote: Callable[[], list[Trial]]) -> None:
+        """From trial votes: the reads' tags, then what else is true of them, then their errors."""
+        trials = try_vote()
+        for _ in range(_MOST_TRIALS - 1):
+            if not (tags := find_tags(trials)):
+                break
+            known = history.protection
+            history.protection = replace(known, tags=merged([*known.tags, *tags]))
+            self._pack(0, history.protection)
+            trials = try_vote()
+        library = history.library = learn_library(trials, len(history.library.differences))
+        history.counts = count_misreadings(trials, library)
+        for _ in range(_MORE_TRIALS if history.counts.is_slippery else 0):
+            history.counts = count_misreadings(try_vote(), library)
+
+    def _try(self, index: Index, vote: Callable[..., VoteTask]) -> list[Trial]:
+        runs = trial_runs(self._sample.blocks)
 
         def is_sampled(own: range) -> bool:
             return any(run.start < own.stop and own.start < run.stop for run in runs)
 
-        counts: list[list[ErrorCounts]] = []
+        trials: list[list[Trial]] = []
         for wave in index.anchored([g for g in self._plan.groups if is_sampled(reads_of(g))]):
-            counts += self._map(trial_vote, [(vote(*each), runs) for each in wave])
-        return reduce(add, (count for some in counts for count in some))
+            trials += self._map(trial_vote, [(vote(*each, is_trial=True), runs) for each in wave])
+        return [trial for some in trials for trial in some]
 
     def _map(
         self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], share: float = 0

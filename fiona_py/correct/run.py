@@ -11,7 +11,8 @@ from fiona_py.arrays import Int64s
 from fiona_py.correct.checkpoint import check_resumable, fits_run
 from fiona_py.correct.intake import FilePair, Reading, Source, group_sources, read_sources
 from fiona_py.correct.options import CorrectionOptions
-from fiona_py.correct.output.findings import estimates_of, rounds_of, spectrum_of, warnings_of
+from fiona_py.correct.output.figures import estimates_of, rounds_of, spectrum_of, warnings_of
+from fiona_py.correct.output.findings import findings_of
 from fiona_py.correct.output.formats import ALL_TAGS, FileFormat, parse_tag_names
 from fiona_py.correct.output.multiqc import sample_name
 from fiona_py.correct.output.rendering import POSITION_BINS, BlockCounts, Rendering
@@ -81,7 +82,9 @@ def correct_file(
         with open_workers(sample, budget, cluster) as (runner, budget):
             run = Engine(sample, options, runner, budget).run()
             rounds = len(run[1].tallies) if run else 0
-            rendering = Rendering(rounds, _bin_width(sample), correction_infos)
+            rendering = Rendering(
+                rounds, _bin_width(sample), correction_infos, options.keep_qualities
+            )
             reports.make_folder()
             opened = publishing.enter_context(
                 open_outputs([*outputs, *reports.paths()], folder.path)
@@ -102,6 +105,7 @@ def correct_file(
             warnings=(*warnings_of(sample, run), *_tag_warnings(sources, counts)),
             seconds=time.perf_counter() - start,
             peak_memory_bytes=peak.bytes,
+            findings=findings_of(sample, *run) if run else (),
         )
         for file, content in zip(opened[len(outputs) :], reports.contents(result), strict=True):
             file.write(content)

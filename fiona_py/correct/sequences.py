@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from fiona_py.correct.options import CorrectionOptions
-from fiona_py.correct.output.findings import warnings_of
+from fiona_py.correct.output.figures import warnings_of
 from fiona_py.correct.plan import even_ranges
 from fiona_py.correct.rounds import Engine
 from fiona_py.correct.store.blocks import BLOCK_BASES, Sample, load_block

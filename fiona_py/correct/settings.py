@@ -8,6 +8,7 @@ from fiona_py.align.overlap import MAX_WITNESSES
 from fiona_py.arrays import Int64s
 from fiona_py.correct.estimate.cutoffs import seed_cutoff
 from fiona_py.correct.estimate.error_model import ErrorCounts, make_rules
+from fiona_py.correct.estimate.library import Library
 from fiona_py.correct.estimate.seed_length import SEED_RANGE, choose_k_min
 from fiona_py.correct.estimate.spectrum import abundant_count, read_spectrum
 from fiona_py.correct.index.anchors import Anchoring
@@ -16,8 +17,9 @@ from fiona_py.correct.index.traversal import Walk
 from fiona_py.correct.options import MAX_LEVEL, CorrectionOptions
 from fiona_py.correct.store.blocks import Lengths
 from fiona_py.correct.store.edits import KINDS
+from fiona_py.correct.store.protection import Protection
 from fiona_py.correct.vote import priors
-from fiona_py.correct.vote.rivals import MAX_SITE_EDITS
+from fiona_py.correct.vote.judging.rivals import MAX_SITE_EDITS
 from fiona_py.correct.vote.rules import Rules
 
 _LOWEST_ERROR_RATE, _HIGHEST_ERROR_RATE = 0.001, 0.2
@@ -55,7 +57,7 @@ class Settings:
         self._abundant_size = ALL_SEEDS
         if options.mask_repeats:
             self._abundant_size = abundant_count(seeds, self.seed_depth, options.kmer_repeat_ratio)
-        fraction = options.min_variant_fraction
+        fraction = None if options.keeps_commonest_only else options.min_variant_fraction
         self._minor_witnesses = (
             min(math.ceil(priors.MINOR_WITNESSES / fraction), MAX_WITNESSES) if fraction else 0
         )
@@ -94,7 +96,12 @@ class Settings:
         members = max(priors.FIRST_WITNESSES + 8, self._minor_witnesses // 2)
         shift = min(max(round(math.log2(max(self.seed_depth / 1.3, 1))), 1), 4)
         return Anchoring(
-            self.k_min, shift, members, self._repeat_size, max(members, priors.REPEAT_MEMBERS)
+            self.k_min,
+            self.k_max,
+            shift,
+            members,
+            self._repeat_size,
+            max(members, priors.REPEAT_MEMBERS),
         )
 
     @property
@@ -104,7 +111,29 @@ class Settings:
         stretch = max(1 << anchoring.stretch_shift, 1 / (2 * self.density))
         return 1.5 * min(anchoring.members, self.seed_depth + 3) / stretch
 
-    def rules(self, counts: ErrorCounts | None, rounds: int) -> Rules:
+    def rules(
+        self, counts: ErrorCounts | None, library: Library, protection: Protection, rounds: int
+    ) -> list[Rules]:
+        """For each source. There are no `counts` before the first trial."""
+        by_source = []
+        for source, differences in enumerate(library.differences):
+            rules = self._rules(counts, rounds)
+            rules.differs_from_start, rules.differs_from_end = differences.swapaxes(0, 1)
+            rules.unseen_share, rules.usual_divergence = (
+                library.unseen_share,
+                library.usual_divergence,
+            )
+            rules.foreign_end_odds = math.log(library.foreign_ends)
+            rules.shortest_insert = library.shortest_insert
+            rules.rare_variant_odds = math.log(priors.RARE_VARIANT_RATE + library.rare_alleles / 3)
+            for stretch in protection.of_source(source):
+                fixed = rules.fixed_end if stretch.from_end else rules.fixed_start
+                mates = slice(stretch.mate - 1, stretch.mate) if stretch.mate else slice(None)
+                fixed[mates] = np.maximum(fixed[mates], stretch.first - 1)
+            by_source.append(rules)
+        return by_source
+
+    def _rules(self, counts: ErrorCounts | None, rounds: int) -> Rules:
         options, rules = self.options, make_rules(counts, self.error_rate)
         rate = self.error_rate
         if counts is not None and counts.edits.any() and options.error_rate is None:
@@ -112,6 +141,9 @@ class Settings:
             rate = min(rate, 1.5 * counts.rate(*range(KINDS)))
         rate *= options.overlap_error_scale
         rules.overlap_error_rate = min(max(rate, _LOWEST_OVERLAP_RATE), _HIGHEST_OVERLAP_RATE)
+        rules.copy_odds_per_error = math.log1p(priors.COPY_DIVERGENCE / rules.overlap_error_rate)
+        rules.keeps_commonest_only = options.keeps_commonest_only
+
         rules.log_places = math.log(2 * self.genome_length)
         longest_indel = MAX_SITE_EDITS if options.indel_length is None else options.indel_length
         rules.max_indel = min(longest_indel, MAX_SITE_EDITS)
@@ -119,7 +151,7 @@ class Settings:
         rules.witnesses = max(witnesses, self._minor_witnesses // 2)
         rules.most_witnesses = max(priors.MOST_WITNESSES, self._minor_witnesses)
         rules.variant_odds, rules.variant_balance = priors.VARIANT_ODDS, priors.VARIANT_BALANCE
-        if options.min_variant_fraction:
+        if self._minor_witnesses:
             rules.variant_odds = priors.MINOR_VARIANT_ODDS
             rules.variant_balance = priors.MINOR_VARIANT_BALANCE
         rules.survivor_odds = priors.SURVIVOR_ODDS if rounds else 0

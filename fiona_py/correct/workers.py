@@ -13,7 +13,8 @@ from fiona_py.correct.output.formats import FileFormat
 from fiona_py.correct.output.rendering import Rendering, RenderTask, render_block
 from fiona_py.correct.plan import DASK_WORKER_BYTES, FORKED_WORKER_BYTES, Budget
 from fiona_py.correct.rounds import Engine
-from fiona_py.correct.store.blocks import BLOCK_BASES, Sample
+from fiona_py.correct.store.blocks import BLOCK_BASES, Sample, load_block
+from fiona_py.correct.store.protection import ADAPTER_SEED, Adapter, protect_adapter
 from fiona_py.parallel.resources import memory_budget, worker_count
 from fiona_py.parallel.runner import Runner, open_runner
 from fiona_py.parallel.workspace import open_workspace
@@ -51,7 +52,11 @@ def _correct_toy(sample: Sample) -> None:
     with open_workspace(sample.folder.path) as folder:
         toy = Sample(folder)
         toy.add(make_batch([b""] * len(reads), reads), 0, None)
-        Engine(toy, CorrectionOptions(iterations=1), Runner(), Budget(1 << 40, 1, 1)).run()
+        Engine(
+            toy, CorrectionOptions(iterations=1, protect=("1",)), Runner(), Budget(1 << 40, 1, 1)
+        ).run()
+        batch = load_block(folder, toy.blocks[0], 0)
+        protect_adapter(batch, Adapter("A" * ADAPTER_SEED, 1, 1), np.zeros_like(batch.bases))
         render_block(
             RenderTask(folder, toy.blocks[0], Rendering(1, 1, False), [FileFormat("fastq")] * 2)
         )

@@ -140,12 +140,13 @@ def test_headers_come_out_byte_for_byte(tmp_path, clean):
 
 
 @pytest.mark.parametrize("encoding", ["phred64", "solexa"])
-def test_old_encodings_give_the_same_bases_and_stay(tmp_path, clean, encoding):
+def test_old_encodings_give_the_same_bases_and_stay(tmp_path, encoding):
     def shifted(records):
         return [(h, b, "".join(chr(ord(score) + 31) for score in q)) for h, b, q in records]
 
     lowest = [("lowest", "N", "@" if encoding == "phred64" else ";")]
     report = tmp_path / "report.json"
+    *clean, _ = corrected(tmp_path, fastq_text([*READS, ("lowest", "N", "!")]))
     records = corrected(tmp_path, fastq_text(shifted(READS) + lowest), "--json", report)
     assert records == shifted(clean) + lowest
     assert json.loads(report.read_text())["files"][0]["quality_encoding"] == encoding

@@ -42,7 +42,7 @@ def test_the_json_agrees_with_the_files(folder):
 
 def test_the_page_and_multiqc_files_are_written(folder):
     assert (folder / "run.html").read_text().count("<img ") == 5
-    assert len(list(folder.glob("qc/s1/s1.*_mqc.json"))) == 5
+    assert len(list(folder.glob("qc/s1/s1.*_mqc.json"))) == 6
 
 
 def test_a_log_gets_plain_lines_and_a_summary(folder):

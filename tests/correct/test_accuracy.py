@@ -119,14 +119,17 @@ def test_differences_between_repeat_copies_survive():
     assert errors(fixed, truths) < 0.03 * errors(reads, truths)
 
 
-def test_minor_variants_are_kept_on_request():
+def test_minor_variants_are_kept_unless_the_commonest_allele_is_asked_for():
     minor, variants = with_variants(GENOME[:1000], 200)
     reads = sample_reads(minor, 20, substitutions=0.002)[0]
     reads += sample_reads(GENOME[:1000], 980, substitutions=0.002, seed=1)[0]
     before = carriers(reads[:200], variants)
-    kept = before & carriers(correct(reads, min_variant_fraction=0.02), variants)
-    assert len(kept) >= 0.95 * len(before) > 50
-    assert len(before & carriers(correct(reads), variants)) < len(kept)
+
+    def kept(**options):
+        return len(before & carriers(correct(reads, **options), variants))
+
+    assert min(kept(), kept(min_variant_fraction=0.02)) >= 0.95 * len(before) > 50
+    assert kept(min_variant_fraction=1) <= 0.05 * len(before)
 
 
 @pytest.mark.parametrize("length", [25, 40, 60])

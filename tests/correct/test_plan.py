@@ -170,7 +170,7 @@ def test_anchors_reach_reads_and_suffixes_past_32_bits(tmp_path):
     groups = [range(far), range(far, far + 1), range(far + 8, 1 << 34)]
     grouped, bounds = deal_anchors(unsqueeze_runs(squeeze_runs(runs, cursor)), array, groups, 3)
     assert bounds.tolist() == [0, 0, 1, 2] and grouped[:, 1].tolist() == places[::2]
-    sampling = Anchoring(14, 4, 32, 50, 96)
+    sampling = Anchoring(14, 24, 4, 32, 50, 96)
     reads, chosen_by = choose_anchors(grouped[:1], far, np.array([OPEN | 100]), sampling)
     gather_members(grouped[:1], chosen_by, array, reads, sampling, 0)
     assert node_first(reads.stretches[0, ANCHOR_NODE]) == far

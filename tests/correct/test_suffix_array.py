@@ -28,6 +28,7 @@ from fiona_py.correct.index.tasks import (
     traverse_range,
 )
 from fiona_py.correct.index.traversal import (
+    DEEP_NODE,
     ERRONEOUS,
     FORKED,
     Walk,
@@ -160,7 +161,16 @@ def test_traversal_agrees_with_counting_prefixes(tmp_path, cutoff):
     places, anchors, _ = build(tmp_path, reads, Seeding(8, 14, ALL_SEEDS, 0, False), cutoff)
     texts = {place: suffix(reads, place, 14) for place in places}
     counts = Counter(text[:k] for text in texts.values() for k in range(8, len(text) + 1))
+    branches = {(n, p) for n, p in anchors if not solid_depth(n) and counts[texts[p][:8]] >= cutoff}
+    for node, place in branches:  # the few that leave a deep node together
+        text = texts[place]
+        leaves_at = min(k for k in range(9, 15) if counts[text[:k]] < cutoff)
+        assert counts[text[: leaves_at - 1]] > DEEP_NODE
+        members = places[node_first(node) :][: node_size(node)]
+        assert place in members and len(members) == counts[text[:leaves_at]] > 1
+    assert bool(branches) == (cutoff > 2)
     assert {place for _, place in anchors} == {p for p in places if counts[texts[p][:8]] > 1}
+    anchors = [(node, place) for node, place in anchors if (node, place) not in branches]
     anchors = random.Random(0).sample(anchors, 3000)
     for node, place in anchors:
         text = texts[place]

@@ -3,9 +3,11 @@
 The rates are counted from a trial vote on a sample of the reads.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Floats, Int64s
 from fiona_py.correct.store.edits import (
@@ -17,19 +19,22 @@ from fiona_py.correct.store.edits import (
     MAX_PHRED,
     MAX_RUN,
     SUBSTITUTE,
+    edit_base,
     edit_kind,
     edit_phred,
-    edit_position,
     edit_run,
 )
+from fiona_py.correct.vote import priors
 from fiona_py.correct.vote.rules import Rules
+from fiona_py.correct.vote.trial import Trial
 from fiona_py.jit import kernel
 from fiona_py.records import new_record
-from fiona_py.seqio.packed import BASE_CODES, UNKNOWN_BASE, trust_levels
+from fiona_py.seqio.packed import GOOD, UNKNOWN_BASE, trust_levels
 
 _SHAPE = (KINDS, MAX_RUN + 1, MAX_PHRED + 1)
 _CHOICES = np.array([3, 1, 1, 2.5])  # bases that an edit of each kind can choose from
 _PRIOR_ERRORS = 2.0  # how many errors' worth of weight a smoothing prior has
+_PRIOR_PAIRS = 10.0
 _HIGHEST_RATE = 0.4
 _END_BASES = 3
 
@@ -40,50 +45,72 @@ class ErrorCounts:
 
     edits: Floats
     places: Floats
+    # Substitutions by the base read and the true one; on the diagonal, the bases read.
+    pairs: Floats = field(default_factory=lambda: np.zeros((4, 4)))
 
     def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
-        return ErrorCounts(self.edits + other.edits, self.places + other.places)
+        return ErrorCounts(
+            self.edits + other.edits, self.places + other.places, self.pairs + other.pairs
+        )
 
     def rate(self, *kinds: int) -> float:
         return float(self.edits[list(kinds)].sum() / max(self.places[SUBSTITUTE].sum(), 1))
 
+    @property
+    def is_slippery(self) -> bool:
+        """Most errors are in the lengths of homopolymers, as with flows and nanopores."""
+        return self.rate(DELETE, LENGTHEN) > self.rate(SUBSTITUTE)
 
-def count_errors(
-    bases: Bytes, phred: Bytes, starts: Int64s, counted: Bytes, edits: Int64s
-) -> ErrorCounts:
-    """Over the reads for which `counted` is set."""
-    places, made = np.zeros(_SHAPE), np.zeros(_SHAPE)
-    _count_places(bases, phred, starts, counted, places)
-    reads = edits >> EDIT_READ_SHIFT
-    at, end = starts[reads] + edit_position(edits), starts[reads + 1]
-    is_known = BASE_CODES[bases[np.minimum(at, end - 1)]] != UNKNOWN_BASE
+
+def count_errors(trial: Trial, counted: NDArray[np.bool_]) -> ErrorCounts:
+    """Over the bases for which `counted` is set."""
+    places, made, pairs = np.zeros(_SHAPE), np.zeros(_SHAPE), np.zeros((4, 4))
+    _count_places(trial.codes, trial.phred, trial.starts, counted, places, pairs)
+    at, reads = trial.edited, trial.edits >> EDIT_READ_SHIFT
+    begins, ends = trial.inserts
     # At the very ends a substitution and a gap look alike.
-    is_inside = (edit_position(edits) >= _END_BASES) & (end - at > _END_BASES)
-    is_plain = is_known & (is_inside | (edit_kind(edits) == SUBSTITUTE))
-    edits = edits[(counted[reads] != 0) & is_plain]
+    is_inside = (at - begins[reads] >= _END_BASES) & (ends[reads] - at > _END_BASES)
+    is_substitution = edit_kind(trial.edits) == SUBSTITUTE
+    edits = trial.edits[counted[at] & (is_inside | is_substitution)]
     np.add.at(made, (edit_kind(edits), edit_run(edits), edit_phred(edits)), 1)
-    return ErrorCounts(made, places)
+    is_substitution &= counted[at]
+    np.add.at(pairs, (trial.codes[at[is_substitution]], edit_base(trial.edits[is_substitution])), 1)
+    return ErrorCounts(made, places, pairs)
 
 
 @kernel
 def _count_places(
-    bases: Bytes, phred: Bytes, starts: Int64s, counted: Bytes, places: Floats
+    codes: Bytes,
+    phred: Bytes,
+    starts: Int64s,
+    counted: NDArray[np.bool_],
+    places: Floats,
+    pairs: Floats,
 ) -> None:
-    for read in range(len(counted)):
-        end = starts[read] if counted[read] else starts[read + 1]
+    for read in range(len(starts) - 1):
+        end = starts[read]
         while end < starts[read + 1]:
-            begin, code, lowest = end, BASE_CODES[bases[end]], phred[end]
-            while end < starts[read + 1] and BASE_CODES[bases[end]] == code:
+            begin, code, lowest = end, codes[end], phred[end]
+            while end < starts[read + 1] and codes[end] == code:
                 lowest = min(lowest, phred[end])
                 end += 1
             if code == UNKNOWN_BASE:
                 continue
             run = min(end - begin, MAX_RUN)
-            places[DELETE, run, lowest] += 1
-            places[LENGTHEN, run, lowest] += 1
+            places[DELETE, run, lowest] += counted[begin]
+            places[LENGTHEN, run, lowest] += counted[begin]
             for at in range(begin, end):
-                places[SUBSTITUTE, run, phred[at]] += 1
-                places[INSERT, run, min(phred[at], phred[max(at - 1, starts[read])])] += 1
+                places[SUBSTITUTE, run, phred[at]] += counted[at]
+                places[INSERT, run, min(phred[at], phred[max(at - 1, starts[read])])] += counted[at]
+                pairs[code, code] += counted[at]
+
+
+def _pair_factors(counts: ErrorCounts) -> Floats:
+    """How much likelier than on average each substitution is."""
+    bases, is_other = np.diag(counts.pairs)[:, None], 1 - np.eye(4)
+    found = counts.pairs * is_other
+    expected = bases * found.sum() / max(3 * bases.sum(), 1)
+    return (found + _PRIOR_PAIRS) / (expected + _PRIOR_PAIRS)
 
 
 def _rates_by_run(counts: ErrorCounts, guess: float) -> Floats:
@@ -134,4 +161,10 @@ def make_rules(counts: ErrorCounts | None, error_rate: float) -> Rules:
     rules = new_record(Rules)
     rules.odds, rules.misread, rules.misread_back = np.log([odds, misread, back])
     rules.by_phred, rules.by_trust = np.log(by_phred), np.log(by_trust)
+    rules.by_pair = np.log(_pair_factors(counts))
+    by_level = (rates[:, :1] * by_trust).sum(axis=0)
+    rules.overlap_differences = by_level + by_level[GOOD]
+    rules.before_sequencing = math.log(
+        priors.BEFORE_SEQUENCING * odds[SUBSTITUTE, 0] * by_trust[SUBSTITUTE, GOOD]
+    )
     return rules

@@ -1,6 +1,7 @@
 """From a group's anchors: which reads are suspects, and which suffixes name their witnesses.
 
 Each open read is cut into stretches of equal length, and each stretch keeps its best anchor.
+After those come longer stretches, which keep the best branch of a read in a deep place.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.index.suffixes import PLACE, READ_SHIFT, place_offset, place_strand
 from fiona_py.correct.index.traversal import (
     ABUNDANT,
+    DEEP_NODE,
     ERRONEOUS,
     FORKED,
     NODE,
@@ -30,12 +32,19 @@ ANCHOR_PLACE, ANCHOR_NODE, FIRST_MEMBER = range(3)
 HAS_PLAIN_SEED = 8
 SUSPECT = 16
 
+BRANCH_SHIFT = 5  # a stretch for branches has 2 ** this bases
+BRANCH_MEMBERS = 16  # their qualities are sample enough, and the node tells their number
+_SMALL_BRANCH = 4  # times smaller than the read's deepest node; a sample finds a larger one
+
 _ANCHOR_BITS = 36
+_ANY_READ = (1 << 62) - 1  # tells the compiler that an index is not negative
 _SOLID_RANK = 1 << 22
+_AS_BRANCH = ERRONEOUS | FORKED  # marks a weak node that was chosen as a branch
 
 
 class Anchoring(NamedTuple):
     k_min: int
+    k_max: int
     stretch_shift: int  # a stretch has 2 ** this bases
     members: int  # taken from one node at most
     repeat_size: int
@@ -56,13 +65,23 @@ class Anchored(NamedTuple):
 @inline_helper
 def member_count(node: int, anchoring: Anchoring) -> int:
     size = node_size(node)
+    if node & _AS_BRANCH == _AS_BRANCH and not solid_depth(node):
+        return min(size, BRANCH_MEMBERS)
     return min(
         size, anchoring.repeat_members if size > anchoring.repeat_size else anchoring.members
     )
 
 
 @inline_helper
-def _forward_start(place: int, bases: int, read_length: int) -> int:
+def first_branch(reads: Anchored, read: int) -> int:
+    """The read's first stretch for branches."""
+    return reads.first_stretch[read + 1] + (
+        -(reads.index_words[read] & LENGTH_MASK) >> BRANCH_SHIFT
+    )
+
+
+@inline_helper
+def forward_start(place: int, bases: int, read_length: int) -> int:
     offset = place_offset(place)
     return read_length - offset - bases if place_strand(place) else offset
 
@@ -81,7 +100,8 @@ def choose_anchors(
 ) -> tuple[Anchored, Int64s]:
     """Also returns, by anchor, the stretch that chose it or -1. The members are yet to gather."""
     lengths = np.where(index & OPEN, index & LENGTH_MASK, 0)
-    first_stretch = np.concatenate(([0], np.cumsum(-(-lengths >> anchoring.stretch_shift))))
+    stretches = -(-lengths >> anchoring.stretch_shift) - (-lengths >> BRANCH_SHIFT)
+    first_stretch = np.concatenate(([0], np.cumsum(stretches)))
     first_word = np.concatenate(([0], np.cumsum(-(-lengths >> 6))))
     reads = Anchored(
         first_read,
@@ -110,14 +130,14 @@ def _rank_anchors(
 ) -> None:
     for i in range(len(anchors)):
         node, place = anchors[i, NODE], anchors[i, PLACE]
-        read = np.uint64((place >> READ_SHIFT) - reads.first_read)
+        read = (place >> READ_SHIFT) - reads.first_read & _ANY_READ
         if not reads.index_words[read] & OPEN:  # outside the sample of a trial vote
             continue
         length, depth = reads.index_words[read] & LENGTH_MASK, solid_depth(node)
         plain = HAS_PLAIN_SEED * (depth > 0 and not node & ABUNDANT)
         reads.flags[read] |= node & (ERRONEOUS | FORKED) | plain
         if depth:
-            start = _forward_start(place, depth, length)
+            start = forward_start(place, depth, length)
             word, bits = np.uint64(first_word[read] + (start >> 6)), low_bits(depth)
             solid[word] |= bits << (start & 63)
             solid[word + np.uint64(1)] |= bits >> 1 >> (63 - (start & 63))
@@ -127,9 +147,12 @@ def _rank_anchors(
         rank = size
         if depth:
             rank = _SOLID_RANK + (size if size <= anchoring.repeat_size else -size)
-        start = _forward_start(place, anchoring.k_min, length)
+        start = forward_start(place, anchoring.k_min, length)
         stretch = np.uint64(reads.first_stretch[read] + (start >> anchoring.stretch_shift))
         choices[stretch] = max(choices[stretch], rank << _ANCHOR_BITS | i)
+        if not depth:
+            stretch = np.uint64(first_branch(reads, read) + (start >> BRANCH_SHIFT))
+            choices[stretch] = max(choices[stretch], rank << _ANCHOR_BITS | i)
 
 
 @kernel
@@ -153,6 +176,7 @@ def _keep_choices(
         ):
             continue
         reads.flags[read] |= SUSPECT
+        branches, deepest = first_branch(reads, read), 0
         for stretch in range(reads.first_stretch[read], reads.first_stretch[read + 1]):
             ahead = choices[min(stretch + 16, len(choices) - 1)] & low_bits(_ANCHOR_BITS)
             prefetch(anchors, 2 * ahead)
@@ -163,6 +187,14 @@ def _keep_choices(
             node = anchors[i, NODE]
             if node & ABUNDANT and reads.flags[read] & HAS_PLAIN_SEED:
                 continue
+            if stretch >= branches:
+                if deepest <= max(DEEP_NODE, _SMALL_BRANCH * node_size(node)):
+                    continue
+                if chosen_by[i] >= 0:
+                    members -= member_count(node, anchoring)
+                    reads.stretches[chosen_by[i], ANCHOR_NODE] = 0
+                node |= _AS_BRANCH
+            deepest = max(deepest, node_size(node))
             chosen_by[i] = stretch
             reads.stretches[stretch, ANCHOR_PLACE] = anchors[i, PLACE]
             reads.stretches[stretch, ANCHOR_NODE] = node
@@ -189,7 +221,7 @@ def gather_members(
             prefetch(reads.stretches, 3 * chosen_by[ahead])
         if chosen_by[i] < 0:
             continue
-        node = anchors[i, NODE]
+        node = reads.stretches[chosen_by[i], ANCHOR_NODE]
         taken = member_count(node, anchoring)
         reads.stretches[chosen_by[i], FIRST_MEMBER] = count
         step = (node_size(node) << 16) // taken

@@ -5,6 +5,9 @@ child below the cutoff beside a solid one is erroneous. An anchor is a row of tw
 suffix's place, and a node whose reads can bear witness:
 
     first suffix in the range's array << 28 | size << 8 | solid depth << 3 | flags
+
+A node with no solid depth is a branch: the few reads that share a rare stretch. Where a sample of
+its parent would miss them, an erroneous child gives its suffixes a second anchor, to itself.
 """
 
 from collections.abc import Sequence
@@ -35,6 +38,7 @@ ABUNDANT = 4  # its seed is among the most frequent
 
 SPECTRUM_SIZE = 1 << 16
 _MAX_NODE_SIZE = (1 << 20) - 1
+DEEP_NODE = 32  # a vote hears only a sample of a larger node
 _SHARED_COUNT, _SHARED_SHARE = 3, 0.025  # of the parent, for an erroneous child to have company
 
 
@@ -192,6 +196,9 @@ def traverse_bucket(
                     other = suffixes[np.uint64(min(child + cutoff, end) - 1), KEY]
                     verdict = shared_bases(key, other) << 3 if child + cutoff <= end else depth << 3
                 count = _emit(child, child_end, node | verdict, anchors, count)
+                if child_end - child > 1 and end - begin > DEEP_NODE:
+                    branch = make_node(base + child, child_end - child)
+                    count = _emit(child, child_end, branch, anchors, count)
             if pending == first_solid:  # depth has run out: no sibling says that they are wrong
                 for i in range(first_anchor, count):
                     anchors[i, NODE] &= ~ERRONEOUS

@@ -1,67 +1,131 @@
-"""What a run found, in the terms of its report: estimates, rounds and warnings."""
+"""What a run learned of the library, in words: the true things that it did not take for errors."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
+from fiona_py.arrays import Floats
 from fiona_py.correct.checkpoint import History
-from fiona_py.correct.output.result import Estimates, RoundResult
+from fiona_py.correct.estimate.library import Library
+from fiona_py.correct.options import Stretch
+from fiona_py.correct.output.figures import SHALLOW_SHARE
+from fiona_py.correct.output.result import Finding
 from fiona_py.correct.settings import Settings
 from fiona_py.correct.store.blocks import Sample
-from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
+from fiona_py.correct.store.protection import Protection
+from fiona_py.correct.vote.rules import END_CYCLES
 
-_LOW_SEED_DEPTH = 3
-_NEXT_TO_NOTHING = 1e-5  # corrections a base
-_SMALL_SHARE = 0.1  # of the errors that the spectrum shows
-
-
-def estimates_of(sample: Sample, settings: Settings, history: History) -> Estimates:
-    options, counts = settings.options, history.counts
-    assert counts is not None
-    rates = counts.rate(SUBSTITUTE), counts.rate(DELETE), counts.rate(LENGTHEN, INSERT)
-    found = sum(rates) if counts.places.any() else settings.error_rate
-    return Estimates(
-        genome_length=int(settings.genome_length),
-        genome_length_given=options.genome_length is not None,
-        depth=sample.bases / settings.genome_length,
-        error_rate=float(found if options.error_rate is None else options.error_rate),
-        error_rate_given=options.error_rate is not None,
-        substitution_rate=rates[0],
-        insertion_rate=rates[1],
-        deletion_rate=rates[2],
-        k_min=settings.k_min,
-        k_max=settings.k_max,
-        seed_depth=float(settings.seed_depth),
-        cutoff=int(settings.cutoffs[settings.k_min]),
-    )
+_MIXED = 1e-4  # rare alleles per base; an isolate has a tenth of that
+_MANY_FOREIGN_ENDS = 1e-4  # per base
+_MANY_OVERLAPPING = 0.02  # of the pairs
+_DEAMINATIONS = ("C>T", "G>A")
 
 
-def rounds_of(history: History) -> tuple[RoundResult, ...]:
-    return tuple(RoundResult(t.suspects, t.changed_reads, t.corrections) for t in history.tallies)
+def findings_of(sample: Sample, settings: Settings, history: History) -> tuple[Finding, ...]:
+    library, has_sources = history.library, sample.blocks[-1].source > 0
+    findings = list(_protected(history.protection, has_sources))
+    for source, differences in enumerate(library.differences):
+        place = f" of input {source + 1}" if has_sources else ""
+        findings += _conversions(differences, place)
+        findings += _end_differences(differences, place)
+    return (*findings, *_mixture(library), *_ends(library), *_pairs(library))
 
 
-def spectrum_of(history: History) -> tuple[tuple[int, int], ...]:
-    assert history.seeds is not None
-    return tuple((int(count), int(history.seeds[count])) for count in np.flatnonzero(history.seeds))
+def _bases(stretch: Stretch, has_sources: bool) -> str:
+    reads = f"read {stretch.mate}" if stretch.mate else "the reads"
+    if has_sources and stretch.source is not None:
+        reads += f" of input {stretch.source + 1}"
+    where = "from the end of" if stretch.from_end else "of"
+    return f"bases {stretch.first}-{stretch.last} {where} {reads}"
 
 
-def warnings_of(sample: Sample, run: tuple[Settings, History] | None) -> list[str]:
-    if not sample.reads:
-        return ["the input holds no reads"]
-    if run is None:
-        return ["nothing was corrected: the reads are too short, or all N or tandem repeats"]
-    settings, history = run
-    corrected = sum(tally.corrections.total for tally in history.tallies) / sample.bases
-    next_to_nothing = corrected < max(_NEXT_TO_NOTHING, _SMALL_SHARE * settings.spectrum.error_rate)
-    if settings.seed_depth < _LOW_SEED_DEPTH:
-        outcome = "next to nothing was corrected" if next_to_nothing else "many errors will remain"
-        return [
-            f"{outcome}: the depth is too low, as a typical seed occurs in only"
-            f" {max(settings.seed_depth, 1):.1f} reads. Correction needs a depth of about 5 or more"
-        ]
-    if not next_to_nothing:
-        return []
-    cause = "the reads look free of errors; were they corrected before?"
-    if settings.options.indel_length == 0 and corrected < settings.spectrum.error_rate / 2:
-        cause = "-id 0 leaves indels alone, and most errors of Ion Torrent and 454 reads are indels"
-    elif settings.spectrum.error_rate > 100 * _NEXT_TO_NOTHING:
-        cause = "the reads that have errors overlap too few others, as in a mixed or shallow sample"
-    return [f"next to nothing was corrected: {cause}"]
+def _protected(protection: Protection, has_sources: bool) -> Iterator[Finding]:
+    for stretch in protection.given:
+        description = f"{_bases(stretch, has_sources)} were protected, as asked"
+        yield Finding("protected", description, {"bases": str(stretch)})
+    for tag in protection.tags:
+        description = f"{_bases(tag, has_sources)} look like a tag, and were left alone"
+        yield Finding("tag", description, {"bases": str(tag), "input": (tag.source or 0) + 1})
+    for adapter in protection.adapters:
+        yield Finding(
+            "adapter",
+            f"{adapter.share:.1%} of the reads run into the adapter {adapter.sequence},"
+            " which was left in place",
+            {"sequence": adapter.sequence, "share": adapter.share},
+        )
+
+
+def _changes(rates: Floats) -> dict[str, float]:
+    """By name, the commonest first. `rates` is by the base read and that of the witnesses."""
+    cells = sorted(zip(*np.nonzero(rates > rates.max() / 4), strict=True), key=lambda c: -rates[c])
+    return {f"{'ACGT'[other]}>{'ACGT'[read]}": float(rates[read, other]) for read, other in cells}
+
+
+def _conversions(differences: Floats, place: str) -> Iterator[Finding]:
+    if changes := _changes(differences[0, 0, END_CYCLES]):
+        yield Finding(
+            "conversion",
+            f"the molecules{place} differ from each other by {' and '.join(changes)} throughout,"
+            " as after bisulfite; where well read, such bases were left alone",
+            {"rates": changes},
+        )
+
+
+def _end_differences(differences: Floats, place: str) -> Iterator[Finding]:
+    at_ends = (differences[:, :, :END_CYCLES] - differences[:, :, END_CYCLES:]).max(axis=0)
+    for end, by_cycle in zip(("start", "end"), at_ends, strict=True):
+        if not (changes := _changes(by_cycle.max(axis=0))):
+            continue
+        cycles = int(np.flatnonzero(by_cycle.any(axis=(1, 2)))[-1]) + 1
+        is_damage = next(iter(changes)) in _DEAMINATIONS and len(changes) <= len(_DEAMINATIONS)
+        what = f"terminal damage ({' and '.join(changes)})" if is_damage else "true differences"
+        yield Finding(
+            "damage" if is_damage else "end_differences",
+            f"{what} within {cycles} bases of the {end} of the reads{place};"
+            " where well read, such bases were left alone",
+            {"end": end, "cycles": cycles, "rates": changes},
+        )
+
+
+def _mixture(library: Library) -> Iterator[Finding]:
+    if library.unwitnessed >= SHALLOW_SHARE:
+        yield Finding(
+            "shallow",
+            f"a shallow or uneven sample: {library.unwitnessed:.0%} of the bases overlap no other"
+            " read, and were left alone",
+            {"share": library.unwitnessed},
+        )
+    if library.rare_alleles >= _MIXED:
+        yield Finding(
+            "mixed",
+            f"a mixed sample: {1000 * library.rare_alleles:.2g} per 1,000 bases are alleles that"
+            " a minority of the reads share; such alleles were left alone",
+            {"rate": library.rare_alleles},
+        )
+    if library.unseen_share:
+        yield Finding(
+            "lone_copies",
+            "reads of repeats are often alone in their copy; where well read, their differences"
+            " from other copies were left alone",
+            {"share": library.unseen_share},
+        )
+
+
+def _ends(library: Library) -> Iterator[Finding]:
+    if library.foreign_ends >= _MANY_FOREIGN_ENDS:
+        yield Finding(
+            "foreign_ends",
+            "some reads go on in other sequence than the reads that overlap them, as at a splice"
+            " junction or in a chimera; such ends were left alone",
+            {"rate": library.foreign_ends},
+        )
+
+
+def _pairs(library: Library) -> Iterator[Finding]:
+    if library.mates_overlap >= _MANY_OVERLAPPING:
+        yield Finding(
+            "overlapping_mates",
+            f"the mates of {library.mates_overlap:.0%} of the pairs overlap, with a median insert"
+            f" of {library.usual_insert} bases; each pair counted as one molecule",
+            {"share": library.mates_overlap, "median_insert": library.usual_insert},
+        )

@@ -49,6 +49,7 @@ def format_html(result: CorrectionResult) -> bytes:
         f'<h1>Read correction</h1>\n<p class="note">{inputs} &middot; fiona-py {__version__}</p>',
         *(f'<p class="warning">Warning: {_text(warning)}</p>' for warning in result.warnings),
         f"<h2>Summary</h2>\n{_facts(facts)}",
+        *_findings(result),
         '<div class="charts">',
         *_charts(result),
         "</div>",
@@ -56,6 +57,12 @@ def format_html(result: CorrectionResult) -> bytes:
         "</html>\n",
     ]
     return "\n".join(parts).encode()
+
+
+def _findings(result: CorrectionResult) -> Iterator[str]:
+    if result.findings:
+        items = "".join(f"<li>{_text(found.description)}</li>" for found in result.findings)
+        yield f"<h2>Found in the library</h2>\n<ul>{items}</ul>"
 
 
 def _charts(result: CorrectionResult) -> Iterator[str]:

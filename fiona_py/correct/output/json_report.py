@@ -21,6 +21,7 @@ def format_correction_json(result: CorrectionResult) -> bytes:
             },
             "by_position": _columns("position", result.by_position),
             "by_homopolymer": _columns("length", result.by_homopolymer),
+            "findings": result.findings,
             "warnings": result.warnings,
             "seconds": round(result.seconds, 2),
             "peak_memory_bytes": result.peak_memory_bytes,

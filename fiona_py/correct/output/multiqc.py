@@ -12,7 +12,7 @@ from fiona_py.correct.output.result import CorrectionResult, Corrections
 from fiona_py.correct.output.summary import all_corrections, percent
 from fiona_py.seqio.streams.paths import FilePath
 
-SECTIONS = ("stats", "kinds", "positions", "homopolymers", "spectrum")
+SECTIONS = ("stats", "kinds", "positions", "homopolymers", "spectrum", "findings")
 
 _EXTENSIONS = re.compile(
     r"(\.(fastq|fq|fasta|fa|fna|sam|bam|sff|txt))?(\.(gz|bgz|bz2|xz|zst))?$", re.IGNORECASE
@@ -102,8 +102,20 @@ def format_multiqc(result: CorrectionResult) -> list[bytes]:
             xlog=True,
             ylog=True,
         ),
+        "findings": _plot(
+            "table",
+            "Found in the library",
+            "What is true of the molecules, and was not taken for errors.",
+            {sample: _findings(result)},
+        ),
     }
     return [_document(section, sections[section]) for section in SECTIONS]
+
+
+def _findings(result: CorrectionResult) -> dict[str, str]:
+    """They hold no text of the user's, which MultiQC would put into its page as it is."""
+    descriptions = [finding.description for finding in result.findings]
+    return {"Findings": "; ".join(descriptions) or "nothing but errors"}
 
 
 def _is_device(path: str) -> bool:

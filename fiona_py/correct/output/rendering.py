@@ -27,6 +27,7 @@ from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.reads.bam.tags import follow_edits
 from fiona_py.seqio.reads.batch import Column
 from fiona_py.seqio.reads.pairs import split_mates
+from fiona_py.seqio.reads.qualities import QualityEncoding
 from fiona_py.seqio.spans import put_number
 
 POSITION_BINS = 250
@@ -40,6 +41,7 @@ class Rendering:
     rounds: int
     bin_width: int
     correction_infos: bool
+    keep_qualities: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,9 @@ def render_block(task: RenderTask) -> BlockCounts:
     folder, block, rendering = task.folder, task.block, task.rendering
     edits = [load_edits(folder, block, 1 + done) for done in range(rendering.rounds)]
     reads = original = with_names(folder, block, load_block(folder, block, 0))
+    offset = QualityEncoding(block.encoding).offset if block.encoding else 0
     for round_edits in edits:
-        reads = apply_edits(reads, round_edits)
+        reads = apply_edits(reads, round_edits, 0 if rendering.keep_qualities else offset)
     dropped: Counter[str] = Counter()
     if original.bam_fields:
         fields, dropped = follow_edits(original, reads, _origins(original.starts, edits))

@@ -1,6 +1,7 @@
 """What a run of the corrector found and did."""
 
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Corrections:
 
 @dataclass(frozen=True)
 class Estimates:
-    """The values that the run worked with. Rates are errors a base, as found in the reads."""
+    """The values that the run worked with. Rates are errors per base, as found in the reads."""
 
     genome_length: int
     genome_length_given: bool
@@ -63,6 +64,15 @@ class FileResult:
 
 
 @dataclass(frozen=True)
+class Finding:
+    """Something that the run learned of the library, and took into account."""
+
+    kind: str
+    description: str
+    detail: dict[str, Any]  # its figures; the keys depend on the kind
+
+
+@dataclass(frozen=True)
 class CorrectionResult:
     files: tuple[FileResult, ...]
     estimates: Estimates | None  # None where the reads hold no seed at all
@@ -76,3 +86,4 @@ class CorrectionResult:
     warnings: tuple[str, ...]  # already logged by the engine
     seconds: float
     peak_memory_bytes: int
+    findings: tuple[Finding, ...] = ()

@@ -8,6 +8,7 @@ from fiona_py.report.console import format_bytes, format_duration
 logger = logging.getLogger(__name__)
 
 KINDS = ("substituted", "inserted", "deleted")
+FINDINGS_TITLE = "Found"
 
 Fact = tuple[str, str]
 
@@ -20,6 +21,7 @@ def log_summary(result: CorrectionResult) -> None:
             for number, done in enumerate(result.rounds, 1)
         ),
         *estimate_facts(result.estimates),
+        *((FINDINGS_TITLE, finding.description) for finding in result.findings),
         *cost_facts(result),
     ]
     width = max(len(label) for label, _ in facts)

@@ -2,7 +2,8 @@
 
 An edit is `read << 37 | position << 16 | phred << 9 | run length << 4 | base << 2 | kind`. The read
 counts from the start of its block, and the position refers to the read as the round found it. The
-quality and the homopolymer's length are the context by which errors are counted.
+quality and the homopolymer's length are the context by which a trial vote counts errors. In a saved
+edit, the quality is that of the new base.
 """
 
 from dataclasses import replace
@@ -43,6 +44,11 @@ def placed_edit(edit: int, read: int, start: int) -> int:
 
 
 @inline_helper
+def with_phred(edit: int, phred: int) -> int:
+    return edit & ~(127 << 9) | phred << 9
+
+
+@inline_helper
 def edit_kind(edit: Edits) -> Edits:
     return edit & 3
 
@@ -73,21 +79,22 @@ def edited_starts(starts: Int64s, edits: Int64s) -> Int64s:
     return starts + np.cumsum(by_read.astype(np.int64))
 
 
-def apply_edits(reads: ReadBatch, edits: Int64s) -> ReadBatch:
+def apply_edits(reads: ReadBatch, edits: Int64s, quality_offset: int = 0) -> ReadBatch:
     """The reads after one round's edits, which are in order of read and position.
 
-    A substituted base keeps its quality, and an inserted one gets the lower of its neighbours'.
+    With the `quality_offset` of their encoding, new bases get the qualities of their edits.
+    Without, a substituted base keeps its own, and an inserted one gets its neighbours' lower one.
     New letters follow the case of their place, and are U in a read that has U and no T.
     """
     if not len(edits):
         return reads
     starts = edited_starts(reads.starts, edits)
     bases = np.empty(starts[-1], np.uint8)
-    _apply(reads.bases, reads.starts, edits, False, bases)
+    _apply(reads.bases, reads.starts, edits, False, 0, bases)
     qualities = None
     if reads.qualities is not None:
         qualities = np.empty_like(bases)
-        _apply(reads.qualities, reads.starts, edits, True, qualities)
+        _apply(reads.qualities, reads.starts, edits, True, quality_offset, qualities)
     return replace(reads, bases=bases, starts=starts, qualities=qualities)
 
 
@@ -105,7 +112,9 @@ def _letter(edit: int, text: Bytes, begin: int, end: int, model: int) -> Any:
 
 
 @kernel
-def _apply(text: Bytes, starts: Int64s, edits: Int64s, is_quality: bool, edited: Bytes) -> None:
+def _apply(
+    text: Bytes, starts: Int64s, edits: Int64s, is_quality: bool, quality_offset: int, edited: Bytes
+) -> None:
     source = target = 0
     for i in range(len(edits) + 1):
         edit = edits[min(i, len(edits) - 1)]
@@ -119,6 +128,8 @@ def _apply(text: Bytes, starts: Int64s, edits: Int64s, is_quality: bool, edited:
         if i < len(edits) and kind != DELETE:
             if not is_quality:
                 edited[target] = _letter(edit, text, begin, end, here)
+            elif quality_offset:
+                edited[target] = quality_offset + edit_phred(edit)
             elif kind == SUBSTITUTE:
                 edited[target] = text[here]
             else:

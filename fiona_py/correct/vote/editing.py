@@ -1,16 +1,18 @@
 """Turn a window's verdicts into edits, and note whether the read needs another round."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.store.edits import placed_edit
+from fiona_py.correct.store.edits import DELETE, edit_kind, placed_edit, with_phred
 from fiona_py.correct.vote import priors
-from fiona_py.correct.vote.sites import Disputes, Site
-from fiona_py.correct.vote.verdict import Verdict, is_close
-from fiona_py.correct.vote.window import Window
+from fiona_py.correct.vote.hearing.sites import Disputes, Site
+from fiona_py.correct.vote.hearing.window import Window
+from fiona_py.correct.vote.judging.verdict import Verdict, is_close
+from fiona_py.correct.vote.rules import Rules
 from fiona_py.jit import inline_helper
 from fiona_py.records import Record
 from fiona_py.seqio.packed import LENGTH_MASK
@@ -43,8 +45,30 @@ def start_editing(window: Window, editing: Editing) -> None:
 
 
 @inline_helper
+def _quality(verdict: Verdict) -> int:
+    """The Phred score of the chance that a change is wrong."""
+    wrong = 1 - verdict.certainty / (1 + math.exp(-verdict.log_odds))
+    return min(priors.HIGHEST_QUALITY, round(-10 * math.log10(wrong + 1e-9)))
+
+
+@inline_helper
+def _moves_protected_bases(window: Window, rules: Rules, site: Site, verdict: Verdict) -> bool:
+    """A stretch inside a read is known by its distance from an end, which must stay."""
+    is_before = window.start + site.begin < rules.fixed_start[window.mate]
+    if not (
+        is_before or window.read_length - window.start - site.end < rules.fixed_end[window.mate]
+    ):
+        return False
+    growth = 0
+    for edit in verdict.edits[: verdict.edit_count]:
+        growth += (edit_kind(edit) > DELETE) - (edit_kind(edit) == DELETE)
+    return growth != 0
+
+
+@inline_helper
 def edit_window(
     window: Window,
+    rules: Rules,
     disputes: Disputes,
     sites: Sequence[Site],
     verdicts: Sequence[Verdict],
@@ -64,7 +88,11 @@ def edit_window(
             )
             editing.outcome |= UNDECIDED * (is_close(site, verdict) and not is_variant)
             continue
+        if _moves_protected_bases(window, rules, site, verdict):
+            continue
+        quality = _quality(verdict)
         for edit in verdict.edits[: verdict.edit_count]:
+            edit = edit if rules.is_trial else with_phred(edit, quality)
             edits[editing.count] = placed_edit(edit, window.read, window.start)
             editing.count += 1
         editing.edited_to = window.start + site.end

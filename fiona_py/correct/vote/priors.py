@@ -24,6 +24,8 @@ COMMON_SHARE = 0.6  # a difference that so many witnesses have is the suspect's,
 COMMON_COUNT = 2  # and it takes at least this many
 COPY_ODDS = -3.0  # that a witness is from another repeat copy
 COPY_DIVERGENCE = 0.08  # per base, of such a copy: a typical interspersed repeat
+COPY_EXCESS = 3.0  # times the differences that misreadings explain: then close copies are sought
+COPY_FITS = 3  # rounds of fitting their share and divergence, which settle quickly
 CHANCE_PER_BASE = -1.3  # odds on an overlap by chance: a match is four times likelier in a true one
 CHANCE_PER_ERROR = 3.5  # and a weighted difference is far likelier in a false one
 CHANCE_PER_ANY_ERROR = 1.0  # as is any difference, for the alignment was free to place it
@@ -32,6 +34,19 @@ MIN_WEIGHT = 0.05  # below it a witness is dropped, and no longer covers its col
 STRANGER_SPAN = 12  # a read that shares seeds this far apart, and does not fit, is a repeat copy
 FEW_STRANGERS = 2.5  # so many of them mark a repeat; fewer may be bad reads
 STRANGER_SHARE = 0.1  # plus this share of the witnesses, for the same reason
+
+# Hearing mates.
+SURE_MATE = 0.9  # the weight from which a mate's overlap is taken as true
+ADAPTER_DISPUTES = 0.25  # of the bases beyond a mate's start; with fewer, the overlap is a repeat's
+MATES_BELOW = -12.0  # in a repeat, a verdict between this
+MATES_ABOVE = 4.0  # and this could be turned by the witnesses' mates
+MATES_DIVERGENCE = 0.01  # per base; witnesses that differ so from each other mark a repeat too
+MATES_OWN_SUPPORT = 0.3  # votes; with fewer for the suspect, all copies agree on the site
+MATES_CERTAINTY = 0.95  # a rival that is less certain may be another copy's
+VOUCHING_BASES = 30  # that two mates must share to be from one place
+VOUCHING_PER_DIFFERENCE = 60  # and so many more for each difference, as copies differ more often
+FEWEST_VOUCHED = 3  # witnesses with such mates, for the others to be set aside
+UNVOUCHED = 0.1  # the weight that those keep, as some are from the suspect's copy too
 
 # Finding sites.
 DISPUTED_SHARE = 0.2  # of a column's witnesses; fewer could not outvote the suspect
@@ -52,8 +67,12 @@ NEARLY_MOST = 0.8  # and so is one with this share, however few the votes
 LESSER_ODDS = -9.0  # that a lesser allele is real, before its votes are counted
 HOPELESS = -6.0  # odds below which such an allele is not worth a repair's time
 BURST_ODDS = -5.0  # on a burst of errors, since they do not come independently
-BURST_END_EDIT = -1.2  # for each of its edits at a read's end, where the signal fades
+BURST_END_EDIT = -1.2  # at most, for each of its edits at a read's end, where the signal fades
 BURST_INNER_EDIT = -3.0  # and inside a read
+BURST_BOOST = 3.0  # at most so much likelier than alone, so that well-read bases make no burst
+BURST_POOR_PHRED = 20  # below it, the signal may have faded altogether
+BURST_POOR_EDIT = -2.6  # at least, for each edit there; about what any tail needs per base
+BURST_NEAR_END = 20  # bases from an end within which that holds, as a tail looks like a burst
 BURST_EDITS = 14  # the most in a burst, which otherwise looks just like another place
 BURST_SUPPORT = 7.0  # the least votes against it, for the same reason
 BURST_OPPOSITE_SHARE = 0.08  # of those, the most that share it on the other strand: errors do not
@@ -64,6 +83,12 @@ VARIANT_ODDS = -8.0  # on a substitution between two haplotypes, per base and le
 VARIANT_BALANCE = 2.5  # both parameters of its Beta-distributed frequency: about a half
 MINOR_VARIANT_ODDS = -4.5  # the same with --min-variant-fraction, which says that they abound
 MINOR_VARIANT_BALANCE = 0.5  # and that they are rare in the reads
+RARE_VARIANT_RATE = (
+    1.5e-6  # of alleles that few reads share, per base and letter, before any is seen
+)
+RARE_SHAPE = 0.7  # the first parameter of their Beta-distributed frequency: rare at any scale
+RARE_REST = 6.0  # the second: a tenth on average
+RARE_GAP = -2.0  # on a rare indel, as a few reads share a misread gap far more often
 INDEL_VARIANT = -2.5  # one variant in a dozen is an indel
 AFTER_SUBSTITUTION = -4.0  # on one more edit in a variant; they cluster, but weakly
 AFTER_GAP = -2.0  # the same after a gap, which is often longer than a base
@@ -76,14 +101,33 @@ SUBSTITUTION_EVENNESS = 0.5  # Beta shape of a site's rate on one strand: some s
 GAP_EVENNESS = 0.4  # the same for gaps, which cluster more
 SUBSTITUTION_SYSTEMATIC = 0.05  # times the rate: the chance that a strand errs at any rate at all
 GAP_SYSTEMATIC = 0.15  # the same for gaps, as flow sequencers do in some homopolymers
+UNHEARD_QUALITIES = 2.5  # the most supporters for whose qualities one that was heard may speak
 TYPICAL_WITNESSES = 4.0  # of average quality, added to steady the local quality of a thin site
 UNSEEN = -16.0  # that the suspect is from a place of which no witness is
 UNSEEN_PER_EDIT = -1.0  # for each difference of that place, which is few since it is foreign
 UNSEEN_PER_WITNESS = -0.5  # outside repeats, each witness makes such a place less likely
 UNSEEN_WITNESSES = 20.0  # up to this many, as depth varies
+CONSENSUS_DOUBT = 1.8  # more odds that a majority needs: a wrong one, made unanimous, gets called
+SLIPPERY_DOUBT = 20.0  # more yet, per misreading either way, where most reads can be wrong
+INFLATED_DOUBT = 2.0  # and for a gap after the first round, which swelled the majority
 UNKNOWN_BASE_ODDS = 8.0  # per witness, on replacing an N, which cannot be right
 SURVIVOR_ODDS = 0.5  # per supporter after the first round, since corrections inflate the majority
 SURVIVORS = 3.0  # the most supporters that count so
+CLEAN_STRAND = 3.0  # reads of one strand that clear an allele, if next to none there has the rival
+STRAND_NOISE = 0.1  # that is, this share at most
+
+# The trial.
+SLIPPERY_RUN = 4  # from this length, a homopolymer may be misread as often as a variant is seen
+SLIPPAGE_VOTES = 3.0  # the fewest for another length, which is then never taken for a variant
+
+# What a molecule explains.
+GAP_SHARE = 0.05  # of the differences between repeat copies, those that are a given gap
+SHARED_DIFFERENCE = 1.5  # per supporter, on a true difference: misreadings are seldom shared
+FOREIGN_END_BASES = 40  # further from the end, the rule on foreign stretches sees it
+FOREIGN_END_SUPPORT = 0.3  # of the rival's votes; an allele with more is no sign of such an end
+MATE_DOUBT = -5.0  # that it is false all the same, as in a tandem repeat
+AMPLICON_SHARE = 0.3  # of a strand's reads; if more start at one base, they are no duplicates
+BEFORE_SEQUENCING = 0.3  # of the errors at well-read bases, those that the polymerase made
 
 # Linking sites.
 UNLINKED = 0.02  # the weight left to a witness with another variant, which it may have misread
@@ -96,3 +140,4 @@ CLOSE_BELOW = -3.0  # a verdict between this
 CLOSE_ABOVE = 8.0  # and this is a close call, which more witnesses could turn
 OPPOSITE_SUPPORT = 0.5  # votes from the other strand that mark a variant, which is not tried again
 CLEAR_MAJORITY = 2  # a rival without so many times the dissent, and so many more, may hide errors
+HIGHEST_QUALITY = 40  # of a new base: no model is surer, and instruments give no more

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from fiona_py.arrays import Floats
+from fiona_py.arrays import Floats, Int64s
 from fiona_py.correct.store.edits import KINDS, MAX_PHRED, MAX_RUN
 from fiona_py.records import Record, array_field
+
+END_CYCLES = 32  # from either end of a read, in which true differences are learned cycle by cycle
 
 
 class Rules(Record):
@@ -17,11 +19,29 @@ class Rules(Record):
     # How much likelier an error is than on average.
     by_phred: Floats = array_field(np.float64, KINDS, MAX_PHRED + 1)
     by_trust: Floats = array_field(np.float64, KINDS, 4)
-    overlap_error_rate: float  # not a logarithm
+    by_pair: Floats = array_field(np.float64, 4, 4)  # by the base read and the true one
+    # Not logarithms: how often two reads of one place differ, and by the lower trust of two bases.
+    overlap_error_rate: float
+    overlap_differences: Floats = array_field(np.float64, 4)
+    copy_odds_per_error: float
+    before_sequencing: float  # the rate of a substitution that both mates and all duplicates show
+    # Not logarithms either: how the molecules truly differ. See `estimate/library.py`.
+    differs_from_start: Floats = array_field(np.float64, 2, END_CYCLES + 1, 4, 4)
+    differs_from_end: Floats = array_field(np.float64, 2, END_CYCLES + 1, 4, 4)
+    unseen_share: float
+    usual_divergence: float
+    foreign_end_odds: float  # a logarithm again
+    # By mate: bases from the start and from the end in which an indel would move protected ones.
+    fixed_start: Int64s = array_field(np.int64, 2)
+    fixed_end: Int64s = array_field(np.int64, 2)
     log_places: float  # at which a chance overlap could lie
+    shortest_insert: int  # but for a few
     max_indel: int
     witnesses: int
     most_witnesses: int
     variant_odds: float
     variant_balance: float
     survivor_odds: float
+    rare_variant_odds: float
+    keeps_commonest_only: bool
+    is_trial: bool

@@ -2,25 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.estimate.error_model import ErrorCounts, count_errors
 from fiona_py.correct.index.anchors import Anchoring
 from fiona_py.correct.index.tasks import GroupAnchors, anchor_reads
-from fiona_py.correct.store.blocks import Block, load_block, phred_scores, reads_of, save_edits
-from fiona_py.correct.store.edits import edited_starts
+from fiona_py.correct.store.blocks import Block, load_block, reads_of, save_edits
+from fiona_py.correct.store.edits import EDIT_READ_SHIFT, edited_starts
 from fiona_py.correct.store.packed import load_store, save_open_reads
+from fiona_py.correct.store.protection import Protection, protected_phred
 from fiona_py.correct.tally import Tally, tally_edits
-from fiona_py.correct.vote.editing import THIN, stays_open
+from fiona_py.correct.vote.editing import stays_open
+from fiona_py.correct.vote.hearing.window import Text
 from fiona_py.correct.vote.method import Evidence, new_stages, vote_on_block
 from fiona_py.correct.vote.rules import Rules
-from fiona_py.correct.vote.window import Text
+from fiona_py.correct.vote.trial import Notes, Trial, new_notes
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.packed import OPEN
-from fiona_py.seqio.reads.batch import ReadBatch
+from fiona_py.seqio.packed import BASE_CODES, OPEN, PROTECTED, UNKNOWN_BASE
 
 
 @dataclass(frozen=True)
@@ -32,30 +33,55 @@ class VoteTask:
     blocks: Sequence[Block]
     anchors: GroupAnchors
     anchoring: Anchoring
-    rules: Rules
+    rules: Sequence[Rules]  # by source
+    protection: Protection
     most_members: float
+
+
+class _Voted(NamedTuple):
+    block: Block
+    text: Text
+    notes: Notes
+    edits: Int64s
+    outcomes: Bytes
 
 
 def vote_on_group(task: VoteTask) -> Tally:
     """Save each block's edits, and which of its reads stay open."""
     tally = Tally()
-    for block, reads, _, edits, outcomes in _votes(task, task.blocks, [reads_of(task.blocks)]):
-        lengths, is_open = np.diff(edited_starts(reads.starts, edits)), stays_open(outcomes)
+    for block, text, _, edits, outcomes in _votes(task, task.blocks, [reads_of(task.blocks)]):
+        lengths, is_open = np.diff(edited_starts(text.starts, edits)), stays_open(outcomes)
         save_edits(task.folder, block, task.rounds + 1, edits)
         save_open_reads(task.folder, block, task.rounds + 1, is_open, lengths)
         tally += tally_edits(edits, outcomes, int(lengths[is_open].sum()))
     return tally
 
 
-def trial_vote(task: VoteTask, sample: Sequence[range]) -> list[ErrorCounts]:
-    """Count the errors of the sampled reads that have witnesses throughout; change nothing."""
-    counts = []
-    for block, _, text, edits, outcomes in _votes(task, task.blocks, sample):
-        counted = _is_among(block.first_read, block.reads, sample) & (outcomes & THIN == 0)
-        counts.append(
-            count_errors(text.bases, text.phred, text.starts, counted.view(np.uint8), edits)
-        )
-    return counts
+def trial_vote(task: VoteTask, sample: Sequence[range]) -> list[Trial]:
+    """Vote on some runs of reads, and change nothing."""
+    trials = []
+    for block, text, notes, edits, _ in _votes(task, task.blocks, sample):
+        for run in sample:
+            first = max(run.start - block.first_read, 0)
+            stop = min(run.stop - block.first_read, block.reads)
+            if first >= stop:
+                continue
+            own = slice(text.starts[first], text.starts[stop])
+            codes = BASE_CODES[text.bases[own]]
+            codes[text.phred[own] == PROTECTED] = UNKNOWN_BASE
+            edited = edits >> EDIT_READ_SHIFT
+            trials.append(
+                Trial(
+                    source=block.source,
+                    first_mate=first & 1 if block.is_paired else None,
+                    codes=codes,
+                    phred=text.phred[own],
+                    starts=text.starts[first : stop + 1] - own.start,
+                    notes=Notes._make(column[own] for column in notes),
+                    edits=edits[(edited >= first) & (edited < stop)] - (first << EDIT_READ_SHIFT),
+                )
+            )
+    return trials
 
 
 def _is_among(first_read: int, reads: int, sample: Sequence[range]) -> NDArray[np.bool_]:
@@ -65,9 +91,7 @@ def _is_among(first_read: int, reads: int, sample: Sequence[range]) -> NDArray[n
     return chosen
 
 
-def _votes(
-    task: VoteTask, blocks: Sequence[Block], voters: Sequence[range]
-) -> Iterator[tuple[Block, ReadBatch, Text, Int64s, Bytes]]:
+def _votes(task: VoteTask, blocks: Sequence[Block], voters: Sequence[range]) -> Iterator[_Voted]:
     """Vote on the reads of some of the group's blocks, as far as they are among `voters`."""
     store, group, own = (
         load_store(task.folder, task.rounds),
@@ -82,10 +106,15 @@ def _votes(
         yield from _votes(task, blocks[: len(blocks) // 2], voters)
         yield from _votes(task, blocks[len(blocks) // 2 :], voters)
         return
-    evidence, stages = Evidence(store, anchored, task.anchoring, task.rules), new_stages()
+    stages = new_stages()
     for block in blocks:
         if _is_among(block.first_read, block.reads, voters).any():
             reads = load_block(task.folder, block, task.rounds)
-            phred = phred_scores(block, reads)
-            text = Text(block.first_read - group.start, reads.bases, phred, reads.starts)
-            yield block, reads, text, *vote_on_block(text, evidence, stages)
+            phred, rules = protected_phred(block, reads, task.protection), task.rules[block.source]
+            first = block.first_read - group.start
+            text = Text(
+                first, reads.bases, phred, reads.starts, block.is_paired, bool(task.protection)
+            )
+            evidence = Evidence(store, anchored, task.anchoring, rules)
+            notes = new_notes(len(phred) if rules.is_trial else 0)
+            yield _Voted(block, text, notes, *vote_on_block(text, evidence, stages, notes))

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fiona_py.correct.store.edits import edit_position
 from fiona_py.correct.vote import priors
-from fiona_py.correct.vote.rivals import count_votes, log_real, votes_for
+from fiona_py.correct.vote.hearing.sites import ABSENT, OWN, Hearing, Site
+from fiona_py.correct.vote.judging.rivals import count_votes, log_real, votes_for
+from fiona_py.correct.vote.judging.verdict import Jury, Verdict, judge_site
 from fiona_py.correct.vote.rules import Rules
-from fiona_py.correct.vote.sites import ABSENT, OWN, Hearing, Site
-from fiona_py.correct.vote.verdict import Jury, Verdict, judge_site
 from fiona_py.jit import helper, inline_helper
 
 
@@ -17,12 +18,47 @@ from fiona_py.jit import helper, inline_helper
 def judge_sites(
     hearing: Hearing, rules: Rules, sites: Sequence[Site], jury: Jury, verdicts: Sequence[Verdict]
 ) -> None:
+    _judge_with_linkage(hearing, rules, sites, jury, verdicts)
+    if not rules.is_trial:
+        _spare_foreign_ends(hearing, rules, verdicts[: len(sites)])
+
+
+@inline_helper
+def _spare_foreign_ends(hearing: Hearing, rules: Rules, verdicts: Sequence[Verdict]) -> None:
+    """Differences up to a read's end may all have one cause: it goes on elsewhere."""
+    window, count = hearing.window, len(verdicts)
+    for at_end in range(2):
+        misread, edits = 0.0, 0
+        for outer in range(count):
+            verdict = verdicts[count - 1 - outer if at_end else outer]
+            is_shared = verdict.own_support > priors.FOREIGN_END_SUPPORT * verdict.support
+            if verdict.rival == OWN or is_shared:
+                continue
+            innermost = window.start + edit_position(
+                verdict.edits[0 if at_end else verdict.edit_count - 1]
+            )
+            bases = window.insert_end - innermost if at_end else innermost + 1 - window.insert_begin
+            if bases > priors.FOREIGN_END_BASES:
+                break
+            misread, edits = misread + verdict.own_misread, edits + verdict.edit_count
+            if edits < 2:  # what a single difference means was learned cycle by cycle
+                continue
+            ceiling = misread - rules.foreign_end_odds + bases * math.log(4)
+            for i in range(outer + 1):
+                spared = verdicts[count - 1 - i if at_end else i]
+                spared.log_odds = min(spared.log_odds, ceiling)
+
+
+@inline_helper
+def _judge_with_linkage(
+    hearing: Hearing, rules: Rules, sites: Sequence[Site], jury: Jury, verdicts: Sequence[Verdict]
+) -> None:
     """Each by itself, then again with the witnesses of other variants set aside."""
     linkage, weight, witnesses = jury.linkage, hearing.pileup.weight, hearing.witnesses.count
     variants = unlinked = 0.0
     for i in range(len(sites)):
         count_votes(hearing, sites[i], weight, jury.ballot)
-        judge_site(hearing, rules, sites[i], rules.variant_odds, jury, verdicts[i])
+        judge_site(hearing, rules, sites[i], 0.0, jury, verdicts[i])
         variants += verdicts[i].own_variant
     if len(sites) < 2:
         return
@@ -40,7 +76,7 @@ def judge_sites(
             linkage.elsewhere[witness] = linkage.linked[witness] / own_factor
         count_votes(hearing, sites[i], linkage.elsewhere, jury.ballot)
         nearby = priors.VARIANT_NEARBY * min(1.0, variants - verdicts[i].own_variant)
-        judge_site(hearing, rules, sites[i], rules.variant_odds + nearby, jury, verdicts[i])
+        judge_site(hearing, rules, sites[i], nearby, jury, verdicts[i])
 
 
 @helper

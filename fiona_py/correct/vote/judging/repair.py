@@ -12,13 +12,15 @@ from fiona_py.correct.store.edits import (
     LENGTHEN,
     MAX_RUN,
     SUBSTITUTE,
+    edit_base,
     edit_kind,
     edit_phred,
+    edit_position,
     edit_run,
     make_edit,
 )
+from fiona_py.correct.vote.hearing.sites import MAX_ALLELE_BASES, MAX_SITE_BASES, Hearing, Site
 from fiona_py.correct.vote.rules import Rules
-from fiona_py.correct.vote.sites import MAX_ALLELE_BASES, MAX_SITE_BASES, Hearing, Site
 from fiona_py.intrinsics import leading_zeros
 from fiona_py.jit import helper, inline_helper
 from fiona_py.records import Record, array_field
@@ -58,9 +60,20 @@ def describe_runs(hearing: Hearing, site: Site, repair: Repair) -> None:
 
 
 @inline_helper
-def _edit_odds(rules: Rules, edit: int) -> float:
+def _context_odds(rules: Rules, edit: int) -> float:
     kind: int = edit_kind(edit)
     return rules.odds[kind, edit_run(edit)] + rules.by_phred[kind, edit_phred(edit)]
+
+
+@inline_helper
+def edit_odds(overlaps: Overlaps, rules: Rules, edit: int) -> float:
+    """That the suspect needs this edit, before any witness is heard."""
+    if edit_kind(edit) != SUBSTITUTE:
+        return _context_odds(rules, edit)
+    read = overlaps.codes[edit_position(edit)]
+    if read == UNKNOWN_BASE:
+        return 0.0
+    return _context_odds(rules, edit) + rules.by_pair[read, edit_base(edit)]
 
 
 @inline_helper
@@ -112,8 +125,8 @@ def plan_repair(hearing: Hearing, rules: Rules, site: Site, allele: int, repair:
         own = overlaps.codes[column]
         deletion = make_edit(column, repair.run_phred[previous], repair.run[previous], 0, DELETE)
         substitution = make_edit(column, window.phred[column], repair.run[previous], 0, SUBSTITUTE)
-        deletion_odds = _edit_odds(rules, deletion) + gap_bar
-        substitution_odds = 0.0 if own == UNKNOWN_BASE else _edit_odds(rules, substitution)
+        deletion_odds = _context_odds(rules, deletion) + gap_bar
+        substitution_odds = 0.0 if own == UNKNOWN_BASE else _context_odds(rules, substitution)
         for j in range(max(0, row + lowest), min(columns, row + highest) + 1):
             is_start = row == 0 and (j == 0 or (site.open_left and not site.open_right))
             # Below any number of barred gaps, so that every path leads back to a start.
@@ -122,12 +135,13 @@ def plan_repair(hearing: Hearing, rules: Rules, site: Site, allele: int, repair:
             if row and j:
                 odds = best[row - 1, j - 1]
                 if base != own:
-                    odds, edit = odds + substitution_odds, substitution | base << 2
+                    edit = substitution | base << 2
+                    odds += substitution_odds + (own != UNKNOWN_BASE) * rules.by_pair[own & 3, base]
             if row and j < row + highest and best[row - 1, j] + deletion_odds > odds:
                 odds, edit = best[row - 1, j] + deletion_odds, deletion
             if j > max(0, row + lowest) and best[row, j - 1] > odds:
                 insertion = _insertion(hearing, site, repair, row, base)
-                inserted = best[row, j - 1] + _edit_odds(rules, insertion) + gap_bar
+                inserted = best[row, j - 1] + _context_odds(rules, insertion) + gap_bar
                 if inserted > odds:
                     odds, edit = inserted, insertion
             best[row, j], last_edit[row, j] = odds, edit

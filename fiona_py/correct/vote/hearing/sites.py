@@ -12,13 +12,25 @@ import numpy as np
 from fiona_py.align.overlap import MAX_COLUMNS, MAX_WITNESSES, Overlaps, frame_bits, next_mismatch
 from fiona_py.arrays import Bytes, Int32s, Int64s
 from fiona_py.correct.vote import priors
-from fiona_py.correct.vote.weights import Pileup
-from fiona_py.correct.vote.window import Window
-from fiona_py.correct.vote.witnesses import Witnesses
+from fiona_py.correct.vote.hearing.candidates import Candidates
+from fiona_py.correct.vote.hearing.mates import Mates
+from fiona_py.correct.vote.hearing.weights import Pileup
+from fiona_py.correct.vote.hearing.window import Window
+from fiona_py.correct.vote.hearing.witnesses import Witnesses
 from fiona_py.intrinsics import funnel_right
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.records import Record, array_field
-from fiona_py.seqio.packed import FAIR, GOOD, HIGH, LOW, POOR, TRUST_HIGH, TRUST_LOW, low_bits
+from fiona_py.seqio.packed import (
+    FAIR,
+    GOOD,
+    HIGH,
+    LOW,
+    POOR,
+    PROTECTED,
+    TRUST_HIGH,
+    TRUST_LOW,
+    low_bits,
+)
 
 MAX_SITES = MAX_COLUMNS // 4
 MAX_SITE_BASES = 48
@@ -32,9 +44,11 @@ class Hearing(NamedTuple):
     """A window with its witnesses, aligned and weighed."""
 
     window: Window
+    candidates: Candidates
     witnesses: Witnesses
     overlaps: Overlaps
     pileup: Pileup
+    mates: Mates
 
 
 class Disputes(Record):
@@ -50,7 +64,10 @@ class Site(Record):
     span_end: int  # a witness must reach it to tell the length of a tandem repeat
     open_left: bool  # the site has no flank there
     open_right: bool
-    is_foreign: bool
+    is_foreign: bool  # or protected
+    # How many reads a witness stands for: one with the suspect's allele, and any other.
+    own_scale: float
+    rest_scale: float
     alleles: int
     # Bit planes of each allele; `low` has one more bit set, after the last base.
     low: Int64s = array_field(np.int64, MAX_ALLELES)
@@ -102,11 +119,56 @@ def find_sites(hearing: Hearing, disputes: Disputes, sites: Sequence[Site]) -> N
         site.span_end = max(site.span_end, reach)
         site.begin, site.end = begin, min(site.span_end, begin + MAX_SITE_BASES)
         site.open_left, site.open_right = begin == 0, site.end == columns
-    disputes.count = count
+    disputes.count, molecule_end = count, _molecule_end(hearing, disputes)
     for i in range(count):
         _read_alleles(pileup, overlaps, sites[i])
+        _scale_to_depth(hearing, sites[i])
+        sites[i].is_foreign |= sites[i].end - 1 > molecule_end
+        if hearing.window.has_protection:
+            for column in range(sites[i].begin, sites[i].end):
+                sites[i].is_foreign |= hearing.window.phred[column] == PROTECTED
     if disputed >= priors.FOREIGN_DIFFERENCES:
         _mark_foreign(pileup, overlaps, sites[:count])
+
+
+@inline_helper
+def _molecule_end(hearing: Hearing, disputes: Disputes) -> int:
+    """What a read holds beyond its mate's start is adapter, whether or not that is known."""
+    columns, mate = hearing.overlaps.columns, hearing.mates.witness
+    if mate < 0:
+        return columns
+    end, covered, disputed = hearing.overlaps.end[mate], 0, 0
+    for column in range(end, columns):
+        covered += hearing.pileup.cover[column] > 0
+        disputed += disputes.reach[column] > 0
+    return end if disputed >= priors.ADAPTER_DISPUTES * covered else columns
+
+
+@inline_helper
+def _scale_to_depth(hearing: Hearing, site: Site) -> None:
+    """With a branch summoned, the votes are no fair sample. The nodes' sizes are."""
+    candidates, witnesses, weight = hearing.candidates, hearing.witnesses, hearing.pileup.weight
+    site.own_scale = site.rest_scale = 1.0
+    depth = 0
+    for branch in range(candidates.branches):
+        if (
+            candidates.branch_begin[branch] < site.end
+            and site.begin < candidates.branch_end[branch]
+        ):
+            depth = max(depth, candidates.branch_depth[branch])
+    if not depth:
+        return
+    own = own_reads = heard = 0.0
+    for witness in range(witnesses.count):
+        if site.allele_of[witness] == OWN:
+            own += weight[witness]
+            own_reads += weight[witness] * (
+                witnesses.stands_for[witness] if witness < witnesses.summoned else 1
+            )
+        else:  # those from other copies are in the node too
+            heard += hearing.overlaps.begin[witness] <= site.begin < hearing.overlaps.end[witness]
+    if own and heard:
+        site.own_scale, site.rest_scale = own_reads / own, max(1.0, (depth - own_reads) / heard)
 
 
 @inline_helper

@@ -1,0 +1,321 @@
+"""How the library's molecules truly differ from their witnesses, learned from a trial vote.
+
+Misreadings follow the qualities. So where the best-read bases disagree far more often than
+elsewhere, and the poorly read ones do not rise in proportion, the molecules differ: at some cycles
+for a tag or damage, for some pair of bases after bisulfite, or among diverged repeat copies.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+from operator import add
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiona_py.arrays import Floats
+from fiona_py.correct.estimate.error_model import ErrorCounts, count_errors
+from fiona_py.correct.options import Stretch
+from fiona_py.correct.store.edits import (
+    SUBSTITUTE,
+    edit_base,
+    edit_kind,
+)
+from fiona_py.correct.vote.rules import END_CYCLES
+from fiona_py.correct.vote.trial import COVERED, HEARD, IN_REPEAT, UNWITNESSED, Trial
+from fiona_py.seqio.packed import GOOD_PHRED, LENGTH_MASK, PROTECTED, UNKNOWN_BASE
+
+Mask = NDArray[np.bool_]
+
+_TAG_CYCLES = 48  # from either end, in which tags are sought
+_TAG_DISSENT = 0.3  # of a tag's witnesses differ; random bases give 0.75, less after alignment
+_TAG_READS = 30  # the fewest that must show it
+_TAG_GAP = 2  # cycles within a tag that may agree, as a few barcodes do by chance
+_INNER_TAG = 3  # the fewest bases of a tag away from the ends; an amplicon's variant has fewer
+
+_FAR_MORE = 5  # times the usual rate; instruments favour some cycles and pairs, but by less
+_SIGNIFICANT = 9  # log likelihood ratio, so that no cell of a thousand passes by chance
+_RARE_SURPRISE = 5  # the same for one allele
+_UNEVEN = 1.5  # times the mean rate, at a site that invites errors
+_LEAST_RATE = 5e-4  # a rarer difference is no feature of the library
+_CLEAN_DIVERGENCE, _CLEAN_SHARE = 0.003, 0.05  # windows below either show no other copies
+_FAR_MORE_IN_COPIES = 3
+# A read is alone in its copy about as often as it is in single-copy sequence, which may be scarce.
+_FEW_UNWITNESSED, _MOST_UNSEEN = 0.005, 8
+_TAIL_BASES, _TAIL_DIFFERENCES = 12, 5  # aligned, random bases differ in about half
+_TAIL_LENGTHS = 20  # that show so: shorter tails cannot, and longer ones do not align
+_SHORT_INSERTS = 0.01  # of all; in a repeat, a shorter one is likelier an illusion
+_THIN_DEPTH = 2.5  # where a base has witnesses, but too few
+_NEGLIGIBLE = 0.3  # of a base's nominal error rate: a lesser true difference spoils no count
+
+
+@dataclass(frozen=True)
+class Library:
+    # By source, mate, end, cycle from that end, base read and base of the witnesses: the chance
+    # that a molecule truly differs so. The last cycle stands for all further ones.
+    differences: Floats
+    unseen_share: float = 0.0  # true differences of a read, per difference among its witnesses
+    usual_divergence: float = 0.0  # of witnesses, from misreadings alone
+    rare_alleles: float = 0.0  # per base, that few other reads share
+    foreign_ends: float = 1e-5  # the chance that a read leaves its witnesses at a given base
+    unwitnessed: float = 0.0  # the share of bases that no witness covers
+    thin_length: float = 0.0  # of the sequence that has too few witnesses, per base read
+    mates_overlap: float = 0.0  # the share of pairs whose mates do
+    usual_insert: int = 0  # the median among those
+    shortest_insert: int = 0  # of all but a few pairs, as far as overlaps tell
+
+
+def plain_library(sources: int) -> Library:
+    return Library(np.zeros((sources, 2, 2, END_CYCLES + 1, 4, 4)))
+
+
+def _best_phred(trials: Sequence[Trial]) -> int:
+    """The best-read bases are those of this quality or more: at least half of all."""
+    counts = sum(np.bincount(trial.phred[::7], minlength=256) for trial in trials)
+    below = np.cumsum(np.asarray(counts)[:PROTECTED])
+    return min(GOOD_PHRED, int(np.searchsorted(below, below[-1] / 2)))
+
+
+def find_tags(trials: Sequence[Trial]) -> list[Stretch]:
+    """Runs of cycles at which the best-read bases have little to do with their witnesses'."""
+    best, tags = _best_phred(trials), []
+    for source in sorted({trial.source for trial in trials}):
+        own = [trial for trial in trials if trial.source == source]
+        is_paired = any(trial.first_mate is not None for trial in own)
+        for mate, from_end in np.ndindex(1 + is_paired, 2):
+            dissent, reads = np.zeros((2, _TAG_CYCLES))
+            for trial in own:
+                at, cycle = trial.near_end(mate, bool(from_end), _TAG_CYCLES, whole=True)
+                lengths = np.diff(trial.starts)[np.searchsorted(trial.starts, at, "right") - 1]
+                counted = (trial.phred[at] >= best) & (trial.notes.marks[at] & UNWITNESSED == 0)
+                counted &= (trial.codes[at] != UNKNOWN_BASE) & (2 * cycle < lengths)
+                dissent += np.bincount(cycle, trial.notes.dissent[at] * counted, _TAG_CYCLES)
+                reads += np.bincount(cycle, counted, _TAG_CYCLES)
+            cycles = 1 + np.flatnonzero((reads >= _TAG_READS) & (dissent > _TAG_DISSENT * reads))
+            for run in np.split(cycles, 1 + np.flatnonzero(np.diff(cycles) > _TAG_GAP + 1)):
+                if len(run) >= _INNER_TAG or (len(run) and run[0] == 1):
+                    first = 1 if run[0] <= _TAG_GAP + 1 else int(run[0])
+                    which = mate + 1 if is_paired else None
+                    tags.append(Stretch(first, int(run[-1]), bool(from_end), which, source))
+    return tags
+
+
+class _Evidence:
+    """A trial's bases that could have been found wrong, and the substitutions that were."""
+
+    def __init__(self, trial: Trial, best: int) -> None:
+        self.trial = trial
+        self.counted = (trial.notes.marks & COVERED != 0) & (trial.codes != UNKNOWN_BASE)
+        self.is_best = trial.phred >= best
+        is_substitution = edit_kind(trial.edits) == SUBSTITUTE
+        # By base: the witnesses' letter. Counted in cells of (well read, letter, their letter).
+        rival = trial.codes.copy()
+        rival[trial.edited[is_substitution]] = edit_base(trial.edits[is_substitution])
+        self.differs = rival != trial.codes
+        cells = self.is_best * np.uint8(16) + trial.codes * np.uint8(4) + rival
+        self.cells = np.where(self.counted, cells, np.uint8(32))
+
+    def by_cycle(self, mate: int, from_end: bool) -> Floats:
+        """Two rows more than END_CYCLES: the next cycles together, and all."""
+        at, cycle = self.trial.near_end(mate, from_end, 2 * END_CYCLES)
+        cells = 33 * np.minimum(cycle, END_CYCLES) + self.cells[at]
+        counts = np.bincount(cells, minlength=33 * (END_CYCLES + 1)).reshape(-1, 33)
+        return counts[:, :32].reshape(-1, 2, 4, 4).astype(float)
+
+    def in_all(self) -> Floats:
+        return np.bincount(self.cells, minlength=33)[:32].reshape(2, 4, 4).astype(float)
+
+
+_OTHER = 1 - np.eye(4)
+
+
+def _rates(counts: Floats) -> Floats:
+    """Of each letter read, how often the witnesses have each other one."""
+    return (counts + 0.5) * _OTHER / (counts.sum(axis=-1, keepdims=True) + 1)
+
+
+def _surprise(found: Floats, expected: Floats) -> Floats:
+    """The log likelihood ratio of a Poisson count."""
+    return found * np.log(np.maximum(found, 1e-9) / expected) - (found - expected)
+
+
+def _excess(
+    found: Floats, places: Floats, usual: Floats | float, fold: float = _FAR_MORE
+) -> Floats:
+    """The rate beyond the usual one, where it is surely far more. Elsewhere 0."""
+    bar = np.maximum(fold * usual * places, 1e-9)
+    excess = found / np.maximum(places, 1) - usual
+    return np.where(
+        (found > bar) & (_surprise(found, bar) > _SIGNIFICANT) & (excess > _LEAST_RATE), excess, 0
+    )
+
+
+def _in_poor_bases(poor: Floats, usual: Floats | float, axis: tuple[int, ...] = ()) -> Floats:
+    """How many times its usual rate the instrument errs here, as poorly read bases show."""
+    expected = (poor.sum(axis=-1, keepdims=True) * usual * _OTHER).sum(axis=axis, keepdims=True)
+    found = (poor * _OTHER).sum(axis=axis, keepdims=True)
+    return np.maximum(1, (found + 10) / (expected + 10))
+
+
+def _without_bad_cycles(excess: Floats) -> Floats:
+    """A library acts on a run of cycles or from a read's end, and an instrument's fault on one."""
+    cycles = np.flatnonzero(excess.any(axis=(1, 2)))
+    for run in np.split(cycles, 1 + np.flatnonzero(np.diff(cycles) > 1)):
+        if 0 < len(run) < _INNER_TAG and run[0] > 0:
+            excess[run] = 0
+    return excess
+
+
+def _differences(evidence: Sequence[_Evidence]) -> Floats:
+    """One source's part of `Library.differences`."""
+    poor, best = np.sum([part.in_all() for part in evidence], axis=0)
+    usual_poor, usual = (np.median(_rates(counts)[_OTHER > 0]) for counts in (poor, best))
+    places = best.sum(axis=-1, keepdims=True)
+    by_pair = _excess(best * _OTHER, places, usual * _in_poor_bases(poor, usual_poor))
+    differences = np.zeros((2, 2, END_CYCLES + 1, 4, 4))
+    inner = np.zeros((2, 4, 4))
+    for mate, from_end in np.ndindex(2, 2):
+        counts = np.sum([part.by_cycle(mate, bool(from_end)) for part in evidence], axis=0)
+        inner += counts[END_CYCLES]
+    # What is common at the ends alone must not count for the whole read.
+    by_pair *= _excess(inner[1] * _OTHER, inner[1].sum(axis=-1, keepdims=True), usual, 2) > 0
+    for mate, from_end in np.ndindex(2, 2):
+        counts = np.sum([part.by_cycle(mate, bool(from_end)) for part in evidence], axis=0)
+        near_poor, near = counts[:END_CYCLES, 0], counts[:END_CYCLES, 1]
+        # Instruments fade slowly, so the next cycles say what is usual at an end.
+        further = counts[END_CYCLES, 1]
+        trend = (further * _OTHER).sum() / (3 * further.sum() + 1)
+        fading = _in_poor_bases(near_poor, _rates(poor), (1, 2))
+        expected = (
+            max(usual, trend) * np.maximum(fading, _in_poor_bases(near_poor, _rates(poor)))
+            + by_pair
+        )
+        places = near.sum(axis=-1, keepdims=True)
+        of_pair = _excess(near * _OTHER, places, expected)
+        rest = _OTHER * (of_pair == 0)
+        pooled = (near * rest, places * rest, expected * places * rest)
+        found, trials, usual_found = (part.sum(axis=(1, 2), keepdims=True) for part in pooled)
+        of_any = _excess(found, trials, usual_found / np.maximum(trials, 1))
+        differences[mate, from_end, :END_CYCLES] = _without_bad_cycles(of_pair + of_any * rest)
+    return differences + by_pair
+
+
+def _unseen_copies(evidence: Sequence[_Evidence], unwitnessed: float) -> tuple[float, float]:
+    """`Library.unseen_share` and `usual_divergence`.
+
+    A read that is alone in its copy differs more, the more its witnesses differ from each other.
+    """
+    divergence, marks, phred, differs, counted = (
+        np.concatenate([column(part)[part.is_best] for part in evidence])
+        for column in (
+            lambda part: part.trial.notes.divergence,
+            lambda part: part.trial.notes.marks,
+            lambda part: part.trial.phred,
+            lambda part: part.differs,
+            lambda part: part.counted,
+        )
+    )
+    heard = marks & HEARD != 0
+    if unwitnessed < _FEW_UNWITNESSED or not (counted & heard).any():
+        return 0.0, 0.0
+    lowest = min(np.quantile(divergence[some], _CLEAN_SHARE) for some in (heard, heard & counted))
+    bar = max(_CLEAN_DIVERGENCE, 2 * float(lowest))
+    diverse, clean = heard & counted & (divergence > bar), heard & counted & (divergence <= bar)
+    # Where next to all is repeats, the qualities' own word must do, if they have one.
+    scores, has_qualities = phred[counted], any(np.ptp(part.trial.phred) for part in evidence)
+    nominal = float(np.mean(10 ** (scores / -10))) if has_qualities else 1.0
+    usual = (differs[clean].sum() + 2) / (clean.sum() + 2 / nominal)
+    excess = _excess(differs[diverse].sum(dtype=float), diverse.sum(), usual, _FAR_MORE_IN_COPIES)
+    if not excess:
+        return 0.0, bar
+    share = float(excess / (divergence[diverse].mean() - bar / 2))
+    return min(share, _MOST_UNSEEN * unwitnessed), bar / 2
+
+
+def _rare_alleles(evidence: Sequence[_Evidence]) -> float:
+    """Per well-read base outside repeats: those that more reads share than misreadings would."""
+    chosen = [p.counted & p.is_best & (p.trial.notes.marks & IN_REPEAT == 0) for p in evidence]
+    places = max(1, sum(map(np.count_nonzero, chosen)))
+    parts = list(zip(evidence, chosen, strict=True))
+    misread = (1 + sum(np.count_nonzero(part.differs & some) for part, some in parts)) / places
+    rare = 0
+    for part, some in parts:
+        notes = part.trial.notes
+        at = np.flatnonzero(some & (notes.minority > 0))
+        found, expected = (
+            notes.minority[at].astype(float),
+            _UNEVEN * misread / 3 * notes.majority[at].astype(float),
+        )
+        rare += int(((found > expected) & (_surprise(found, expected) > _RARE_SURPRISE)).sum())
+    return rare / places
+
+
+def _foreign_ends(trials: Sequence[Trial], best: int) -> float:
+    """From the read ends at which most well-read bases are disputed: junctions and chimeras."""
+    foreign = ends = 0
+    for trial, mate, from_end in product(trials, (0, 1), (False, True)):
+        at, cycle = trial.near_end(mate, from_end, _TAIL_BASES)
+        firsts = np.flatnonzero(cycle == 0)
+        if len(firsts):
+            is_covered = trial.notes.marks[at] & COVERED != 0
+            differs = is_covered & (trial.notes.dissent[at] > 0.5) & (trial.phred[at] >= best)
+            foreign += int((np.add.reduceat(differs, firsts) >= _TAIL_DIFFERENCES).sum())
+            ends += int(is_covered[firsts].sum())
+    return (foreign + 0.5) / (ends + 1000) / _TAIL_LENGTHS
+
+
+def _inserts(trials: Sequence[Trial]) -> tuple[float, int, int]:
+    """`Library.mates_overlap`, `usual_insert` and `shortest_insert`."""
+    inserts = np.sort(np.concatenate([t.notes.insert[t.notes.insert > 0] for t in trials]))
+    if not len(inserts):
+        return 0.0, 0, 0
+    seen = inserts[np.isfinite(inserts)]
+    shortest = min(inserts[int(_SHORT_INSERTS * len(inserts))], LENGTH_MASK)
+    return len(seen) / len(inserts), int(seen[len(seen) // 2]) if len(seen) else 0, int(shortest)
+
+
+def learn_library(trials: Sequence[Trial], sources: int) -> Library:
+    best, differences = _best_phred(trials), plain_library(sources).differences
+    evidence = [_Evidence(trial, best) for trial in trials]
+    for source in {trial.source for trial in trials}:
+        differences[source] = _differences([p for p in evidence if p.trial.source == source])
+    unwitnessed = thin = free = 0
+    for part in evidence:
+        marks = part.trial.notes.marks
+        is_free = part.trial.phred != PROTECTED
+        unwitnessed += int(np.count_nonzero(is_free & (marks & UNWITNESSED != 0)))
+        thin += int(np.count_nonzero(is_free & (marks & (UNWITNESSED | COVERED) == 0)))
+        free += int(np.count_nonzero(is_free))
+    mates_overlap, usual_insert, shortest_insert = _inserts(trials)
+    return Library(
+        differences,
+        *_unseen_copies(evidence, unwitnessed / max(free, 1)),
+        rare_alleles=_rare_alleles(evidence),
+        foreign_ends=_foreign_ends(trials, best),
+        unwitnessed=unwitnessed / max(free, 1),
+        thin_length=(unwitnessed + thin / _THIN_DEPTH) / max(free, 1),
+        mates_overlap=mates_overlap,
+        usual_insert=usual_insert,
+        shortest_insert=shortest_insert,
+    )
+
+
+def count_misreadings(trials: Sequence[Trial], library: Library) -> ErrorCounts:
+    return reduce(add, (count_errors(trial, _misread_only(trial, library)) for trial in trials))
+
+
+def _misread_only(trial: Trial, library: Library) -> Mask:
+    """The bases at which an error would be found, and could be nothing else."""
+    counted = (trial.notes.marks & COVERED != 0) & (trial.codes != UNKNOWN_BASE)
+    differences = library.differences[trial.source].sum(axis=-1)
+    if not (library.unseen_share or differences.any()):
+        return counted
+    letters = trial.codes & 3
+    rate = library.unseen_share * np.maximum(trial.notes.divergence - library.usual_divergence, 0)
+    rate += differences[0, 0, END_CYCLES][letters]
+    for mate, from_end in np.ndindex(2, 2):
+        at, cycle = trial.near_end(mate, bool(from_end), END_CYCLES)
+        rate[at] = np.maximum(rate[at], differences[mate, from_end, cycle, letters[at]])
+    nominal = 10 ** (np.arange(256) / -10)
+    return counted & (rate <= _NEGLIGIBLE * nominal[trial.phred] + _LEAST_RATE / 2)

@@ -1,0 +1,92 @@
+"""What a run found, in the terms of its report: estimates, rounds and warnings."""
+
+import numpy as np
+
+from fiona_py.correct.checkpoint import History
+from fiona_py.correct.estimate.library import Library
+from fiona_py.correct.output.result import Corrections, Estimates, RoundResult
+from fiona_py.correct.settings import Settings
+from fiona_py.correct.store.blocks import Sample
+from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
+
+SHALLOW_SHARE = 0.1  # of the bases, without a witness
+_MOSTLY_SHALLOW = 0.25
+_LOW_SEED_DEPTH = 3
+_FEW_READS = 0.01  # changed, of all
+_NEXT_TO_NOTHING = 1e-5  # corrections per base
+_SMALL_SHARE = 0.1  # of the errors that the spectrum shows
+
+
+def estimates_of(sample: Sample, settings: Settings, history: History) -> Estimates:
+    options, rates = settings.options, _error_rates(sample, history)
+    found = sum(rates) if history.counts and history.counts.places.any() else settings.error_rate
+    genome_length = options.genome_length or _covered_length(sample, settings, history.library)
+    return Estimates(
+        genome_length=int(genome_length),
+        genome_length_given=options.genome_length is not None,
+        depth=sample.bases / genome_length,
+        error_rate=float(found if options.error_rate is None else options.error_rate),
+        error_rate_given=options.error_rate is not None,
+        substitution_rate=rates[0],
+        insertion_rate=rates[1],
+        deletion_rate=rates[2],
+        k_min=settings.k_min,
+        k_max=settings.k_max,
+        seed_depth=float(settings.seed_depth),
+        cutoff=int(settings.cutoffs[settings.k_min]),
+    )
+
+
+def _error_rates(sample: Sample, history: History) -> list[float]:
+    """Of substitutions, insertions and deletions. A trial finds only some of dense errors."""
+    counts, made = history.counts, sum((t.corrections for t in history.tallies), Corrections())
+    assert counts is not None
+    tried = counts.rate(SUBSTITUTE), counts.rate(DELETE), counts.rate(LENGTHEN, INSERT)
+    in_all = made.substituted, made.deleted, made.inserted
+    return [max(rate, count / sample.bases) for rate, count in zip(tried, in_all, strict=True)]
+
+
+def _covered_length(sample: Sample, settings: Settings, library: Library) -> int:
+    """Beside deep places, the spectrum takes the seeds of shallow ones for errors."""
+    if library.unwitnessed < SHALLOW_SHARE or settings.seed_depth < _LOW_SEED_DEPTH:
+        return settings.genome_length
+    return settings.genome_length + round(library.thin_length * sample.bases)
+
+
+def rounds_of(history: History) -> tuple[RoundResult, ...]:
+    return tuple(RoundResult(t.suspects, t.changed_reads, t.corrections) for t in history.tallies)
+
+
+def spectrum_of(history: History) -> tuple[tuple[int, int], ...]:
+    assert history.seeds is not None
+    return tuple((int(count), int(history.seeds[count])) for count in np.flatnonzero(history.seeds))
+
+
+def warnings_of(sample: Sample, run: tuple[Settings, History] | None) -> list[str]:
+    if not sample.reads:
+        return ["the input holds no reads"]
+    if run is None:
+        return ["nothing was corrected: the reads are too short, or all N or tandem repeats"]
+    settings, history = run
+    corrected = sum(tally.corrections.total for tally in history.tallies) / sample.bases
+    next_to_nothing = corrected < max(_NEXT_TO_NOTHING, _SMALL_SHARE * settings.spectrum.error_rate)
+    next_to_nothing &= history.tallies[0].changed_reads < _FEW_READS * sample.reads
+    outcome = "next to nothing was corrected" if next_to_nothing else "many errors will remain"
+    if settings.seed_depth < _LOW_SEED_DEPTH:
+        return [
+            f"{outcome}: the depth is too low, as a typical seed occurs in only"
+            f" {max(settings.seed_depth, 1):.1f} reads. Correction needs a depth of about 5 or more"
+        ]
+    if history.library.unwitnessed >= _MOSTLY_SHALLOW:
+        return [
+            f"{outcome}: {history.library.unwitnessed:.0%} of the bases overlap no other read, as"
+            " in a shallow, uneven or mixed sample"
+        ]
+    if not next_to_nothing:
+        return []
+    cause = "the reads look free of errors; were they corrected before?"
+    if settings.options.indel_length == 0 and corrected < settings.spectrum.error_rate / 2:
+        cause = "-id 0 leaves indels alone, and most errors of Ion Torrent and 454 reads are indels"
+    elif settings.spectrum.error_rate > 100 * _NEXT_TO_NOTHING:
+        cause = "the reads that have errors overlap too few others, as in a mixed or shallow sample"
+    return [f"next to nothing was corrected: {cause}"]

@@ -1,0 +1,1 @@
+"""What each disputed site should read, and how sure that is."""
