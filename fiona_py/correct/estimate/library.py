@@ -136,8 +136,9 @@ def _rates(counts: Floats) -> Floats:
 
 
 def _surprise(found: Floats, expected: Floats) -> Floats:
-    """The log likelihood ratio of a Poisson count."""
-    return found * np.log(np.maximum(found, 1e-9) / expected) - (found - expected)
+    """The log likelihood ratio of a Poisson count: infinite where none was expected."""
+    with np.errstate(divide="ignore"):
+        return found * np.log(np.maximum(found, 1e-9) / expected) - (found - expected)
 
 
 def _excess(
