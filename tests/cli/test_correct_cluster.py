@@ -1,10 +1,13 @@
 """The corrector on Dask gives the bytes of a plain run."""
 
+import logging
 import os
 import signal
 
 import pytest
 
+from fiona_py import correct_file
+from fiona_py.seqio.streams.outputs import Gap
 from tests.cli.small_sample import correct, reads_for_workers, started
 from tests.parallel.dask_support import dask_cluster
 from tests.support import fastq_text, has_ended, run_cli, wait_until
@@ -45,6 +48,17 @@ def test_a_run_survives_a_worker_killed_within_a_task(folder, tmp_path):
         assert len(client.nthreads()) == 1
     assert (folder / "dask.fq.gz").read_bytes() == (folder / "plain.fq.gz").read_bytes()
     assert not list((folder / "work").iterdir())
+
+
+def test_workers_read_and_write_the_files_themselves(folder, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("fiona_py.seqio.streams.parts.PLAIN_PART_BYTES", 300_000)
+    monkeypatch.setattr(Gap, "fill", None)  # in this process only
+    caplog.set_level(logging.DEBUG, "fiona_py.correct.saving")
+    with dask_cluster(tmp_path) as cluster:
+        cluster.add_workers(1)
+        correct_file(folder / "in.fq", tmp_path / "out.fq.gz", cluster=cluster.address)
+    assert (tmp_path / "out.fq.gz").read_bytes() == (folder / "plain.fq.gz").read_bytes()
+    assert "read by one process" not in caplog.text
 
 
 def test_a_local_cluster_gives_the_same_bytes_quietly(folder):

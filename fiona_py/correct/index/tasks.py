@@ -151,7 +151,10 @@ def mark_wanted(layout: Layout, words: int, slices: range) -> None:
 
 def _bucketed(layout: Layout, reads: range, q: int) -> tuple[Int64s, Int64s]:
     store = load_store(layout.folder, layout.rounds, at_random=False)
-    wanted = layout.folder.load(WANTED) if layout.is_filtered else _NO_FILTER
+    wanted = _NO_FILTER
+    if layout.is_filtered:
+        layout.folder.fetch(WANTED)
+        wanted = layout.folder.load(WANTED)
     parts = list(_scan(store, reads, layout.seeding, wanted, marking=False))
     suffixes = parts.pop() if len(parts) == 1 else np.concatenate(parts)
     parts.clear()
