@@ -4,11 +4,14 @@ Each open read is cut into stretches of equal length, and each stretch keeps its
 After those come longer stretches, which keep the best branch of a read in a deep place.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.index.clearing import FEWEST_NEIGHBOURS, LONGEST_CLEARED
 from fiona_py.correct.index.suffixes import PLACE, READ_SHIFT, place_offset, place_strand
 from fiona_py.correct.index.traversal import (
     ABUNDANT,
@@ -36,6 +39,7 @@ BRANCH_SHIFT = 5  # a stretch for branches has 2 ** this bases
 BRANCH_MEMBERS = 16  # their qualities are sample enough, and the node tells their number
 _SMALL_BRANCH = 4  # times smaller than the read's deepest node; a sample finds a larger one
 
+_PIVOT_ATTEMPTS = 5  # stretches, from the middle outwards
 _ANCHOR_BITS = 36
 _ANY_READ = (1 << 62) - 1  # tells the compiler that an index is not negative
 _SOLID_RANK = 1 << 22
@@ -96,9 +100,16 @@ def prefetch_members(reads: Anchored, read: int) -> None:
 
 
 def choose_anchors(
-    anchors: Int64s, first_read: int, index: Int64s, anchoring: Anchoring
+    anchors: Int64s,
+    first_read: int,
+    index: Int64s,
+    anchoring: Anchoring,
+    confirm: Callable[[Int64s], NDArray[np.bool_]] | None = None,
 ) -> tuple[Anchored, Int64s]:
-    """Also returns, by anchor, the stretch that chose it or -1. The members are yet to gather."""
+    """Also returns, by anchor, the stretch that chose it or -1. The members are yet to gather.
+
+    `confirm` is given the numbers of some anchors, in order, and tells whose reads to clear.
+    """
     lengths = np.where(index & OPEN, index & LENGTH_MASK, 0)
     stretches = -(-lengths >> anchoring.stretch_shift) - (-lengths >> BRANCH_SHIFT)
     first_stretch = np.concatenate(([0], np.cumsum(stretches)))
@@ -114,8 +125,14 @@ def choose_anchors(
     choices = np.zeros(first_stretch[-1], np.int64)
     solid = np.zeros(first_word[-1] + 1, np.int64)
     _rank_anchors(anchors, reads, anchoring, first_word, solid, choices)
+    pivots = np.empty(len(index), np.int64)
+    pivots = pivots[: _find_suspects(reads, anchoring, first_word, solid, choices, pivots)]
+    if confirm:
+        pivots.sort()
+        cleared = anchors[pivots[confirm(pivots)], PLACE] >> READ_SHIFT
+        reads.flags[cleared - first_read] ^= SUSPECT
     chosen_by = np.full(len(anchors), -1, np.int64)
-    members = _keep_choices(anchors, reads, anchoring, first_word, solid, choices, chosen_by)
+    members = _keep_choices(anchors, reads, anchoring, choices, chosen_by)
     return reads._replace(members=np.empty(members, np.int64)), chosen_by
 
 
@@ -156,16 +173,16 @@ def _rank_anchors(
 
 
 @kernel
-def _keep_choices(
-    anchors: Int64s,
+def _find_suspects(
     reads: Anchored,
     anchoring: Anchoring,
     first_word: Int64s,
     solid: Int64s,
     choices: Int64s,
-    chosen_by: Int64s,
+    pivots: Int64s,
 ) -> int:
-    members = 0
+    """List the pivots of the suspects against which nothing speaks, and return their number."""
+    count = 0
     for read in range(len(reads.index_words)):
         solid_bases = 0
         for word in range(first_word[read], first_word[read + 1]):
@@ -176,6 +193,29 @@ def _keep_choices(
         ):
             continue
         reads.flags[read] |= SUSPECT
+        length = reads.index_words[read] & LENGTH_MASK
+        if reads.flags[read] & ERRONEOUS or length > LONGEST_CLEARED:
+            continue
+        last = max(length - anchoring.k_min, 0) >> anchoring.stretch_shift
+        for attempt in range(min(last + 1, _PIVOT_ATTEMPTS)):
+            from_middle = attempt + 1 >> 1 if attempt & 1 else -(attempt >> 1)
+            choice = choices[reads.first_stretch[read] + (last >> 1) + from_middle]
+            rank = choice >> _ANCHOR_BITS
+            if rank >= _SOLID_RANK + FEWEST_NEIGHBOURS + 1:  # solid, and of a single copy
+                pivots[count] = choice & low_bits(_ANCHOR_BITS)
+                count += 1
+                break
+    return count
+
+
+@kernel
+def _keep_choices(
+    anchors: Int64s, reads: Anchored, anchoring: Anchoring, choices: Int64s, chosen_by: Int64s
+) -> int:
+    members = 0
+    for read in range(len(reads.index_words)):
+        if not reads.flags[read] & SUSPECT:
+            continue
         branches, deepest = first_branch(reads, read), 0
         for stretch in range(reads.first_stretch[read], reads.first_stretch[read + 1]):
             ahead = choices[min(stretch + 16, len(choices) - 1)] & low_bits(_ANCHOR_BITS)

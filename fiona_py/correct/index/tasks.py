@@ -9,11 +9,14 @@ group of reads      --anchor_reads-->    what its vote needs
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fiona_py.arrays import Int64s
 from fiona_py.correct.index.anchors import Anchored, Anchoring, choose_anchors, gather_members
+from fiona_py.correct.index.clearing import are_confirmed, find_neighbours, room_for_neighbours
 from fiona_py.correct.index.dealing import (
     RunCursor,
     append_runs,
@@ -257,12 +260,29 @@ def load_anchors(source: GroupAnchors, first_read: int) -> tuple[Int64s, Int64s]
     return anchors, starts
 
 
+def _confirm(
+    source: GroupAnchors, anchors: Int64s, starts: Int64s, numbers: Int64s
+) -> NDArray[np.bool_]:
+    layout, pivots, bounds = source.layout, anchors[numbers], np.searchsorted(numbers, starts)
+    scratch, neighbours = room_for_neighbours(len(pivots))
+    for i in np.flatnonzero(np.diff(bounds)).tolist():
+        part, array = slice(*bounds[i : i + 2]), load_array(layout, source.ranges[i].number)
+        find_neighbours(pivots[part], array, scratch, neighbours[part])
+    return are_confirmed(load_store(layout.folder, layout.rounds), pivots, neighbours)
+
+
 def anchor_reads(
-    source: GroupAnchors, first_read: int, index_words: Int64s, anchoring: Anchoring, room: float
+    source: GroupAnchors,
+    first_read: int,
+    index_words: Int64s,
+    anchoring: Anchoring,
+    room: float,
+    clears: bool = False,
 ) -> Anchored | None:
     """None if repeats name more members than there is room for. One range is mapped at a time."""
     anchors, starts = load_anchors(source, first_read)
-    anchored, chosen_by = choose_anchors(anchors, first_read, index_words, anchoring)
+    confirm = partial(_confirm, source, anchors, starts) if clears else None
+    anchored, chosen_by = choose_anchors(anchors, first_read, index_words, anchoring, confirm)
     if len(anchored.members) > room:
         return None
     count = 0

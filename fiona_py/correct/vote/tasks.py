@@ -101,7 +101,9 @@ def _votes(task: VoteTask, blocks: Sequence[Block], voters: Sequence[range]) -> 
     votes = _is_among(group.start, len(group), voters) & _is_among(group.start, len(group), [own])
     index_words = store.index_words[group.start : group.stop] & np.where(votes, -1, ~OPEN)
     room = task.most_members if len(blocks) > 1 else np.inf
-    anchored = anchor_reads(task.anchors, group.start, index_words, task.anchoring, room)
+    # A trial learns from true reads too, and a few neighbours may share a rare allele.
+    clears = not (task.rules[0].is_trial or task.rules[0].keeps_commonest_only)
+    anchored = anchor_reads(task.anchors, group.start, index_words, task.anchoring, room, clears)
     if anchored is None:
         yield from _votes(task, blocks[: len(blocks) // 2], voters)
         yield from _votes(task, blocks[len(blocks) // 2 :], voters)
