@@ -60,6 +60,7 @@ class Index:
         self._runner, self._map = runner, run_tasks
         self._groups = [reads_of(group) for group in plan.groups]
         self._ranges: list[Traversed] = []
+        self._dealt: list[tuple[Group, GroupAnchors]] = []
         self.spectrum = np.zeros(SPECTRUM_SIZE, np.int64)
 
     def build(
@@ -84,21 +85,32 @@ class Index:
         self._folder.remove(WANTED)
 
     def anchored(self, groups: Sequence[Group]) -> Iterator[list[tuple[Group, GroupAnchors]]]:
-        """Waves of these groups. The anchors of one last until the next is asked for."""
+        """Waves of these groups. The anchors of one last until the next is asked for.
+
+        If those of all groups fit the disk at once, they are dealt once, for trials and vote alike.
+        """
         width = self._layout.group_places.width
         all_bytes = sum(r.open_suffixes * (r.node_width + width) for r in self._ranges) / 8
+        if len(self._plan.group_waves(self._plan.groups, self._used, all_bytes)) == 1:
+            self._dealt = self._dealt or self._deal(self._plan.groups)
+            wanted = {reads_of(group) for group in groups}
+            yield [each for each in self._dealt if reads_of(each[0]) in wanted]
+            return
         for wave in self._plan.group_waves(groups, self._used, all_bytes):
-            reads = [reads_of(group) for group in wave]
-            tasks = [(self._layout, traversed, reads) for traversed in self._ranges]
-            bounds = np.array(self._map(deal_range, tasks), np.int64).reshape(-1, len(wave) + 1)
-            yield [
-                (group, GroupAnchors(self._layout, self._ranges, bounds[:, g : g + 2]))
-                for g, group in enumerate(wave)
-            ]
+            yield self._deal(wave)
             self._folder.sweep(self._runner, "anchors-*")
 
     def remove(self) -> None:
-        self._folder.sweep(self._runner, "array-*", "runs-*")
+        self._folder.sweep(self._runner, "array-*", "runs-*", "anchors-*")
+
+    def _deal(self, wave: Sequence[Group]) -> list[tuple[Group, GroupAnchors]]:
+        reads = [reads_of(group) for group in wave]
+        tasks = [(self._layout, traversed, reads) for traversed in self._ranges]
+        bounds = np.array(self._map(deal_range, tasks), np.int64).reshape(-1, len(wave) + 1)
+        return [
+            (group, GroupAnchors(self._layout, self._ranges, bounds[:, g : g + 2]))
+            for g, group in enumerate(wave)
+        ]
 
     def _lay_out(self, rounds: int, seeding: Seeding, suffixes: float, is_filtered: bool) -> Layout:
         q = round(math.log(max(suffixes / _BUCKET_SUFFIXES, 1), 4))
