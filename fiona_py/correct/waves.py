@@ -41,6 +41,7 @@ from fiona_py.parallel.runner import Runner
 _BUCKET_SUFFIXES, _SMALLEST_Q, _LARGEST_Q = 8192, 2, 7
 _FILTER_BITS = 16  # for each suffix of an open read, but at most one per base; up to twice that
 _SAMPLED_BASES, _SAMPLED_GROUPS = 100_000, 8  # to forecast how common each prefix is
+_TILE_BASES, _MOST_TILES = 1_000_000, 2048
 _LISTING_SHARE = 0.4  # of the index's time
 _RUN_BITS = 6  # per suffix, as a rule
 
@@ -118,7 +119,9 @@ class Index:
         longest = longest_read(self._folder, rounds)
         group_places = PlaceCode.of(range(max(map(len, self._groups))), longest)
         array_places = PlaceCode.of(range(self._sample.reads), longest)
-        return Layout(self._folder, rounds, seeding, q, is_filtered, group_places, array_places)
+        tiles = min(self._sample.bases / _TILE_BASES, _MOST_TILES)
+        places, tile_reads = (group_places, array_places), math.ceil(self._sample.reads / tiles)
+        return Layout(self._folder, rounds, seeding, q, is_filtered, *places, tile_reads)
 
     def _mark_wanted(self, suffixes: float) -> None:
         bits = min(_FILTER_BITS * suffixes, self._sample.bases)

@@ -111,6 +111,7 @@ def test_a_small_disk_takes_more_waves_to_the_same_bytes(reads_file, monkeypatch
 def test_the_smallest_tasks_give_the_same_bytes(reads_file, monkeypatch):
     usual = corrected(reads_file, workers=1)
     monkeypatch.setattr(plan, "_SMALLEST_RANGE", 1)
+    monkeypatch.setattr("fiona_py.correct.waves._TILE_BASES", 7000)
     monkeypatch.setattr(plan, "_TASKS_PER_WORKER", 1000)
     assert corrected(reads_file, workers=1) == usual
 

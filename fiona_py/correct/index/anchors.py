@@ -66,6 +66,12 @@ class Anchored(NamedTuple):
     members: Int64s  # places of the chosen nodes' suffixes
 
 
+class _Ranking(NamedTuple):
+    first_word: Int64s  # by read
+    solid: Int64s  # bits for the bases that solid nodes cover
+    choices: Int64s  # by stretch: the best anchor's rank, and then its number
+
+
 @inline_helper
 def member_count(node: int, anchoring: Anchoring) -> int:
     size = node_size(node)
@@ -105,10 +111,12 @@ def choose_anchors(
     index: Int64s,
     anchoring: Anchoring,
     confirm: Callable[[Int64s], NDArray[np.bool_]] | None = None,
+    pieces: Int64s | None = None,
 ) -> tuple[Anchored, Int64s]:
     """Also returns, by anchor, the stretch that chose it or -1. The members are yet to gather.
 
     `confirm` is given the numbers of some anchors, in order, and tells whose reads to clear.
+    `pieces` are the begins and ends of runs of anchors, in an order that keeps to the cache.
     """
     lengths = np.where(index & OPEN, index & LENGTH_MASK, 0)
     stretches = -(-lengths >> anchoring.stretch_shift) - (-lengths >> BRANCH_SHIFT)
@@ -123,10 +131,11 @@ def choose_anchors(
         np.empty(0, np.int64),
     )
     choices = np.zeros(first_stretch[-1], np.int64)
-    solid = np.zeros(first_word[-1] + 1, np.int64)
-    _rank_anchors(anchors, reads, anchoring, first_word, solid, choices)
+    ranking = _Ranking(first_word, np.zeros(first_word[-1] + 1, np.int64), choices)
+    pieces = np.array([[0, len(anchors)]]) if pieces is None else pieces
+    _rank_pieces(anchors, pieces, reads, anchoring, ranking)
     pivots = np.empty(len(index), np.int64)
-    pivots = pivots[: _find_suspects(reads, anchoring, first_word, solid, choices, pivots)]
+    pivots = pivots[: _find_suspects(reads, anchoring, ranking, pivots)]
     if confirm:
         pivots.sort()
         cleared = anchors[pivots[confirm(pivots)], PLACE] >> READ_SHIFT
@@ -137,15 +146,19 @@ def choose_anchors(
 
 
 @kernel
-def _rank_anchors(
-    anchors: Int64s,
-    reads: Anchored,
-    anchoring: Anchoring,
-    first_word: Int64s,
-    solid: Int64s,
-    choices: Int64s,
+def _rank_pieces(
+    anchors: Int64s, pieces: Int64s, reads: Anchored, anchoring: Anchoring, ranking: _Ranking
 ) -> None:
-    for i in range(len(anchors)):
+    for piece in range(len(pieces)):
+        _rank_anchors(anchors, pieces[piece, 0], pieces[piece, 1], reads, anchoring, ranking)
+
+
+@inline_helper
+def _rank_anchors(
+    anchors: Int64s, begin: int, end: int, reads: Anchored, anchoring: Anchoring, ranking: _Ranking
+) -> None:
+    first_word, solid, choices = ranking
+    for i in range(begin & _ANY_READ, end):
         node, place = anchors[i, NODE], anchors[i, PLACE]
         read = (place >> READ_SHIFT) - reads.first_read & _ANY_READ
         if not reads.index_words[read] & OPEN:  # outside the sample of a trial vote
@@ -173,16 +186,9 @@ def _rank_anchors(
 
 
 @kernel
-def _find_suspects(
-    reads: Anchored,
-    anchoring: Anchoring,
-    first_word: Int64s,
-    solid: Int64s,
-    choices: Int64s,
-    pivots: Int64s,
-) -> int:
+def _find_suspects(reads: Anchored, anchoring: Anchoring, ranking: _Ranking, pivots: Int64s) -> int:
     """List the pivots of the suspects against which nothing speaks, and return their number."""
-    count = 0
+    (first_word, solid, choices), count = ranking, 0
     for read in range(len(reads.index_words)):
         solid_bases = 0
         for word in range(first_word[read], first_word[read + 1]):

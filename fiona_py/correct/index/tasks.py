@@ -10,6 +10,7 @@ group of reads      --anchor_reads-->    what its vote needs
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,8 +31,10 @@ from fiona_py.correct.index.dealing import (
 from fiona_py.correct.index.suffixes import (
     ALL_SEEDS,
     FILTER_SLICES,
+    PLACE,
     PREFIX_BASES,
     PREFIXES,
+    READ_SHIFT,
     KeyCode,
     Pieces,
     PlaceCode,
@@ -76,6 +79,7 @@ class Layout:
     is_filtered: bool
     group_places: PlaceCode  # but for the first read, which is the group's
     array_places: PlaceCode
+    tile_reads: int = 1 << 40  # a group's anchors are sorted into tiles, which fit the cache
 
     @property
     def keys(self) -> KeyCode:
@@ -234,7 +238,10 @@ def deal_range(layout: Layout, traversed: Traversed, groups: Sequence[range]) ->
     """Returns where each group's anchors begin in the saved list, and where the last ones end."""
     runs = unsqueeze_runs(layout.folder.read(f"runs-{traversed.number}"))
     array = load_array(layout, traversed.number)
-    anchors, bounds = deal_anchors(runs, array, groups, _MOST_ANCHORS * traversed.open_suffixes)
+    step = layout.tile_reads
+    tiles = [group[at : at + step] for group in groups for at in range(0, len(group), step)]
+    anchors, bounds = deal_anchors(runs, array, tiles, _MOST_ANCHORS * traversed.open_suffixes)
+    bounds = bounds[starts_of(np.array([-(-len(group) // step) for group in groups]))]
     width = traversed.node_width + layout.group_places.width
     words = new_words(len(anchors) * width)
     for group, begin, end in zip(groups, bounds.tolist(), bounds[1:].tolist(), strict=False):
@@ -260,6 +267,15 @@ def load_anchors(source: GroupAnchors, first_read: int) -> tuple[Int64s, Int64s]
     return anchors, starts
 
 
+def _by_tile(anchors: Int64s, starts: Int64s, first_reads: Int64s) -> Int64s:
+    """Where each range's anchors for the first tile begin and end, then those for the next."""
+    borders = np.empty((len(first_reads) + 1, len(starts) - 1), np.int64)
+    borders[-1] = starts[1:]
+    for i, (begin, end) in enumerate(pairwise(starts.tolist())):
+        borders[:-1, i] = begin + anchors[begin:end, PLACE].searchsorted(first_reads << READ_SHIFT)
+    return np.stack([borders[:-1].ravel(), borders[1:].ravel()], axis=1)
+
+
 def _confirm(
     source: GroupAnchors, anchors: Int64s, starts: Int64s, numbers: Int64s
 ) -> NDArray[np.bool_]:
@@ -279,10 +295,16 @@ def anchor_reads(
     room: float,
     clears: bool = False,
 ) -> Anchored | None:
-    """None if repeats name more members than there is room for. One range is mapped at a time."""
+    """None if repeats name more members than there is room for. One range is mapped at a time.
+
+    With `clears`, the reads that their neighbours confirm are no suspects.
+    """
     anchors, starts = load_anchors(source, first_read)
     confirm = partial(_confirm, source, anchors, starts) if clears else None
-    anchored, chosen_by = choose_anchors(anchors, first_read, index_words, anchoring, confirm)
+    tiles = first_read + np.arange(0, len(index_words), source.layout.tile_reads)
+    anchored, chosen_by = choose_anchors(
+        anchors, first_read, index_words, anchoring, confirm, _by_tile(anchors, starts, tiles)
+    )
     if len(anchored.members) > room:
         return None
     count = 0
