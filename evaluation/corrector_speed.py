@@ -5,6 +5,7 @@ python -m evaluation.corrector_speed WORK peers|scratch|main|start [--sets SETS]
 
 import argparse
 import compileall
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -19,7 +20,7 @@ from evaluation.markdown import table
 from evaluation.read_sets import FULL_SIZE, lay_out
 
 WORKERS = 2
-PAIRED_SET = "full-hiseqx-30x"
+PAIRED_SET, WARMING_PAIRS = "full-hiseqx-30x", 10_000
 SKIM_GENOME, SKIM_DEPTH = 20_000_000, 2
 DEMO_READS = Path(__file__).parent.parent / "data/reads.fq"
 PACKERS = {"plain": None, "BGZF": ["bgzip", "-c"], "gzip": ["gzip", "-4", "-c"]}
@@ -127,19 +128,20 @@ def run_watching_scratch(command: Command, work: Path) -> Cost:
 
 
 def main_process_table(bench: Bench) -> str:
-    """The first tenth of the reads pays the same start-up, so the difference is without it."""
-    read_set = lay_out(PAIRED_SET, bench.sets)
-    with dnaio.open(read_set.reads) as reads:
-        tenth = sum(1 for _ in reads) // 20
-    rows = []
+    """This process is the main one. Its start-up, which `start` measures, is paid beforehand."""
+
+    def own_cpu_seconds(inputs: Sequence[Path]) -> float:
+        outputs, start = correction(inputs, bench.work)[1], time.process_time()
+        mates = list(zip(inputs[1:], outputs[1:], strict=True))
+        fiona_py.correct_file(inputs[0], outputs[0], paired=mates, workers=WORKERS)
+        return time.process_time() - start
+
+    own_cpu_seconds(bench.mates("BGZF", WARMING_PAIRS))
+    bases, rows = lay_out(PAIRED_SET, bench.sets).bases, []
     for packing in PACKERS:
-        commands = [correction(bench.mates(packing, n), bench.work)[0] for n in (tenth, None)]
-        few, all_reads = (
-            min(run(command).own_cpu_seconds for _ in range(bench.repeats)) for command in commands
-        )
-        further = (all_reads - few) / (0.9 * read_set.bases) * 1e9
-        rows.append([packing, f"{few:.2f}", f"{all_reads:.2f}", f"{further:.1f}"])
-    return table(["in and out", "CPU seconds for a tenth", "for all", "ns per further base"], rows)
+        seconds = min(own_cpu_seconds(bench.mates(packing)) for _ in range(bench.repeats))
+        rows.append([packing, f"{seconds:.2f}", f"{seconds / bases * 1e9:.1f}"])
+    return table(["in and out", "CPU seconds", "ns per base"], rows)
 
 
 def start_table(bench: Bench) -> str:
