@@ -18,6 +18,7 @@ import psutil
 Command = Sequence[object]  # each word is passed through str(); no shell is involved
 
 FIONA_PY: tuple[str, ...] = (str(Path(sys.executable).with_name("fiona-py")),)
+RAZERS3 = ("env", "OMP_WAIT_POLICY=passive", "razers3")  # so that waiting takes no CPU time
 SEQAN_FOLDER = "/usr/lib/seqan/bin"  # Debian keeps most of seqan-apps off PATH
 SECONDS_BETWEEN_SAMPLES = 0.1
 MOST_SAMPLES_SKIPPED = 4

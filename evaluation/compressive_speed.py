@@ -1,11 +1,11 @@
 """Times compressive against direct mapping by depth, for raw and corrected reads, and the table.
 
-    python -m evaluation.compressive_speed WORK depth [--megabases 5] [--depths 10 30 100]
-    python -m evaluation.compressive_speed WORK razers3 [--megabases 5] [--depths 100]
-    python -m evaluation.compressive_speed WORK collapse [--megabases 5] [--depths 10 30 100]
+    python -m evaluation.compressive_speed WORK depth [--megabases 5] [--depths 10 30]
+    python -m evaluation.compressive_speed WORK razers3 [--megabases 5] [--depths 30]
+    python -m evaluation.compressive_speed WORK collapse [--megabases 5] [--depths 10 30]
     python -m evaluation.compressive_speed WORK table [--megabases 1 5 20] [--memory 400M]
 
-Reads and tables are kept in WORK. 100x of 5 Mb takes about 5 GB there.
+Reads and tables are kept in WORK. 30x of 5 Mb takes about 1.5 GB there.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from evaluation import compressive_data as data
-from evaluation.commands import FIONA_PY, Cost, fastest_of, run
+from evaluation.commands import FIONA_PY, RAZERS3, Cost, fastest_of, run
 from evaluation.markdown import table
 from fiona_py.align.planes import pack
 from fiona_py.mapper.compressive import linking
@@ -53,38 +53,40 @@ def time_ours(reference: Path, reads: Path, repeats: int) -> tuple[Cost, Cost]:
         map_once(few, mode)  # compiles the kernels
     rounds = [[map_once(reads, mode) for mode in modes] for _ in range(repeats)]
     direct, compressive = (
-        min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True)
+        min(costs, key=lambda cost: cost.cpu_seconds) for costs in zip(*rounds, strict=True)
     )
     return direct, compressive
 
 
 def by_depth(reference: Path, arguments: argparse.Namespace) -> str:
     rows = []
-    for depth, kind, reads in read_sets(reference, arguments.depths or [10, 30, 100]):
+    for depth, kind, reads in read_sets(reference, arguments.depths or [10, 30]):
         direct, compressive = time_ours(reference, reads, arguments.repeats)
-        seconds = (f"{cost.seconds:.1f}" for cost in (direct, compressive))
-        rows.append((f"{depth}x", kind, *seconds, f"{direct.seconds / compressive.seconds:.2f}"))
-    return table(("depth", "reads", "direct, s", "compressive, s", "speed-up"), rows, 2)
+        seconds = (f"{cost.cpu_seconds:.1f}" for cost in (direct, compressive))
+        rows.append(
+            (f"{depth}x", kind, *seconds, f"{direct.cpu_seconds / compressive.cpu_seconds:.2f}")
+        )
+    return table(("depth", "reads", "direct, CPU s", "compressive, CPU s", "speed-up"), rows, 2)
 
 
 def against_razers3(reference: Path, arguments: argparse.Namespace) -> str:
-    *_, (_, _, reads) = read_sets(reference, arguments.depths or [100])
+    *_, (_, _, reads) = read_sets(reference, arguments.depths or [30])
     direct, compressive = time_ours(reference, reads, arguments.repeats)
     output = reference.with_name("razers3.sam")
-    razers3 = run(["razers3", *data.ALL_HITS, "-tc", WORKERS, "-o", output, reference, reads])
+    razers3 = run([*RAZERS3, *data.ALL_HITS, "-tc", WORKERS, "-o", output, reference, reads])
     output.unlink()
     costs = {"razers3": razers3, "direct": direct, "compressive": compressive}
     rows = [
-        (name, *_cost_cells(cost), f"{razers3.seconds / cost.seconds:.1f}")
+        (name, *_cost_cells(cost), f"{razers3.cpu_seconds / cost.cpu_seconds:.1f}")
         for name, cost in costs.items()
     ]
-    return table(("mapper", "seconds", "CPU seconds", "memory, MiB", "speed-up"), rows)
+    return table(("mapper", "seconds", "CPU seconds", "memory, MiB", "speed-up in CPU time"), rows)
 
 
 def collapse_rates(reference: Path, arguments: argparse.Namespace) -> str:
     """Over whole read sets, which the mapper sees only a batch at a time."""
     arrays, rows = reopen_table(data.homology_table(reference)), []
-    for depth, kind, path in read_sets(reference, arguments.depths or [10, 30, 100]):
+    for depth, kind, path in read_sets(reference, arguments.depths or [10, 30]):
         with open_reads(path) as reader:
             reads = concatenate(list(reader))
         lengths = np.diff(reads.starts)

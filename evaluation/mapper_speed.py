@@ -13,12 +13,13 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from evaluation.commands import FIONA_PY, Command, fastest_of, run
+from evaluation.commands import FIONA_PY, RAZERS3, Command, Cost, fastest_of, run
 from evaluation.genomes import GENOME_FILES, region, write_fasta
 from evaluation.markdown import table
 from evaluation.read_sets import MB, lay_out
 
 BUDGETS = ((250, None), (300, None), (600, None), (800, "local"))
+COLUMNS = ("s", "of the peer's", "CPU s", "of the peer's", "MiB")
 WITHOUT_INDEX = """
 from fiona_py.cli.main import main
 from fiona_py.mapper import run
@@ -51,25 +52,36 @@ def speed_table(cases: list[Case], work: Path, repeats: int) -> str:
     for case in cases:
         output = work / "hits.sam"
         ours = fastest_of(repeats + 1, case.ours(output))  # the first run may compile
-        razers3 = ["razers3", *case.flags, "-tc", 2, "-o", output, case.reference, case.reads]
+        razers3 = [*RAZERS3, *case.flags, "-tc", 2, "-o", output, case.reference, case.reads]
         theirs = fastest_of(repeats, razers3)
         output.unlink()
-        times = (f"{cost.seconds:.1f}" for cost in (ours, theirs))
-        ratio = f"{theirs.seconds / ours.seconds:.1f}"
-        rows.append((case.name, *times, ratio, ours.peak_bytes >> 20, theirs.peak_bytes >> 20))
-    return table(("case", "fiona-py s", "razers3 s", "ratio", "fiona-py MiB", "razers3 MiB"), rows)
+        for name, cost in (("fiona-py", ours), ("razers3", theirs)):
+            rows.append((case.name, name, *_beside(cost, theirs)))
+    return table(("case", "mapper", *COLUMNS), rows, text_columns=2)
+
+
+def _beside(cost: Cost, peer: Cost) -> tuple[object, ...]:
+    return (
+        f"{cost.seconds:.1f}",
+        f"{cost.seconds / peer.seconds:.2f}",
+        f"{cost.cpu_seconds:.1f}",
+        f"{cost.cpu_seconds / peer.cpu_seconds:.2f}",
+        cost.peak_bytes >> 20,
+    )
 
 
 def budget_table(case: Case, work: Path) -> str:
     plain, bounded = work / "plain.bam", work / "bounded.bam"
     cost = run(case.ours(plain))
-    rows = [("default", f"{cost.seconds:.1f}", cost.peak_bytes >> 20, "")]
+    rows = [("default", f"{cost.cpu_seconds:.1f}", cost.peak_bytes >> 20, "")]
     for megabytes, cluster in BUDGETS:
         flags = ["--memory", f"{megabytes}M", *(["--cluster", cluster] if cluster else [])]
         cost = run([*case.ours(bounded), *flags])
         same = "yes" if filecmp.cmp(plain, bounded, shallow=False) else "NO"
-        rows.append((f"`{' '.join(flags)}`", f"{cost.seconds:.1f}", cost.peak_bytes >> 20, same))
-    return table((case.name, "s", "MiB", "same bytes"), rows)
+        rows.append(
+            (f"`{' '.join(flags)}`", f"{cost.cpu_seconds:.1f}", cost.peak_bytes >> 20, same)
+        )
+    return table((case.name, "CPU s", "MiB", "same bytes"), rows)
 
 
 def make_pairs(work: Path) -> list[Path]:
@@ -95,19 +107,9 @@ def best_table(work: Path, repeats: int) -> str:
             repeats, ["minimap2", "-ax", "sr", "-t", 2, "-o", work / "minimap2.sam", *files]
         ),
     }
-    peer = costs["minimap2 -ax sr"]
-    rows = [
-        (
-            name,
-            f"{cost.seconds:.1f}",
-            f"{cost.seconds / peer.seconds:.2f}",
-            f"{cost.cpu_seconds:.1f}",
-            cost.peak_bytes >> 20,
-        )
-        for name, cost in costs.items()
-    ]
+    rows = [(name, *_beside(cost, costs["minimap2 -ax sr"])) for name, cost in costs.items()]
     same = "yes" if filecmp.cmp(best, scanned, shallow=False) else "NO"
-    columns = ("command", "s", "of minimap2's", "CPU s", "MiB")
+    columns = ("command", *COLUMNS)
     return f"{table(columns, rows)}\nThe same bytes by both searches: {same}"
 
 
