@@ -16,7 +16,7 @@ from evaluation.markdown import table
 from evaluation.read_sets import lay_out
 from fiona_py.correct.plan import store_bytes
 
-DEPTH, MEMORY = 60, "8G"
+DEPTH, MEMORY = 64, "8G"  # 4.2 Gbp, since the 70 Mb of X have only 66 that are not N
 HUMAN_BASES, READ_LENGTH = 93_000_000_000, 150
 NODE_CORES, NODES = 32, (1, 16)
 DISK_BYTES_PER_SECOND = 1e9
@@ -104,7 +104,7 @@ def main() -> None:
     parser.add_argument("work", type=Path)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--sets", type=Path, help="where read sets are, or are made [WORK/sets]")
-    parser.add_argument("--genome-length", type=int, help="of the larger run [all of X's 70 Mb]")
+    parser.add_argument("--genome-length", type=int, help="of the larger run [all there is of X]")
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
     warm_up(arguments.work)

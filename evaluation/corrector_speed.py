@@ -5,6 +5,7 @@ python -m evaluation.corrector_speed WORK peers|scratch|main|start [--sets SETS]
 
 import argparse
 import compileall
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +21,8 @@ from evaluation.markdown import table
 from evaluation.read_sets import FULL_SIZE, lay_out
 
 WORKERS = 2
-PAIRED_SET, WARMING_PAIRS = "full-hiseqx-30x", 10_000
+PAIRED_SET, PAIR_BASES = "full-hiseqx-30x", 300
+WARMING_PAIRS, FEWER_PAIRS = 10_000, 232_000  # the latter are half of the set
 SKIM_GENOME, SKIM_DEPTH = 20_000_000, 2
 DEMO_READS = Path(__file__).parent.parent / "data/reads.fq"
 PACKERS = {"plain": None, "BGZF": ["bgzip", "-c"], "gzip": ["gzip", "-4", "-c"]}
@@ -136,12 +138,17 @@ def main_process_table(bench: Bench) -> str:
         fiona_py.correct_file(inputs[0], outputs[0], paired=mates, workers=WORKERS)
         return time.process_time() - start
 
+    logging.getLogger("fiona_py").setLevel(logging.ERROR)
     own_cpu_seconds(bench.mates("BGZF", WARMING_PAIRS))
-    bases, rows = lay_out(PAIRED_SET, bench.sets).bases, []
+    further_bases, rows = lay_out(PAIRED_SET, bench.sets).bases - FEWER_PAIRS * PAIR_BASES, []
     for packing in PACKERS:
-        seconds = min(own_cpu_seconds(bench.mates(packing)) for _ in range(bench.repeats))
-        rows.append([packing, f"{seconds:.2f}", f"{seconds / bases * 1e9:.1f}"])
-    return table(["in and out", "CPU seconds", "ns per base"], rows)
+        fewer, whole = (
+            min(own_cpu_seconds(bench.mates(packing, pairs)) for _ in range(bench.repeats))
+            for pairs in (FEWER_PAIRS, None)
+        )
+        further = (whole - fewer) / further_bases * 1e9
+        rows.append([packing, f"{fewer:.2f}", f"{whole:.2f}", f"{further:.1f}"])
+    return table(["in and out", "CPU seconds for half", "for all", "ns per further base"], rows)
 
 
 def start_table(bench: Bench) -> str:
