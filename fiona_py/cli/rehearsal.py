@@ -20,6 +20,7 @@ RUNS = {
         " --vcf planted.vcf --preset illumina --depth 20 -o 1.fq -p 2.fq --sam truth.sam",
         "-f genome.fa --preset ion-torrent --depth 20 -r 5 -N 1 -o ion.fq.gz --sam ion.bam",
         "-f genome.fa --preset nanopore-r10 -m 1500 --depth 10 -o long.fa",
+        "-f genome.fa --preset illumina --depth 200 -o deep.fq",
         "--random-genome 64k --repeats 150 --repeat-length 200 --repeat-divergence 0.01"
         " --genome-out copies.fa --preset illumina -m 50 -n 3000 -o copies.fq",
     ],
@@ -27,6 +28,7 @@ RUNS = {
         "1.fq 1.out.fq --paired 2.fq 2.out.fq.bz2 --correction-infos",
         "ion.fq.gz ion.out.fq -i 4 --protect 1-4",
         "long.fa long.out.fa",
+        "deep.fq deep.out.fq -nt 2",  # enough bases for workers, which bring the toy run
         "flows.sff flows.fq",
         "tagged.sam tagged.bam --correction-infos",
         "tagged.bam tagged.fq --comment-tags all -nt 2",
