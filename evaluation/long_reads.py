@@ -1,6 +1,6 @@
 """python -m evaluation.long_reads: the corrector on simulated Nanopore and HiFi reads.
 
-The donor is diploid human X. The reads come from `fiona-py simulate`, whose names give their origin.
+The donor is diploid human X. The reads come from `fiona-py simulate`, and are named by origin.
 """
 
 import shutil

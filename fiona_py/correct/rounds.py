@@ -39,6 +39,7 @@ logger = logging.getLogger(__name__)
 
 MAX_ROUNDS = 6
 _LITTLE_CHANGE = 0.001  # of the first round's
+_LITTLE_FOR_MOST_READS = 0.03  # where they stay open, as long reads do for any one site
 _PILOT_SUFFIXES, _PILOT_EXTRA_BASES, _SPARSEST_PILOT = 1_000_000, 3, 1 / 1024
 _MOST_TRIALS = 3  # a long tag spoils alignments, and may show only in part at first
 _MORE_TRIALS = 2  # where homopolymers are often misread, each trial tells their lengths better
@@ -84,9 +85,9 @@ class Engine:
             return True
         if self._options.iterations:
             return len(tallies) >= self._options.iterations
-        changed_little = (
-            tallies[-1].corrections.total <= _LITTLE_CHANGE * tallies[0].corrections.total
-        )
+        is_costly = 2 * tallies[-1].open_bases > self._sample.bases
+        little = _LITTLE_FOR_MOST_READS if is_costly else _LITTLE_CHANGE
+        changed_little = tallies[-1].corrections.total <= little * tallies[0].corrections.total
         return changed_little or len(tallies) >= MAX_ROUNDS
 
     def _survey(self) -> History | None:

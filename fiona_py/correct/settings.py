@@ -154,5 +154,8 @@ class Settings:
         if self._minor_witnesses:
             rules.variant_odds = priors.MINOR_VARIANT_ODDS
             rules.variant_balance = priors.MINOR_VARIANT_BALANCE
+        rules.is_slippery = counts is not None and counts.is_slippery
+        is_plain = counts is not None and not (rounds or rules.is_slippery or self._minor_witnesses)
+        rules.glances = is_plain and self.seed_depth >= 2 * priors.GLANCE_MEMBERS
         rules.survivor_odds = priors.SURVIVOR_ODDS if rounds else 0
         return rules

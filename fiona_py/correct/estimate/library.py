@@ -243,7 +243,7 @@ def _rare_alleles(evidence: Sequence[_Evidence]) -> float:
     rare = 0
     for part, some in parts:
         notes = part.trial.notes
-        at = np.flatnonzero(some & (notes.minority > 0))
+        at = np.flatnonzero(some & (notes.minority > 0) & (notes.majority > 0))
         found, expected = (
             notes.minority[at].astype(float),
             _UNEVEN * misread / 3 * notes.majority[at].astype(float),

@@ -28,7 +28,6 @@ TANGLED = 16  # it was changed at a site that may hold more errors
 class Editing(Record):
     count: int  # of the block's edits
     limit: int  # on that count, for this read
-    edited_to: int  # in the read
     outcome: int
 
 
@@ -38,10 +37,12 @@ def stays_open(outcomes: Bytes) -> NDArray[np.bool_]:
 
 
 @inline_helper
-def start_editing(window: Window, editing: Editing) -> None:
+def start_editing(window: Window, editing: Editing, is_edited: Bytes) -> None:
     # Fewer edits than bases, and no growth past what an index word can hold.
     editing.limit = editing.count + min(window.read_length - 1, LENGTH_MASK - window.read_length)
-    editing.edited_to, editing.outcome = 0, VOTED
+    editing.outcome = VOTED
+    for at in range(window.read_length * window.is_piece):
+        is_edited[at] = 0
 
 
 @inline_helper
@@ -66,6 +67,17 @@ def _moves_protected_bases(window: Window, rules: Rules, site: Site, verdict: Ve
 
 
 @inline_helper
+def _claim(is_edited: Bytes, begin: int, end: int) -> bool:
+    """Neighbouring windows may draw one site's borders differently, and only one may edit it."""
+    for at in range(begin, end):
+        if is_edited[at]:
+            return False
+    for at in range(begin, end):
+        is_edited[at] = 1
+    return True
+
+
+@inline_helper
 def edit_window(
     window: Window,
     rules: Rules,
@@ -74,11 +86,12 @@ def edit_window(
     verdicts: Sequence[Verdict],
     editing: Editing,
     edits: Int64s,
+    is_edited: Bytes,
 ) -> None:
     editing.outcome |= THIN * (disputes.thinnest < priors.THIN_COVER)
     for i in range(disputes.count):
         site, verdict, begin = sites[i], verdicts[i], window.start + sites[i].begin
-        if not max(window.core_begin, editing.edited_to) <= begin < window.core_end:
+        if not window.core_begin <= begin < window.core_end:
             continue
         if verdict.log_odds <= priors.CHANGE or editing.count + verdict.edit_count > editing.limit:
             # A variant, which both strands show, is not tried until chance erases it.
@@ -90,11 +103,12 @@ def edit_window(
             continue
         if _moves_protected_bases(window, rules, site, verdict):
             continue
+        if window.is_piece and not _claim(is_edited, begin, window.start + site.end):
+            continue
         quality = _quality(verdict)
         for edit in verdict.edits[: verdict.edit_count]:
             edit = edit if rules.is_trial else with_phred(edit, quality)
             edits[editing.count] = placed_edit(edit, window.read, window.start)
             editing.count += 1
-        editing.edited_to = window.start + site.end
         is_contested = verdict.support < priors.CLEAR_MAJORITY * (verdict.dissent + 1)
         editing.outcome |= CHANGED | TANGLED * (verdict.edit_count > 1 or is_contested)

@@ -4,8 +4,12 @@ What can be learned from the reads is in `rules.py` instead.
 """
 
 # Choosing witnesses.
+GLANCE_MEMBERS = 7  # heard from each end's seed at a first glance: enough to cover every base
+CHANCE_BRANCH = 2  # reads may share an error by chance; a larger branch needs a full hearing
+PLAIN_ERROR = 4.0  # the odds from which a glance's unanimous verdict stands
 FIRST_WITNESSES = 24  # heard in the first round: enough to tell a heterozygous site from an error
-LATER_WITNESSES = 64  # heard in later rounds, whose few suspects are the hard ones
+LATER_WITNESSES = 48  # heard in later rounds, whose few suspects are the hard ones
+LONG_WITNESSES = 40  # heard for a long read, which has too many sites for a second look
 MOST_WITNESSES = 128  # heard on a second look
 MINOR_WITNESSES = 12  # expected to carry a variant at --min-variant-fraction, so that it stands out
 REPEAT_MEMBERS = 96  # taken from a repeat's seed, so that some are from the suspect's copy
@@ -41,11 +45,11 @@ ADAPTER_DISPUTES = 0.25  # of the bases beyond a mate's start; with fewer, the o
 MATES_BELOW = -12.0  # in a repeat, a verdict between this
 MATES_ABOVE = 4.0  # and this could be turned by the witnesses' mates
 MATES_DIVERGENCE = 0.01  # per base; witnesses that differ so from each other mark a repeat too
-MATES_OWN_SUPPORT = 0.3  # votes; with fewer for the suspect, all copies agree on the site
+KIN_OWN_SUPPORT = 0.3  # votes; with fewer for the suspect, all copies agree on the site
 MATES_CERTAINTY = 0.95  # a rival that is less certain may be another copy's
 VOUCHING_BASES = 30  # that two mates must share to be from one place
 VOUCHING_PER_DIFFERENCE = 60  # and so many more for each difference, as copies differ more often
-FEWEST_VOUCHED = 3  # witnesses with such mates, for the others to be set aside
+FEWEST_KIN = 3  # witnesses with such mates, or with shared variants, for others to be set aside
 UNVOUCHED = 0.1  # the weight that those keep, as some are from the suspect's copy too
 
 # Finding sites.
@@ -66,6 +70,7 @@ REAL_SHARE = 0.35  # an allele with this share of the commonest's votes is taken
 NEARLY_MOST = 0.8  # and so is one with this share, however few the votes
 LESSER_ODDS = -9.0  # that a lesser allele is real, before its votes are counted
 HOPELESS = -6.0  # odds below which such an allele is not worth a repair's time
+LIKELIEST_EDIT = -0.7  # even at a poor base in a long homopolymer, or a repair would seek out edits
 BURST_ODDS = -5.0  # on a burst of errors, since they do not come independently
 BURST_END_EDIT = -1.2  # at most, for each of its edits at a read's end, where the signal fades
 BURST_INNER_EDIT = -3.0  # and inside a read
@@ -105,6 +110,7 @@ UNHEARD_QUALITIES = 2.5  # the most supporters for whose qualities one that was 
 TYPICAL_WITNESSES = 4.0  # of average quality, added to steady the local quality of a thin site
 UNSEEN = -16.0  # that the suspect is from a place of which no witness is
 UNSEEN_PER_EDIT = -1.0  # for each difference of that place, which is few since it is foreign
+UNSEEN_PER_LONG_EDIT = -3.0  # the same for a long read, whose flanks all agree with the witnesses'
 UNSEEN_PER_WITNESS = -0.5  # outside repeats, each witness makes such a place less likely
 UNSEEN_WITNESSES = 20.0  # up to this many, as depth varies
 CONSENSUS_DOUBT = 1.8  # more odds that a majority needs: a wrong one, made unanimous, gets called
@@ -134,10 +140,24 @@ UNLINKED = 0.02  # the weight left to a witness with another variant, which it m
 UNKNOWN_LINK = 0.2  # the least left to one that does not reach the variant
 NO_LINKAGE = 0.1  # witnesses of other variants, below which a second verdict is the same
 
+# Long reads.
+SURE_VARIANT = 0.95  # the chance from which a site tells the suspect's kin
+KIN_PER_VARIANT = 3.0  # on a witness, for each such variant that it shares: few are misread
+CONTESTED = 0.3  # of the rival's votes; with more against it, kin may turn the verdict
+BROKEN_SHARE = 0.15  # of the witnesses that do not fit; if fewer do, the suspect has a long indel
+SCATTERED_BASES = 9  # the shortest site whose lengths may scatter
+SCATTERED_VOTES = 6.0  # the fewest that show a peak
+SCATTERED_SHARE = 0.6  # the most that one allele has there
+SPREAD_PER_BASE = 0.06  # of the site: how far lengths count as near each other
+SPREADS_PER_ODDS = 5.0  # a peak this many spreads further from the suspect is e times less likely
+EXACT_VOTES = 0.3  # the power of an allele's own votes, which choose among those near the peak
+PEAK_EXCESS = 0.25  # over the suspect's length, as a logarithm; two haplotypes' peaks differ less
+PEAK_CERTAINTY = 0.7  # that the peak is the true length
+
 # Editing.
 CHANGE = 1.0  # the odds above which a site is changed: a wrong change costs more than an error left
 CLOSE_BELOW = -3.0  # a verdict between this
-CLOSE_ABOVE = 8.0  # and this is a close call, which more witnesses could turn
+CLOSE_ABOVE = 5.0  # and this is a close call, which more witnesses could turn
 OPPOSITE_SUPPORT = 0.5  # votes from the other strand that mark a variant, which is not tried again
 CLEAR_MAJORITY = 2  # a rival without so many times the dissent, and so many more, may hide errors
 HIGHEST_QUALITY = 40  # of a new base: no model is surer, and instruments give no more

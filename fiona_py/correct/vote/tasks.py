@@ -17,7 +17,8 @@ from fiona_py.correct.store.protection import Protection, protected_phred
 from fiona_py.correct.tally import Tally, tally_edits
 from fiona_py.correct.vote.editing import stays_open
 from fiona_py.correct.vote.hearing.window import Text
-from fiona_py.correct.vote.method import Evidence, new_stages, vote_on_block
+from fiona_py.correct.vote.method import Evidence, new_stages
+from fiona_py.correct.vote.reads import vote_on_block
 from fiona_py.correct.vote.rules import Rules
 from fiona_py.correct.vote.trial import Notes, Trial, new_notes
 from fiona_py.parallel.workspace import Workspace

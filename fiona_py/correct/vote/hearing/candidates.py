@@ -30,6 +30,7 @@ MAX_CANDIDATES = 1 << 14
 MAX_SCORE = 255
 MAX_BRANCHES = (MAX_COLUMNS >> BRANCH_SHIFT) + 1
 MAX_SUMMONED = MAX_BRANCHES * BRANCH_MEMBERS + 1
+_FEW_BITS = 6
 _HASH_FACTOR = -0x61C8864680B583EB
 _SAME_OVERLAP = CENTRE - 4  # diagonals this close are one overlap with indels
 
@@ -188,6 +189,49 @@ def list_candidates(
         candidates.mate = find_candidate(candidates, window.mate_in_store << 1 | 1)
         if candidates.mate >= 0:
             _summon(candidates.mate, 1.0, candidates)
+
+
+@inline_helper
+def _solid_stretch(reads: Anchored, stretch: int, end: int, step: int) -> int:
+    while stretch != end and not solid_depth(reads.stretches[stretch, ANCHOR_NODE]):
+        stretch += step
+    return stretch
+
+
+@kernel
+def list_few(
+    window: Window,
+    store: PackedReads,
+    reads: Anchored,
+    anchoring: Anchoring,
+    candidates: Candidates,
+) -> bool:
+    """Some overlaps at either end of a short read, unless it holds a variant or a repeat."""
+    read = window.read_in_group
+    first, end = reads.first_stretch[read], first_branch(reads, read)
+    is_ordinary = not (window.is_forked or window.is_piece)
+    for stretch in range(first, end):
+        is_ordinary &= node_size(reads.stretches[stretch, ANCHOR_NODE]) <= anchoring.repeat_size
+    for stretch in range(end, reads.first_stretch[read + 1]):
+        is_ordinary &= node_size(reads.stretches[stretch, ANCHOR_NODE]) <= priors.CHANCE_BRANCH
+    leftmost = _solid_stretch(reads, first, end, 1)
+    if not is_ordinary or leftmost == end:
+        return False
+    candidates.table_bits, candidates.in_repeat, candidates.mate = _FEW_BITS, False, -1
+    candidates.count = candidates.summoned_count = candidates.branches = 0
+    for slot in range(1 << _FEW_BITS):
+        candidates.slots[slot] = -1
+    for stretch in (leftmost, _solid_stretch(reads, end - 1, leftmost, -1)):
+        node, anchor = reads.stretches[stretch, ANCHOR_NODE], reads.stretches[stretch, ANCHOR_PLACE]
+        members = member_count(node, anchoring)
+        taken = min(members, priors.GLANCE_MEMBERS)
+        for i in range(taken):
+            # Members are in the order of what follows the seed, so those that end early are first.
+            member = reads.stretches[stretch, FIRST_MEMBER] + (2 * i + 1) * members // (2 * taken)
+            place = reads.members[np.uint64(member)]
+            if place >> READ_SHIFT not in (window.read_in_store, window.mate_in_store):
+                _enter(window, store, anchor, place, candidates)
+    return True
 
 
 @inline_helper

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiona_py.align.overlap import MAX_WITNESSES, Overlaps
-from fiona_py.arrays import Bytes, Int64s
+from fiona_py.arrays import Floats, Int64s
 from fiona_py.correct.vote import priors
 from fiona_py.correct.vote.hearing.weights import Pileup
 from fiona_py.correct.vote.hearing.window import Window
@@ -29,12 +29,19 @@ _SLOT_BITS = 11
 _HASH_FACTOR = -0x61C8864680B583EB
 
 
+class Kin(Record):
+    """Who is from the suspect's haplotype or copy, by evidence from beyond the window.
+
+    Written by `ask_mates`, or for a long read by `judging/kinship.py`.
+    """
+
+    is_known: bool
+    factor: Floats = array_field(np.float64, MAX_WITNESSES)  # on each witness's weight
+
+
 class Mates(Record):
     witness: int  # that is the suspect's mate and surely overlaps it, or -1
     insert_end: int  # the column after that mate's first cycle
-    # By witness: its mate overlaps the suspect's mate. So many do, or 0 if too few or not asked.
-    is_vouched: Bytes = array_field(np.uint8, MAX_WITNESSES)
-    vouched: int
     own: Int64s = array_field(np.int64, _CHUNKS + 1, PLANES)
     other: Int64s = array_field(np.int64, _CHUNKS + 1, PLANES)
     word_at: NDArray[np.int16] = array_field(np.int16, 1 << _SLOT_BITS)  # in `own`, by hash
@@ -50,7 +57,7 @@ def find_mate(
     mates: Mates,
 ) -> None:
     """In a repeat, mates can seem to overlap by more than the library's inserts allow."""
-    mate, mates.witness, mates.vouched = witnesses.mate, -1, 0
+    mate, mates.witness = witnesses.mate, -1
     if mate < 0 or pileup.weight[mate] < priors.SURE_MATE:
         return
     mates.insert_end = witnesses.origin[mate] - overlaps.first_diagonal[mate]
@@ -93,7 +100,7 @@ def _overlaps_mate(store: PackedReads, index_word: int, mates: Mates) -> bool:
 
 @kernel
 def ask_mates(
-    window: Window, store: PackedReads, witnesses: Witnesses, pileup: Pileup, mates: Mates
+    window: Window, store: PackedReads, witnesses: Witnesses, pileup: Pileup, mates: Mates, kin: Kin
 ) -> None:
     """A witness on the suspect's strand, and from its copy, has a mate near the suspect's."""
     index_word = store.index_words[window.mate_in_store]
@@ -105,11 +112,12 @@ def ask_mates(
     first_of_pair, vouched = window.read_in_store - window.mate, 0
     for witness in range(witnesses.count):
         its_mate = first_of_pair + (witnesses.read[witness] - first_of_pair ^ 1)
-        mates.is_vouched[witness] = (
+        is_vouched = (
             pileup.weight[witness] > 0
             and not witnesses.opposite[witness]
             and 0 <= its_mate < len(store.index_words)
             and _overlaps_mate(store, store.index_words[its_mate], mates)
         )
-        vouched += mates.is_vouched[witness]
-    mates.vouched = vouched if vouched >= priors.FEWEST_VOUCHED else 0
+        kin.factor[witness] = 1.0 if is_vouched else priors.UNVOUCHED
+        vouched += is_vouched
+    kin.is_known = vouched >= priors.FEWEST_KIN

@@ -13,7 +13,7 @@ from fiona_py.align.overlap import MAX_COLUMNS, MAX_WITNESSES, Overlaps, frame_b
 from fiona_py.arrays import Bytes, Int32s, Int64s
 from fiona_py.correct.vote import priors
 from fiona_py.correct.vote.hearing.candidates import Candidates
-from fiona_py.correct.vote.hearing.mates import Mates
+from fiona_py.correct.vote.hearing.mates import Kin, Mates
 from fiona_py.correct.vote.hearing.weights import Pileup
 from fiona_py.correct.vote.hearing.window import Window
 from fiona_py.correct.vote.hearing.witnesses import Witnesses
@@ -49,6 +49,7 @@ class Hearing(NamedTuple):
     overlaps: Overlaps
     pileup: Pileup
     mates: Mates
+    kin: Kin
 
 
 class Disputes(Record):

@@ -18,6 +18,7 @@ from fiona_py.seqio.packed import FAIR, GOOD, POOR, TRUST_HIGH, TRUST_LOW
 class Pileup(Record):
     weight: Floats = array_field(np.float64, MAX_WITNESSES)
     accepted: float  # the sum of the weights
+    strangers: float  # witnesses that share seeds far apart, and yet do not fit
     in_repeat: bool
     divergence: float  # well-read differences per base that are the witnesses', not the suspect's
     # By column: the witnesses that cover it and those that differ; a bit where most differ, and
@@ -66,7 +67,8 @@ def weigh_witnesses(
         accepted += weight
         strangers += (1 - weight) * (witnesses.seed_span[witness] >= priors.STRANGER_SPAN)
     has_strangers = strangers >= priors.FEW_STRANGERS + priors.STRANGER_SHARE * overlaps.count
-    pileup.accepted, pileup.in_repeat = accepted, known_repeat | has_strangers
+    pileup.accepted, pileup.strangers = accepted, strangers
+    pileup.in_repeat = known_repeat | has_strangers
 
 
 @inline_helper

@@ -13,7 +13,7 @@ from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import BASE_CODES, PROTECTED, UNKNOWN_BASE, PackedReads, copy_bases
 
 _MARGIN = 56  # of a window, beyond the part that it may edit
-_CORE = MAX_COLUMNS - 2 * _MARGIN
+CORE = MAX_COLUMNS - 2 * _MARGIN
 
 
 class Text(NamedTuple):
@@ -36,6 +36,7 @@ class Window(Record):
     read_length: int
     is_forked: bool  # the traversal saw a variant in the read
     has_protection: bool
+    is_piece: bool  # of a long read
     # In the read: the insert, which lies between protected ends; the window; and the part of the
     # window that may be edited.
     insert_begin: int
@@ -64,22 +65,35 @@ def open_read(text: Text, reads: Anchored, read: int, window: Window) -> int:
     while begin < end and text.phred[first + end - 1] == PROTECTED:
         end -= 1
     window.insert_begin, window.insert_end = begin, end
+    window.is_piece = end - begin > MAX_COLUMNS
     return _windows(end - begin)
 
 
 @inline_helper
 def _windows(length: int) -> int:
-    return min(length, 1) if length <= MAX_COLUMNS else -(-length // _CORE)
+    return min(length, 1) if length <= MAX_COLUMNS else -(-length // CORE)
+
+
+@inline_helper
+def core_of(window: Window, number: int) -> tuple[int, int]:
+    """The bases that the open read's window of this number may edit."""
+    begin, length = window.insert_begin, window.insert_end - window.insert_begin
+    count = _windows(length)
+    return begin + length * number // count, begin + length * (number + 1) // count
 
 
 @inline_helper
 def open_window(
-    text: Text, store: PackedReads, reads: Anchored, number: int, window: Window, overlaps: Overlaps
+    text: Text,
+    store: PackedReads,
+    reads: Anchored,
+    core_begin: int,
+    core_end: int,
+    window: Window,
+    overlaps: Overlaps,
 ) -> None:
     """Also hands the window's bases to the aligner."""
-    length = window.insert_end - window.insert_begin
-    window.core_begin = window.insert_begin + length * number // _windows(length)
-    window.core_end = window.insert_begin + length * (number + 1) // _windows(length)
+    window.core_begin, window.core_end = core_begin, core_end
     start = window.start = max(window.insert_begin, window.core_begin - _MARGIN)
     columns = min(window.insert_end, window.core_end + _MARGIN) - start
     window.columns = overlaps.columns = columns

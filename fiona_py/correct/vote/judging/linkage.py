@@ -8,6 +8,7 @@ import numpy as np
 from fiona_py.correct.store.edits import edit_position
 from fiona_py.correct.vote import priors
 from fiona_py.correct.vote.hearing.sites import ABSENT, OWN, Hearing, Site
+from fiona_py.correct.vote.judging.lengths import allele_length, judge_length
 from fiona_py.correct.vote.judging.rivals import count_votes, log_real, votes_for
 from fiona_py.correct.vote.judging.verdict import Jury, Verdict, judge_site
 from fiona_py.correct.vote.rules import Rules
@@ -50,6 +51,22 @@ def _spare_foreign_ends(hearing: Hearing, rules: Rules, verdicts: Sequence[Verdi
 
 
 @inline_helper
+def _judge(
+    hearing: Hearing, rules: Rules, site: Site, variant: float, jury: Jury, verdict: Verdict
+) -> None:
+    judge_site(hearing, rules, site, variant, jury, verdict)
+    if hearing.window.is_piece and rules.is_slippery and not rules.is_trial:
+        judge_length(hearing, rules, site, jury, verdict)
+
+
+@inline_helper
+def _is_settled(hearing: Hearing, verdict: Verdict) -> bool:
+    """Outside repeats, all haplotypes agree against the suspect."""
+    is_unanimous = not verdict.own_support and verdict.dissent < priors.LONE_VOTE
+    return is_unanimous and verdict.log_odds >= priors.CLOSE_ABOVE and not hearing.pileup.in_repeat
+
+
+@inline_helper
 def _judge_with_linkage(
     hearing: Hearing, rules: Rules, sites: Sequence[Site], jury: Jury, verdicts: Sequence[Verdict]
 ) -> None:
@@ -58,7 +75,7 @@ def _judge_with_linkage(
     variants = unlinked = 0.0
     for i in range(len(sites)):
         count_votes(hearing, sites[i], weight, jury.ballot)
-        judge_site(hearing, rules, sites[i], 0.0, jury, verdicts[i])
+        _judge(hearing, rules, sites[i], 0.0, jury, verdicts[i])
         variants += verdicts[i].own_variant
     if len(sites) < 2:
         return
@@ -71,12 +88,21 @@ def _judge_with_linkage(
     for witness in range(witnesses):
         linkage.linked[witness] *= linkage.unproven[witness]
     for i in range(len(sites)):
+        if _is_settled(hearing, verdicts[i]):
+            continue
         for witness in range(witnesses):  # a site is no evidence on itself
             own_factor = linkage.factor[i, np.uint64(sites[i].allele_of[witness])]
             linkage.elsewhere[witness] = linkage.linked[witness] / own_factor
         count_votes(hearing, sites[i], linkage.elsewhere, jury.ballot)
         nearby = priors.VARIANT_NEARBY * min(1.0, variants - verdicts[i].own_variant)
-        judge_site(hearing, rules, sites[i], nearby, jury, verdicts[i])
+        _judge(hearing, rules, sites[i], nearby, jury, verdicts[i])
+
+
+@inline_helper
+def _has_slipped(rules: Rules, site: Site, allele: int, own: int) -> bool:
+    """Many reads share a wrong length of a homopolymer, whatever their haplotype."""
+    length, own_length = allele_length(site, allele), allele_length(site, own)
+    return rules.is_slippery and length != own_length and own_length > priors.SLIPPERY_RUN
 
 
 @helper
@@ -97,7 +123,11 @@ def _link_witnesses(
         votes, real = votes_for(ballot, allele), 0.0
         if own == OWN and allele == verdict.rival:
             real = verdict.own_variant
-        elif allele != own and votes >= priors.LONE_VOTE:
+        elif (
+            allele != own
+            and votes >= priors.LONE_VOTE
+            and not _has_slipped(rules, site, allele, own)
+        ):
             real = sure * math.exp(log_real(rules, votes, own_votes))
         factor[allele] = 1 - real * (1 - priors.UNLINKED)
         other_votes += real * votes

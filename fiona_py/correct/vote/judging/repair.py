@@ -19,6 +19,7 @@ from fiona_py.correct.store.edits import (
     edit_run,
     make_edit,
 )
+from fiona_py.correct.vote import priors
 from fiona_py.correct.vote.hearing.sites import MAX_ALLELE_BASES, MAX_SITE_BASES, Hearing, Site
 from fiona_py.correct.vote.rules import Rules
 from fiona_py.intrinsics import leading_zeros
@@ -62,7 +63,8 @@ def describe_runs(hearing: Hearing, site: Site, repair: Repair) -> None:
 @inline_helper
 def _context_odds(rules: Rules, edit: int) -> float:
     kind: int = edit_kind(edit)
-    return rules.odds[kind, edit_run(edit)] + rules.by_phred[kind, edit_phred(edit)]
+    odds = rules.odds[kind, edit_run(edit)] + rules.by_phred[kind, edit_phred(edit)]
+    return min(odds, priors.LIKELIEST_EDIT)
 
 
 @inline_helper

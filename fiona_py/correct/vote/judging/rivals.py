@@ -39,24 +39,24 @@ class Ballot(Record):
 
 @inline_helper
 def count_votes(hearing: Hearing, site: Site, weights: Floats, ballot: Ballot) -> None:
-    _count(hearing, site, weights, 1.0, ballot)
-    if hearing.mates.vouched:  # they say which copy's allele is the suspect's, if there is a choice
+    _count(hearing, site, weights, False, ballot)
+    if hearing.kin.is_known:  # they say which allele is the suspect's, if there is a choice
         alleles = 0
         for allele in range(OWN + 1, site.alleles):
             alleles += votes_for(ballot, allele) > priors.LONE_VOTE
-        if alleles > 1 or votes_for(ballot, OWN) > priors.MATES_OWN_SUPPORT:
-            _count(hearing, site, weights, priors.UNVOUCHED, ballot)
+        if alleles > 1 or votes_for(ballot, OWN) > priors.KIN_OWN_SUPPORT:
+            _count(hearing, site, weights, True, ballot)
 
 
 @helper
-def _count(hearing: Hearing, site: Site, weights: Floats, unvouched: float, ballot: Ballot) -> None:
+def _count(hearing: Hearing, site: Site, weights: Floats, by_kin: bool, ballot: Ballot) -> None:
     for allele in range(site.alleles):
         ballot.votes[allele, 0] = ballot.votes[allele, 1] = 0.0
         for trust in range(4):
             ballot.trust_votes[allele, trust] = 0.0
     for witness in range(hearing.witnesses.count):
         allele = site.allele_of[witness]
-        weight = weights[witness] * (1.0 if hearing.mates.is_vouched[witness] else unvouched)
+        weight = weights[witness] * (hearing.kin.factor[witness] if by_kin else 1.0)
         if witness < hearing.witnesses.summoned and allele != OWN:
             weight /= site.rest_scale  # unlike the others, it is no sample of many
         ballot.votes[allele, hearing.witnesses.opposite[witness]] += weight
@@ -86,12 +86,13 @@ def _burst_odds(
     dissent: float,
 ) -> float:
     at_end = site.open_left | site.open_right
+    is_placed = hearing.window.is_piece or not hearing.pileup.in_repeat
     is_clear = (
         (repair.count >= 2)
         & (repair.count <= priors.BURST_EDITS)
         & (support >= priors.BURST_SUPPORT)
         & (ballot.votes[OWN, 1] < priors.BURST_OPPOSITE_SHARE * support)
-        & ((not hearing.pileup.in_repeat) | at_end & (dissent < priors.BURST_DISSENT * support))
+        & (is_placed | at_end & (dissent < priors.BURST_DISSENT * support))
     )
     if not is_clear:
         return IMPOSSIBLE

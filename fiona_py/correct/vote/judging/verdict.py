@@ -33,6 +33,10 @@ from fiona_py.correct.vote.rules import Rules
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
 
+_ROOT_OF_TWO_PI = math.sqrt(2 * math.pi)
+_RARE_NORM = math.lgamma(priors.RARE_SHAPE) + math.lgamma(priors.RARE_REST)
+_RARE_NORM -= math.lgamma(priors.RARE_SHAPE + priors.RARE_REST)
+
 
 class Verdict(Record):
     rival: int
@@ -72,8 +76,19 @@ def is_close(site: Site, verdict: Verdict) -> bool:
 
 
 @inline_helper
-def _log_beta(a: float, b: float) -> float:
-    return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+def _stirling(x: float) -> tuple[float, float]:
+    """Gamma(x) is exp(first) / second, but for a constant factor. Right to five digits."""
+    shifted = x + 2
+    return (shifted - 0.5) * math.log(shifted) - shifted + 1 / (12 * shifted + 0.4 / shifted), x * (
+        x + 1
+    )
+
+
+@helper
+def log_beta(a: float, b: float) -> float:
+    """With lgamma, it would take most of a verdict's time."""
+    (log_a, by_a), (log_b, by_b), (log_sum, by_sum) = _stirling(a), _stirling(b), _stirling(a + b)
+    return log_a + log_b - log_sum + math.log(_ROOT_OF_TWO_PI * by_sum / (by_a * by_b))
 
 
 @inline_helper
@@ -89,11 +104,11 @@ def _log_misreads(wrong: float, right: float, log_rate: float, is_gap: bool) -> 
     correct = evenness * (1 - rate) / rate
     if not wrong:
         return -evenness * math.log1p(right / correct)
-    usual = _log_beta(evenness + wrong, correct + right) - _log_beta(evenness, correct)
+    usual = log_beta(evenness + wrong, correct + right) - log_beta(evenness, correct)
     if wrong < 2:
         return usual
     systematic = rate * (priors.GAP_SYSTEMATIC if is_gap else priors.SUBSTITUTION_SYSTEMATIC)
-    return _log_sum(usual, math.log(systematic) + _log_beta(1 + wrong, 2 + right))
+    return _log_sum(usual, math.log(systematic) + log_beta(1 + wrong, 2 + right))
 
 
 @inline_helper
@@ -189,10 +204,9 @@ def _two_alleles(
         even, balance = even + priors.REPEAT_VARIANT, min(balance, priors.REPEAT_BALANCE)
     elif rules.keeps_commonest_only:
         return IMPOSSIBLE, IMPOSSIBLE
-    even += _log_beta(own + balance, other + balance) - _log_beta(balance, balance)
+    even += log_beta(own + balance, other + balance) - log_beta(balance, balance)
     even -= math.log(own + other + 2 * balance)
-    rare += _log_beta(own + priors.RARE_SHAPE, other + priors.RARE_REST)
-    rare -= _log_beta(priors.RARE_SHAPE, priors.RARE_REST)
+    rare += log_beta(own + priors.RARE_SHAPE, other + priors.RARE_REST) - _RARE_NORM
     with_own = _log_sum(even + math.log(own + balance), rare)
     rare += math.log((other + 1) / max(own, 1))
     return _log_sum(even + math.log(other + balance), rare), with_own
@@ -201,16 +215,20 @@ def _two_alleles(
 @inline_helper
 def _unseen(hearing: Hearing, verdict: Verdict) -> float:
     """That the suspect is from a place of which no witness is."""
-    unseen = priors.UNSEEN + priors.UNSEEN_PER_EDIT * verdict.edit_count
-    if hearing.pileup.in_repeat:
+    is_long = hearing.window.is_piece
+    per_edit = priors.UNSEEN_PER_LONG_EDIT if is_long else priors.UNSEEN_PER_EDIT
+    unseen = priors.UNSEEN + per_edit * verdict.edit_count
+    if hearing.pileup.in_repeat and not is_long:
         return unseen
     return unseen + priors.UNSEEN_PER_WITNESS * min(verdict.support, priors.UNSEEN_WITNESSES)
 
 
 @inline_helper
-def _consensus_doubt(rules: Rules, rates: Rates, survivors: float) -> float:
+def _consensus_doubt(hearing: Hearing, rules: Rules, rates: Rates, survivors: float) -> float:
     """Where the majority may be wrong, the reads keep their disagreement for a caller to see."""
     doubt = priors.CONSENSUS_DOUBT
+    if hearing.window.is_piece:  # long reads are corrected for an assembler, which wants agreement
+        return doubt
     doubt += priors.SLIPPERY_DOUBT * math.exp(min(rates.misread, rates.misread_back))
     is_inflated = rules.survivor_odds > 0 and rates.kind != SUBSTITUTE
     return doubt + priors.INFLATED_DOUBT * min(1.0, survivors) * is_inflated
@@ -287,7 +305,7 @@ def judge_site(
     if is_one_molecule(hearing, site, rival):
         only_own = _log_sum(only_own, polymerase)
 
-    only_own += _consensus_doubt(rules, rates, survivors)
+    only_own += _consensus_doubt(hearing, rules, rates, survivors)
     change, keep = _log_sum(only_rival, both_rival), _log_sum(only_own, both_own)
     if _is_strand_artefact(ballot, rival):
         ceiling = min(ceiling, 0.0)

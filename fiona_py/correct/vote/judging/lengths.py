@@ -1,0 +1,76 @@
+"""A long homopolymer or tandem repeat, which few long reads get exactly right.
+
+No allele has a majority there, but their lengths scatter around the true one.
+"""
+
+import math
+
+from fiona_py.correct.store.edits import SUBSTITUTE, edit_kind
+from fiona_py.correct.vote import priors
+from fiona_py.correct.vote.hearing.sites import OWN, Hearing, Site
+from fiona_py.correct.vote.judging.repair import plan_repair
+from fiona_py.correct.vote.judging.rivals import MAX_SITE_EDITS, Ballot, votes_for
+from fiona_py.correct.vote.judging.verdict import Jury, Verdict
+from fiona_py.correct.vote.rules import Rules
+from fiona_py.intrinsics import leading_zeros
+from fiona_py.jit import helper, inline_helper
+
+
+@inline_helper
+def allele_length(site: Site, allele: int) -> int:
+    return site.end - site.begin if allele == OWN else 63 - leading_zeros(site.low[allele])
+
+
+@inline_helper
+def _votes(ballot: Ballot, allele: int) -> float:
+    return votes_for(ballot, allele) + (allele == OWN)
+
+
+@inline_helper
+def _density(site: Site, ballot: Ballot, length: int, spread: float) -> float:
+    density = 0.0
+    for allele in range(site.alleles):
+        distance = abs(allele_length(site, allele) - length)
+        density += _votes(ballot, allele) * math.exp(-distance / spread)
+    return density
+
+
+@helper
+def judge_length(hearing: Hearing, rules: Rules, site: Site, jury: Jury, verdict: Verdict) -> None:
+    """After `judge_site`, which it overrules with the peak of the lengths nearest the suspect's."""
+    ballot, repair, own_length = jury.ballot, jury.repair, allele_length(site, OWN)
+    if own_length < priors.SCATTERED_BASES or site.is_foreign or site.open_left or site.open_right:
+        return
+    total = most = 0.0
+    for allele in range(site.alleles):
+        total, most = total + _votes(ballot, allele), max(most, _votes(ballot, allele))
+    if total < priors.SCATTERED_VOTES or most > priors.SCATTERED_SHARE * total:
+        return
+    spread = priors.SPREAD_PER_BASE * own_length
+    own_density = _density(site, ballot, own_length, spread)
+    peak, best, excess = OWN, -math.inf, 0.0
+    for allele in range(site.alleles):
+        if _votes(ballot, allele) < priors.LONE_VOTE:
+            continue
+        length = allele_length(site, allele)
+        density = _density(site, ballot, length, spread)
+        score = math.log(density * _votes(ballot, allele) ** priors.EXACT_VOTES)
+        score -= abs(length - own_length) / (priors.SPREADS_PER_ODDS * spread)
+        if score > best:
+            peak, best, excess = allele, score, math.log(density / own_density)
+    if (
+        peak == OWN
+        or excess < priors.PEAK_EXCESS
+        or (peak == verdict.rival and verdict.log_odds > priors.CHANGE)
+    ):
+        return
+    plan_repair(hearing, rules, site, peak, repair)
+    if repair.count > min(MAX_SITE_EDITS, rules.max_indel):
+        return
+    for edit in repair.edits[: repair.count]:
+        if edit_kind(edit) == SUBSTITUTE and verdict.own_support >= priors.LONE_VOTE:
+            return  # it may be a variant
+    verdict.rival, verdict.edit_count, verdict.log_odds = peak, repair.count, priors.CLOSE_ABOVE
+    verdict.certainty, verdict.own_variant = priors.PEAK_CERTAINTY, 0.0
+    for i in range(repair.count):
+        verdict.edits[i] = repair.edits[repair.count - 1 - i]
