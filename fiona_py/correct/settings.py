@@ -124,6 +124,7 @@ class Settings:
                 library.usual_divergence,
             )
             rules.foreign_end_odds = math.log(library.foreign_ends)
+            rules.is_converted = bool(differences[:, :, -1].any())
             rules.shortest_insert = library.shortest_insert
             rules.rare_variant_odds = math.log(priors.RARE_VARIANT_RATE + library.rare_alleles / 3)
             for stretch in protection.of_source(source):

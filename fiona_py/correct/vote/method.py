@@ -96,9 +96,10 @@ def vote_on_window(evidence: Evidence, stages: Stages) -> None:
     list_candidates(window, store, reads, anchoring, candidates)
     limit = max(rules.witnesses, priors.LONG_WITNESSES * window.is_piece)
     hear_and_judge(evidence, stages, limit, candidates.in_repeat)
-    if limit < min(candidates.count, rules.most_witnesses) and _wants_more(stages, limit):
+    has_more = limit < min(candidates.count, rules.most_witnesses)
+    if has_more and (_wants_more(stages, limit) or _wants_mates(stages)):
         hear_and_judge(evidence, stages, rules.most_witnesses, pileup.in_repeat)
-    if window.mate_in_store >= 0 and _wants_mates(stages):
+    if _wants_mates(stages):
         ask_mates(window, store, hearing.witnesses, pileup, hearing.mates, hearing.kin)
         if hearing.kin.is_known:
             judge_sites(hearing, rules, sites[: disputes.count], jury, verdicts)
@@ -139,9 +140,12 @@ def _wants_more(stages: Stages, limit: int) -> bool:
 @inline_helper
 def _wants_mates(stages: Stages) -> bool:
     """Is a verdict in doubt that witnesses from other repeat copies may have swayed?"""
-    pileup, is_doubtful = stages.hearing.pileup, False
+    window, pileup, is_doubtful = stages.hearing.window, stages.hearing.pileup, False
+    in_repeat = pileup.in_repeat or pileup.divergence > priors.MATES_DIVERGENCE
+    if window.mate_in_store < 0 or not (in_repeat or window.is_forked):
+        return False
     for i in range(stages.disputes.count):
         odds, certainty = stages.verdicts[i].log_odds, stages.verdicts[i].certainty
         is_unsure = odds < priors.MATES_ABOVE or certainty < priors.MATES_CERTAINTY
         is_doubtful |= is_unsure and odds > priors.MATES_BELOW
-    return is_doubtful and (pileup.in_repeat or pileup.divergence > priors.MATES_DIVERGENCE)
+    return is_doubtful

@@ -42,7 +42,7 @@ STRANGER_SHARE = 0.1  # plus this share of the witnesses, for the same reason
 # Hearing mates.
 SURE_MATE = 0.9  # the weight from which a mate's overlap is taken as true
 ADAPTER_DISPUTES = 0.25  # of the bases beyond a mate's start; with fewer, the overlap is a repeat's
-MATES_BELOW = -12.0  # in a repeat, a verdict between this
+MATES_BELOW = -7.0  # in a repeat, a verdict between this
 MATES_ABOVE = 4.0  # and this could be turned by the witnesses' mates
 MATES_DIVERGENCE = 0.01  # per base; witnesses that differ so from each other mark a repeat too
 KIN_OWN_SUPPORT = 0.3  # votes; with fewer for the suspect, all copies agree on the site

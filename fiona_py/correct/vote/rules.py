@@ -44,6 +44,7 @@ class Rules(Record):
     survivor_odds: float
     rare_variant_odds: float
     keeps_commonest_only: bool
+    is_converted: bool  # as by bisulfite
     is_slippery: bool  # most errors are in the lengths of homopolymers
     glances: bool  # a first look with very few witnesses settles most reads
     is_trial: bool

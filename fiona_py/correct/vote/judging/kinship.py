@@ -88,5 +88,5 @@ def rate_kin(hearing: Hearing, kinship: Kinship) -> None:
         shared = kinship.shared[slot] if kinship.owner[slot] == kinship.suspect else 0
         odds = priors.KIN_PER_VARIANT * max(-3, min(shared, 3))
         kin.factor[witness] = max(1 / (1 + math.exp(-odds)), priors.UNLINKED)
-        surely += shared > 0 and hearing.pileup.weight[witness] > 0
+        surely += int(shared > 0 and hearing.pileup.weight[witness] > 0)
     kin.is_known = surely >= priors.FEWEST_KIN

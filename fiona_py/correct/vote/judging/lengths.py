@@ -58,11 +58,10 @@ def judge_length(hearing: Hearing, rules: Rules, site: Site, jury: Jury, verdict
         score -= abs(length - own_length) / (priors.SPREADS_PER_ODDS * spread)
         if score > best:
             peak, best, excess = allele, score, math.log(density / own_density)
-    if (
-        peak == OWN
-        or excess < priors.PEAK_EXCESS
-        or (peak == verdict.rival and verdict.log_odds > priors.CHANGE)
-    ):
+    if verdict.rival != OWN and allele_length(site, verdict.rival) != own_length:
+        # Step by step, from one common length to the next, all reads would drift off the peak.
+        verdict.log_odds = min(verdict.log_odds, 0.0)
+    if allele_length(site, peak) == own_length or excess < priors.PEAK_EXCESS:
         return
     plan_repair(hearing, rules, site, peak, repair)
     if repair.count > min(MAX_SITE_EDITS, rules.max_indel):

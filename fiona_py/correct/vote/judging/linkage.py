@@ -55,7 +55,7 @@ def _judge(
     hearing: Hearing, rules: Rules, site: Site, variant: float, jury: Jury, verdict: Verdict
 ) -> None:
     judge_site(hearing, rules, site, variant, jury, verdict)
-    if hearing.window.is_piece and rules.is_slippery and not rules.is_trial:
+    if hearing.window.is_piece:
         judge_length(hearing, rules, site, jury, verdict)
 
 
@@ -77,7 +77,7 @@ def _judge_with_linkage(
         count_votes(hearing, sites[i], weight, jury.ballot)
         _judge(hearing, rules, sites[i], 0.0, jury, verdicts[i])
         variants += verdicts[i].own_variant
-    if len(sites) < 2:
+    if len(sites) < 2 or rules.is_converted:  # each molecule is converted in its own way
         return
     for witness in range(witnesses):
         linkage.linked[witness], linkage.unproven[witness] = weight[witness], 1.0
@@ -117,7 +117,11 @@ def _link_witnesses(
     count_votes(hearing, site, hearing.pileup.weight, ballot)
     own = verdict.rival if verdict.log_odds > 0 else OWN
     sure = 1 / (1 + math.exp(-abs(verdict.log_odds)))
+    if own != OWN:  # where two rivals are as likely, the suspect tells nothing of its haplotype
+        sure *= 2 * verdict.certainty - 1
     own_votes, other_votes = votes_for(ballot, own) + 1, 0.0
+    if site.is_foreign and hearing.window.is_piece:  # a long indel says nothing of its flanks
+        sure = 0.0
     factor[OWN] = factor[ABSENT] = 1.0
     for allele in range(OWN + 1, site.alleles):
         votes, real = votes_for(ballot, allele), 0.0

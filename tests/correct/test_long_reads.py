@@ -1,0 +1,55 @@
+"""Reads of many windows."""
+
+import random
+
+import pytest
+
+from fiona_py import correct_sequences
+from tests.correct.sampling import errors, sample_reads, with_variants
+from tests.support import random_bases
+
+pytestmark = pytest.mark.kernel
+GENOME = random_bases(12_000, seed=4)
+
+
+def long_reads(genome=GENOME, depth=25, seed=0):
+    return sample_reads(genome, depth, 5000, substitutions=0.003, indels=0.008, seed=seed)
+
+
+def test_variants_kilobases_away_pick_the_haplotype():
+    """The reads lack the base at a variant, and so are as far from either allele."""
+    other, _ = with_variants(GENOME, 1200)
+    reads = long_reads(depth=15)[0] + long_reads(other, 15, seed=1)[0]
+    truths = [
+        haplotype[start : start + 5000] for haplotype in (GENOME, other) for start in (1, 2401)
+    ]
+    broken = [truth[:2999] + truth[3000:] for truth in truths]
+    assert correct_sequences(broken + reads)[:4] == truths
+
+
+@pytest.mark.parametrize("inserted", [0, 60])
+def test_a_long_indel_stays_and_the_errors_around_it_go(inserted):
+    def with_indel(read):
+        return read[:2200] + random_bases(inserted, seed=6) + read[2200 + 60 - inserted :]
+
+    truth = GENOME[:5000]
+    read = list(truth)
+    for at in (2020, 2060, 2400):
+        read[at] = "CGTA"["ACGT".index(truth[at])]
+    assert correct_sequences([with_indel("".join(read)), *long_reads()[0]])[0] == with_indel(truth)
+
+
+def test_a_chimera_stays_one():
+    chimera = GENOME[:2500] + GENOME[8000:10_500]
+    assert correct_sequences([chimera, *long_reads()[0]])[0] == chimera
+
+
+def test_the_scattered_lengths_of_a_homopolymer_go_to_their_peak():
+    rng, parts = random.Random(0), [f"C{GENOME[at : at + 500]}C" for at in range(0, 3000, 500)]
+
+    def read(length):
+        return "".join(part + "A" * length() for part in parts) + GENOME[-200:]
+
+    reads = [read(lambda: round(rng.gauss(22, 1.7))) for _ in range(40)]
+    truths = [read(lambda: 22)] * len(reads)
+    assert errors(correct_sequences(reads), truths) < 0.4 * errors(reads, truths)
