@@ -160,8 +160,9 @@ def test_duplicates_do_not_outvote_another_molecule(tmp_path):
 
 
 def test_a_mate_in_unique_sequence_picks_the_repeat_s_copy(tmp_path):
+    """Each of these reads has a third base where the two copies differ."""
     repeat = random_bases(220, seed=5)
-    other = repeat[:110] + "CGTA"["ACGT".index(repeat[110])] + repeat[111:]
+    other = repeat[:110] + "GTAC"["ACGT".index(repeat[110])] + repeat[111:]
     genome = GENOME[:1500] + repeat + GENOME[1500:3000] + other + GENOME[3000:4500]
     run, names = pairs(range(330, 371), depth=60, genome=genome)
     moved = [
@@ -175,7 +176,7 @@ def test_a_mate_in_unique_sequence_picks_the_repeat_s_copy(tmp_path):
         records, _ = corrected(tmp_path, run, names)
         return sum(records[read][1] == run.molecules[read].bases for read in moved)
 
-    assert mended(None) == 0 and mended(names) >= 2
+    assert mended(None) < mended(names) == len(moved)
 
 
 def test_a_changed_base_gets_the_quality_of_its_change(tmp_path):

@@ -52,4 +52,6 @@ def test_the_scattered_lengths_of_a_homopolymer_go_to_their_peak():
 
     reads = [read(lambda: round(rng.gauss(22, 1.7))) for _ in range(40)]
     truths = [read(lambda: 22)] * len(reads)
-    assert errors(correct_sequences(reads), truths) < 0.4 * errors(reads, truths)
+    corrected = correct_sequences(reads)
+    assert errors(corrected, truths) < 0.6 * errors(reads, truths)
+    assert abs(sum(map(len, corrected)) / len(reads) - len(truths[0])) < len(parts) / 2

@@ -140,12 +140,11 @@ def _wants_more(stages: Stages, limit: int) -> bool:
 @inline_helper
 def _wants_mates(stages: Stages) -> bool:
     """Is a verdict in doubt that witnesses from other repeat copies may have swayed?"""
-    window, pileup, is_doubtful = stages.hearing.window, stages.hearing.pileup, False
-    in_repeat = pileup.in_repeat or pileup.divergence > priors.MATES_DIVERGENCE
-    if window.mate_in_store < 0 or not (in_repeat or window.is_forked):
-        return False
+    is_doubtful = False
     for i in range(stages.disputes.count):
-        odds, certainty = stages.verdicts[i].log_odds, stages.verdicts[i].certainty
-        is_unsure = odds < priors.MATES_ABOVE or certainty < priors.MATES_CERTAINTY
-        is_doubtful |= is_unsure and odds > priors.MATES_BELOW
-    return is_doubtful
+        verdict = stages.verdicts[i]
+        is_contested = verdict.own_support > priors.KIN_OWN_SUPPORT
+        is_unsure = is_contested and verdict.log_odds < priors.MATES_ABOVE
+        is_unsure |= verdict.certainty < priors.MATES_CERTAINTY
+        is_doubtful |= is_unsure and verdict.log_odds > priors.MATES_BELOW
+    return is_doubtful and stages.hearing.window.mate_in_store >= 0

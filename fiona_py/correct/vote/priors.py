@@ -42,9 +42,8 @@ STRANGER_SHARE = 0.1  # plus this share of the witnesses, for the same reason
 # Hearing mates.
 SURE_MATE = 0.9  # the weight from which a mate's overlap is taken as true
 ADAPTER_DISPUTES = 0.25  # of the bases beyond a mate's start; with fewer, the overlap is a repeat's
-MATES_BELOW = -7.0  # in a repeat, a verdict between this
+MATES_BELOW = -7.0  # a contested verdict between this
 MATES_ABOVE = 4.0  # and this could be turned by the witnesses' mates
-MATES_DIVERGENCE = 0.01  # per base; witnesses that differ so from each other mark a repeat too
 KIN_OWN_SUPPORT = 0.3  # votes; with fewer for the suspect, all copies agree on the site
 MATES_CERTAINTY = 0.95  # a rival that is less certain may be another copy's
 VOUCHING_BASES = 30  # that two mates must share to be from one place
@@ -119,6 +118,7 @@ INFLATED_DOUBT = 2.0  # and for a gap after the first round, which swelled the m
 UNKNOWN_BASE_ODDS = 8.0  # per witness, on replacing an N, which cannot be right
 SURVIVOR_ODDS = 0.5  # per supporter after the first round, since corrections inflate the majority
 SURVIVORS = 3.0  # the most supporters that count so
+VERY_DEEP = 500  # reads, of which the witnesses are too small a sample to show a rare allele
 CLEAN_STRAND = 3.0  # reads of one strand that clear an allele, if next to none there has the rival
 STRAND_NOISE = 0.1  # that is, this share at most
 

@@ -38,6 +38,7 @@ _SAME_OVERLAP = CENTRE - 4  # diagonals this close are one overlap with indels
 class Candidates(Record):
     count: int
     in_repeat: bool  # a long seed of the window is too frequent for one copy
+    deepest: int  # the size of its largest seed
     table_bits: int
     slots: NDArray[np.int16] = array_field(np.int16, 2 * MAX_CANDIDATES)  # a hash table
     candidate: Int64s = array_field(np.int64, MAX_CANDIDATES)  # read << 1 | opposite strand
@@ -139,10 +140,11 @@ def list_candidates(
     """Each overlap that a chosen seed suggests, scored by its seeds' number and rarity."""
     read, shift = window.read_in_group, anchoring.stretch_shift
     first, end = _stretches(window, reads.first_stretch[read], shift, anchoring.k_min)
-    members, candidates.in_repeat = 1, False
+    members, candidates.in_repeat, candidates.deepest = 1, False, 0
     for stretch in range(first, end):
         node = reads.stretches[stretch, ANCHOR_NODE]
         members += member_count(node, anchoring)
+        candidates.deepest = max(candidates.deepest, node_size(node))
         is_long = solid_depth(node) >= anchoring.k_min + priors.UNIQUE_EXTRA_BASES
         candidates.in_repeat |= is_long & (node_size(node) > anchoring.repeat_size)
     branches = _stretches(window, first_branch(reads, read), BRANCH_SHIFT, anchoring.k_min)
@@ -210,8 +212,11 @@ def list_few(
     read = window.read_in_group
     first, end = reads.first_stretch[read], first_branch(reads, read)
     is_ordinary = not (window.is_forked or window.is_piece)
+    candidates.deepest = 0
     for stretch in range(first, end):
-        is_ordinary &= node_size(reads.stretches[stretch, ANCHOR_NODE]) <= anchoring.repeat_size
+        size = node_size(reads.stretches[stretch, ANCHOR_NODE])
+        candidates.deepest = max(candidates.deepest, size)
+    is_ordinary &= candidates.deepest <= anchoring.repeat_size
     for stretch in range(end, reads.first_stretch[read + 1]):
         is_ordinary &= node_size(reads.stretches[stretch, ANCHOR_NODE]) <= priors.CHANCE_BRANCH
     leftmost = _solid_stretch(reads, first, end, 1)

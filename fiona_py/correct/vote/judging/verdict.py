@@ -254,6 +254,16 @@ def _is_slippage(ballot: Ballot, verdict: Verdict) -> bool:
     return verdict.support >= priors.SLIPPAGE_VOTES
 
 
+@inline_helper
+def _awaits_other_seeds(hearing: Hearing, rules: Rules, verdict: Verdict) -> bool:
+    """In a very deep place only a seed finds the supporters, and this round's may miss the site."""
+    is_first_round = not (rules.survivor_odds or rules.is_trial)
+    is_unsupported = (
+        verdict.own_support < priors.LONE_VOTE and verdict.log_odds < priors.PLAIN_ERROR
+    )
+    return is_first_round and is_unsupported and hearing.candidates.deepest > priors.VERY_DEEP
+
+
 @kernel
 def judge_site(
     hearing: Hearing, rules: Rules, site: Site, variant: float, jury: Jury, verdict: Verdict
@@ -311,4 +321,6 @@ def judge_site(
         ceiling = min(ceiling, 0.0)
     survival = rules.survivor_odds * min(survivors, priors.SURVIVORS)
     verdict.log_odds = min(change - keep - survival, ceiling)
+    if _awaits_other_seeds(hearing, rules, verdict):
+        verdict.log_odds = min(verdict.log_odds, 0.0)
     verdict.own_variant = math.exp(both_own - _log_sum(change, keep))
