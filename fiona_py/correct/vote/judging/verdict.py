@@ -316,6 +316,7 @@ def judge_site(
         only_own = _log_sum(only_own, polymerase)
 
     only_own += _consensus_doubt(hearing, rules, rates, survivors)
+    both_own += priors.VARIANT_DOUBT * (survivors >= priors.LONE_VOTE and not hearing.kin.is_known)
     change, keep = _log_sum(only_rival, both_rival), _log_sum(only_own, both_own)
     if _is_strand_artefact(ballot, rival):
         ceiling = min(ceiling, 0.0)
