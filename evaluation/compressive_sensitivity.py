@@ -30,7 +30,7 @@ class Hit(NamedTuple):
     begin: int
     end: int
     cigar: str
-    mate_begin: int  # in a proper pair, else -1
+    outer_distance: int  # in a proper pair, else 0
 
 
 def hits_of(path: Path) -> set[Hit]:
@@ -42,7 +42,7 @@ def hits_of(path: Path) -> set[Hit]:
                 record.reference_start,
                 record.reference_end or 0,
                 record.cigarstring or "",
-                record.next_reference_start if record.is_proper_pair else -1,
+                record.template_length if record.is_proper_pair else 0,
             )
             for record in records
             if not record.is_unmapped
