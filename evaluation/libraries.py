@@ -122,11 +122,11 @@ def bisulfite(rng: random.Random, size: float) -> Iterator[Molecule]:
         yield Molecule("".join("T" if b == "C" and rng.random() > p else b for b, p in pairs))
 
 
-def ancient(rng: random.Random, size: float) -> Iterator[Molecule]:
+def ancient(rng: random.Random, size: float, decay: float) -> Iterator[Molecule]:
     for _, bases in _fragments(rng, _dna(rng, 90_000 * size), 30, 80):
         whole = strand = bases[: rng.randint(40, 80)]
         for _ in range(2):
-            marks = (rng.random() < 0.25 * 0.65**cycle for cycle in range(len(strand)))
+            marks = (rng.random() < 0.25 * decay**cycle for cycle in range(len(strand)))
             pairs = zip(strand, marks, strict=True)
             strand = reverse_complement("".join("T" if b == "C" and m else b for b, m in pairs))
         yield Molecule(strand, strand != whole)
@@ -150,7 +150,8 @@ LIBRARIES: dict[str, Library] = {
     "0.7x skim, repeats 3% diverged": partial(skim, depth=0.7, divergence=0.03),
     "2x skim, repeats 1% diverged": partial(skim, depth=2, divergence=0.01),
     "bisulfite": bisulfite,
-    "ancient DNA": ancient,
+    "ancient DNA": partial(ancient, decay=0.65),
+    "ancient DNA, damaged at its last bases only": partial(ancient, decay=0),
 }
 
 

@@ -17,7 +17,7 @@ import dnaio
 from evaluation import markdown
 from evaluation.assembly.contigs import score_assembly
 from evaluation.commands import FIONA_PY, Command, run
-from evaluation.correctors.tools import OURS, version_of
+from evaluation.correctors.tools import OURS, lighter_kmers, version_of
 from evaluation.read_sets import ASSEMBLY, ReadSet, lay_out
 
 RAW, HAMMER, LIGHTER = "none", "hammer", "Lighter"
@@ -110,7 +110,7 @@ def _correct(read_set: ReadSet, corrector: str, folder: Path) -> tuple[Library, 
         reads = [word for path in inputs for word in ("-r", path)]
         command: Command = [
             "lighter",
-            *_lighter_kmers(read_set),
+            *lighter_kmers(read_set),
             "-t",
             THREADS,
             "-od",
@@ -122,12 +122,6 @@ def _correct(read_set: ReadSet, corrector: str, folder: Path) -> tuple[Library, 
         command = [*FIONA_PY, "correct", inputs[0], outputs[0], *mates, "-nt", THREADS]
         run(command)  # so that the timed run compiles nothing
     return raw.in_place_of(outputs), run(command).cpu_seconds
-
-
-def _lighter_kmers(read_set: ReadSet) -> list[object]:
-    """At 10x, Lighter corrects no base with the sampling rate that it infers, 7 / depth."""
-    size = len(read_set.genome)
-    return ["-K", 21, size] if read_set.bases > 20 * size else ["-k", 21, size, 0.35]
 
 
 def _has_reads(path: Path) -> bool:

@@ -60,7 +60,7 @@ def depth(bench: Bench) -> str:
             counts = [result.before, result.after, result.added, f"{result.gain:.2f}"]
             times = [_decimal(result.seconds), _ratio(result.cpu_seconds, megabases)]
             rows.append([name, f"{megabases:.1f}", *counts, *times])
-    header = ["set", "Mbp", "errors", "left", "added", "gain", "seconds", "CPU seconds a Mbp"]
+    header = ["set", "Mbp", "errors", "left", "added", "gain", "seconds", "CPU seconds per Mbp"]
     return table(header, rows)
 
 
@@ -92,7 +92,7 @@ def speed(bench: Bench) -> str:
                 ]
                 memory = _memory(result, bench.read_set(name).bases)
                 rows.append([name, tool, f"{result.gain:.2f}", *times, *memory])
-    header = ["set", "tool", "gain", "seconds", "over ours", "peak MB", "bytes a base"]
+    header = ["set", "tool", "gain", "seconds", "over ours", "peak MB", "bytes per base"]
     return table(header, rows, text_columns=2)
 
 
@@ -114,7 +114,7 @@ def scaling(bench: Bench) -> str:
                     _ratio(alone.seconds if alone else None, result.seconds),
                 ]
                 rows.append([name, label, *times, *_memory(result, bench.read_set(name).bases)])
-    header = ["set", "run", "seconds", "speed-up", "peak MB", "bytes a base"]
+    header = ["set", "run", "seconds", "speed-up", "peak MB", "bytes per base"]
     return table(header, rows, text_columns=2)
 
 

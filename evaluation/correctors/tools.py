@@ -47,6 +47,12 @@ def version_of(tool: str) -> str:
     return _source_digest() if tool == OURS else ""
 
 
+def lighter_kmers(read_set: ReadSet) -> list[object]:
+    """At 10x, Lighter corrects no base with the sampling rate that it infers, 7 / depth."""
+    size = len(read_set.genome)
+    return ["-K", 21, size] if read_set.bases > 20 * size else ["-k", 21, size, 0.35]
+
+
 def invocation(setting: Setting, read_set: ReadSet, reads: Path) -> Invocation:
     """Peers get the settings for the set's platform and ploidy; we get the genome length."""
     size, threads = len(read_set.genome), setting.workers
@@ -56,7 +62,9 @@ def invocation(setting: Setting, read_set: ReadSet, reads: Path) -> Invocation:
             return Invocation([program, "-g", size, "-nt", threads, reads, "out.fa"], "out.fa")
         case "lighter":
             output = "reads.cor.fq.gz" if setting.gzip else "reads.cor.fq"
-            return Invocation(["lighter", "-K", 21, size, "-t", threads, "-r", reads], output)
+            return Invocation(
+                ["lighter", *lighter_kmers(read_set), "-t", threads, "-r", reads], output
+            )
         case "karect":
             distance = "edit" if read_set.has_indels else "hamming"
             ploidy = "diploid" if "diploid" in read_set.name else "haploid"

@@ -178,9 +178,10 @@ class Plan:
         )
         memory = self._shared_bytes + self._budget.workers * task_bytes
         return (
-            f"plan: {math.ceil(self._suffixes / range_suffixes)} passes over prefix ranges and"
-            f" {len(self.groups)} over read blocks a round, on {self._budget.all_workers} workers;"
+            f"plan: prefix ranges {math.ceil(self._suffixes / range_suffixes)},"
+            f" groups of reads {len(self.groups)}, waves {self._waves},"
+            f" workers {self._budget.all_workers};"
             f" memory about {format_bytes(memory)} of {format_bytes(self._budget.memory)};"
-            f" disk about {format_bytes(self._expected_disk)}, with {self._waves} waves,"
+            f" disk about {format_bytes(self._expected_disk)},"
             f" in {self._sample.folder.path}"
         )

@@ -1,4 +1,4 @@
-"""Reads packed into bit planes, at four bits a base.
+"""Reads packed into bit planes, at four bits per base.
 
 A chunk is four int64 words that describe 64 bases, base i in bit i of each:
 

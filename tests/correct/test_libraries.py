@@ -47,6 +47,7 @@ def plain(depth=25):
         ("4x splice junction beside an 80x one", 0.03, 0.95, None),
         ("0.7x skim, repeats 3% diverged", 0.01, 0.05, "a shallow or uneven sample"),
         ("bisulfite", 0.05, 0.55, "as after bisulfite"),
+        ("ancient DNA, damaged at its last bases only", 0.05, 0.6, "terminal damage (G>A)"),
         ("ancient DNA", 0.05, 0.6, "terminal damage (C>T)"),
     ],
 )
@@ -55,6 +56,7 @@ def test_true_sequence_stays(tmp_path, name, most_harmed, least_mended, finding)
     records, result = corrected(tmp_path, run)
     harm = harm_of(run, bases_of(records))
     assert harm.harmed <= most_harmed and harm.mended >= least_mended
+    assert (name == "bisulfite") == any(found.kind == "conversion" for found in result.findings)
     assert finding is None or finding in " ".join(found.description for found in result.findings)
 
 

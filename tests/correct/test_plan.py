@@ -85,7 +85,7 @@ def test_the_advised_budget_takes_more_passes_to_the_same_bytes(reads_file, capl
     with caplog.at_level(logging.INFO):
         tight = corrected(reads_file, workers=1, memory=advised * MEGABYTE)
         assert tight == corrected(reads_file, workers=1)
-    passes = re.findall(r"(\d+) passes over prefix ranges and (\d+) over read", caplog.text)
+    passes = re.findall(r"prefix ranges (\d+), groups of reads (\d+)", caplog.text)
     assert int(passes[0][1]) > int(passes[1][1])
 
 

@@ -38,6 +38,7 @@ _FAR_MORE = 5  # times the usual rate; instruments favour some cycles and pairs,
 _SIGNIFICANT = 9  # log likelihood ratio, so that no cell of a thousand passes by chance
 _RARE_SURPRISE = 5  # the same for one allele
 _UNEVEN = 1.5  # times the mean rate, at a site that invites errors
+_GAP_CYCLES = 4  # from an end, in which a gap cannot be told from substitutions
 _LEAST_RATE = 5e-4  # a rarer difference is no feature of the library
 _CLEAN_DIVERGENCE, _CLEAN_SHARE = 0.003, 0.05  # windows below either show no other copies
 _FAR_MORE_IN_COPIES = 3
@@ -117,8 +118,11 @@ class _Evidence:
         self.cells = np.where(self.counted, cells, np.uint8(32))
 
     def by_cycle(self, mate: int, from_end: bool) -> Floats:
-        """Two rows more than END_CYCLES: the next cycles together, and all."""
+        """A last row holds the next cycles together, as far as the other end is not near."""
         at, cycle = self.trial.near_end(mate, from_end, 2 * END_CYCLES)
+        is_far = np.ones(len(self.cells), bool)
+        is_far[self.trial.near_end(mate, not from_end, END_CYCLES // 2)[0]] = False
+        at, cycle = (some[(cycle < END_CYCLES) | is_far[at]] for some in (at, cycle))
         cells = 33 * np.minimum(cycle, END_CYCLES) + self.cells[at]
         counts = np.bincount(cells, minlength=33 * (END_CYCLES + 1)).reshape(-1, 33)
         return counts[:, :32].reshape(-1, 2, 4, 4).astype(float)
@@ -136,9 +140,8 @@ def _rates(counts: Floats) -> Floats:
 
 
 def _surprise(found: Floats, expected: Floats) -> Floats:
-    """The log likelihood ratio of a Poisson count: infinite where none was expected."""
-    with np.errstate(divide="ignore"):
-        return found * np.log(np.maximum(found, 1e-9) / expected) - (found - expected)
+    """The log likelihood ratio of a Poisson count."""
+    return found * np.log(np.maximum(found, 1e-9) / expected) - (found - expected)
 
 
 def _excess(
@@ -174,13 +177,17 @@ def _differences(evidence: Sequence[_Evidence]) -> Floats:
     usual_poor, usual = (np.median(_rates(counts)[_OTHER > 0]) for counts in (poor, best))
     places = best.sum(axis=-1, keepdims=True)
     by_pair = _excess(best * _OTHER, places, usual * _in_poor_bases(poor, usual_poor))
+    kinds = edit_kind(np.concatenate([part.trial.edits for part in evidence]))
+    has_gaps = 2 * np.count_nonzero(kinds != SUBSTITUTE) > len(kinds)
     differences = np.zeros((2, 2, END_CYCLES + 1, 4, 4))
     inner = np.zeros((2, 4, 4))
     for mate, from_end in np.ndindex(2, 2):
         counts = np.sum([part.by_cycle(mate, bool(from_end)) for part in evidence], axis=0)
         inner += counts[END_CYCLES]
     # What is common at the ends alone must not count for the whole read.
-    by_pair *= _excess(inner[1] * _OTHER, inner[1].sum(axis=-1, keepdims=True), usual, 2) > 0
+    inner_places = inner[1].sum(axis=-1, keepdims=True)
+    is_inner = _excess(inner[1] * _OTHER, inner_places, usual, 2) > 0
+    by_pair *= is_inner | (inner_places < _TAG_READS)
     for mate, from_end in np.ndindex(2, 2):
         counts = np.sum([part.by_cycle(mate, bool(from_end)) for part in evidence], axis=0)
         near_poor, near = counts[:END_CYCLES, 0], counts[:END_CYCLES, 1]
@@ -198,7 +205,10 @@ def _differences(evidence: Sequence[_Evidence]) -> Floats:
         pooled = (near * rest, places * rest, expected * places * rest)
         found, trials, usual_found = (part.sum(axis=(1, 2), keepdims=True) for part in pooled)
         of_any = _excess(found, trials, usual_found / np.maximum(trials, 1))
-        differences[mate, from_end, :END_CYCLES] = _without_bad_cycles(of_pair + of_any * rest)
+        excess = _without_bad_cycles(of_pair + of_any * rest)
+        if has_gaps and not excess[_GAP_CYCLES].any():  # these may be gaps in disguise
+            excess[:_GAP_CYCLES] = 0
+        differences[mate, from_end, :END_CYCLES] = excess
     return differences + by_pair
 
 

@@ -81,7 +81,7 @@ def _end_differences(differences: Floats, place: str) -> Iterator[Finding]:
         what = f"terminal damage ({' and '.join(changes)})" if is_damage else "true differences"
         yield Finding(
             "damage" if is_damage else "end_differences",
-            f"{what} within {cycles} bases of the {end} of the reads{place};"
+            f"{what} up to base {cycles} from the {end} of the reads{place};"
             " where well read, such bases were left alone",
             {"end": end, "cycles": cycles, "rates": changes},
         )
@@ -95,7 +95,8 @@ def _mixture(library: Library) -> Iterator[Finding]:
             " read, and were left alone",
             {"share": library.unwitnessed},
         )
-    if library.rare_alleles >= _MIXED:
+    has_other_cause = library.unseen_share or library.differences[:, :, :, END_CYCLES].any()
+    if library.rare_alleles >= _MIXED and not has_other_cause:
         yield Finding(
             "mixed",
             f"a mixed sample: {1000 * library.rare_alleles:.2g} per 1,000 bases are alleles that"
@@ -116,7 +117,7 @@ def _ends(library: Library) -> Iterator[Finding]:
         yield Finding(
             "foreign_ends",
             "some reads go on in other sequence than the reads that overlap them, as at a splice"
-            " junction or in a chimera; such ends were left alone",
+            " junction, a repeat's border or a chimera; such ends were left alone",
             {"rate": library.foreign_ends},
         )
 

@@ -48,7 +48,8 @@ def start_editing(window: Window, editing: Editing, is_edited: Bytes) -> None:
 @inline_helper
 def _quality(verdict: Verdict) -> int:
     """The Phred score of the chance that a change is wrong."""
-    wrong = 1 - verdict.certainty / (1 + math.exp(-verdict.log_odds))
+    odds = priors.QUALITY_SLOPE * verdict.log_odds + priors.QUALITY_OFFSET
+    wrong = 1 - verdict.certainty / (1 + math.exp(-odds))
     return min(priors.HIGHEST_QUALITY, round(-10 * math.log10(wrong + 1e-9)))
 
 

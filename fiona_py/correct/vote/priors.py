@@ -125,6 +125,7 @@ STRAND_NOISE = 0.1  # that is, this share at most
 
 # The trial.
 SLIPPERY_RUN = 4  # from this length, a homopolymer may be misread as often as a variant is seen
+TRIAL_END_GAP = -2.0  # on a gap at a read's end, which would otherwise hide a damaged last base
 SLIPPAGE_VOTES = 3.0  # the fewest for another length, which is then never taken for a variant
 
 # What a molecule explains.
@@ -161,4 +162,6 @@ CLOSE_BELOW = -3.0  # a verdict between this
 CLOSE_ABOVE = 5.0  # and this is a close call, which more witnesses could turn
 OPPOSITE_SUPPORT = 0.5  # votes from the other strand that mark a variant, which is not tried again
 CLEAR_MAJORITY = 2  # a rival without so many times the dissent, and so many more, may hide errors
+QUALITY_SLOPE = 1.3  # a verdict's odds hold margins of safety; times this
+QUALITY_OFFSET = 2.0  # and plus this, they are those found on simulated reads
 HIGHEST_QUALITY = 40  # of a new base: no model is surer, and instruments give no more

@@ -19,7 +19,7 @@ from fiona_py.seqio.spans import Spans, distinct, join_columns, read_decimal
 
 UNKNOWN_MATE = 0
 CURESIM_LABEL_LENGTH = 20  # CuReSim cuts a contig's name to this
-_FIELDS_A_READ = 6
+_FIELDS_PER_READ = 6
 _SPACE, _SLASH, _COLON, _UNDERSCORE, _ONE, _TWO = b" /:_12"
 
 
@@ -91,7 +91,7 @@ def format_names(origins: Origins, first_serial: int, paired: bool) -> Spans:
 def parse_names(names: Spans, mates: Int64s) -> tuple[Origins, np.ndarray]:
     """The origins that the results of `split_names` state, and which names are of our form."""
     label_ends, is_simulated = np.empty(len(names), np.int64), np.zeros(len(names), np.bool_)
-    fields = np.zeros((_FIELDS_A_READ, len(names)), np.int64)
+    fields = np.zeros((_FIELDS_PER_READ, len(names)), np.int64)
     _parse_names(*names.arrays, mates, label_ends, fields, is_simulated)
     positions, strands, randoms, insertions, deletions, substitutions = fields
     origins = Origins(
@@ -136,16 +136,16 @@ def _parse_names(
         underscores = 0
         for index in range(at, ends[read]):
             underscores += text[index] == _UNDERSCORE
-        is_pair = underscores == 2 * _FIELDS_A_READ + 1
-        if not is_pair and underscores != _FIELDS_A_READ + 1:
+        is_pair = underscores == 2 * _FIELDS_PER_READ + 1
+        if not is_pair and underscores != _FIELDS_PER_READ + 1:
             continue
-        skipped = _FIELDS_A_READ if is_pair and mates[read] == 2 else 0
+        skipped = _FIELDS_PER_READ if is_pair and mates[read] == 2 else 0
         number = 0
         for field in range(-skipped, underscores - skipped):
             number, at = read_decimal(text, at + 1, ends[read])
             if number < 0 or (at < ends[read] and text[at] != _UNDERSCORE):
                 number = -1
                 break
-            if 0 <= field < _FIELDS_A_READ:
+            if 0 <= field < _FIELDS_PER_READ:
                 fields[field, read] = number
         is_simulated[read] = number >= 0

@@ -4,7 +4,7 @@ All numbers are big-endian, and every section is padded to a multiple of 8 bytes
 
     header size (2) | name size (2) | bases (4) | quality clip left, right (2 each) |
     adapter clip left, right (2 each) | name | padding
-    flow values (2 a flow) | flow index (1 a base) | bases | qualities | padding
+    flow values (2 per flow) | flow index (1 per base) | bases | qualities | padding
 
 An index, which we do not need, may lie before, among or after the reads.
 """

@@ -121,6 +121,8 @@ def plan_repair(hearing: Hearing, rules: Rules, site: Site, allele: int, repair:
     rows, columns = site.end - site.begin, _load_truth(overlaps, site, allele, repair)
     lowest, highest = min(0, columns - rows) - _BAND_SLACK, max(0, columns - rows) + _BAND_SLACK
     gap_bar = 0.0 if rules.max_indel else IMPOSSIBLE
+    if rules.is_trial and not rules.is_slippery and (site.open_left or site.open_right):
+        gap_bar += priors.TRIAL_END_GAP
     best, last_edit = repair.best_odds, repair.last_edit
     for row in range(rows + 1):
         column, previous = max(site.begin + row - 1, 0), max(row - 1, 0)
