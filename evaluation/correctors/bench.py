@@ -118,7 +118,13 @@ class Bench:
             counts = count_errors(read_set, output)
             if has_variants(read_set.name):
                 counts |= count_minor_alleles(read_set, output)
-        return Result(**counts, **asdict(cost), version=version_of(setting.tool))
+        return Result(
+            **counts,
+            seconds=cost.seconds,
+            cpu_seconds=cost.cpu_seconds,
+            peak_bytes=cost.peak_bytes,
+            version=version_of(setting.tool),
+        )
 
     def _compile_kernels(self, read_set: ReadSet, scratch: Path) -> None:
         few_reads = scratch / "few.fq"
