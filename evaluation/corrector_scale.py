@@ -53,10 +53,11 @@ def size_table(arguments: argparse.Namespace) -> str:
     rows = []
     for sized in (small, large):
         cost, bases = sized.cost, sized.bases
-        times = [f"{seconds / bases * 1e9:.1f}" for seconds in (cost.seconds, cost.own_cpu_seconds)]
+        spent = cost.seconds, cost.cpu_seconds, cost.own_cpu_seconds
+        times = [f"{seconds / bases * 1e9:.1f}" for seconds in spent]
         sizes = [cost.peak_bytes >> 20, f"{cost.scratch_bytes / bases:.2f}"]
         rows.append([f"{bases:,}", round(cost.seconds), *times, *sizes, f"{sized.gain:.2f}"])
-    header = ["bases", "seconds", "ns per base", "main process's CPU, ns per base", "peak MiB"]
+    header = ["bases", "seconds", "ns per base", "of CPU", "of the main process's CPU", "peak MiB"]
     ratio = large.cost.seconds / large.bases / (small.cost.seconds / small.bases)
     return (
         table([*header, "scratch bytes per base", "gain"], rows)

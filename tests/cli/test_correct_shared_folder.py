@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 
 from fiona_py import FionaError, correct_file
-from fiona_py.correct import run as run_module
 from fiona_py.correct.work_folder import open_work_folder
 from fiona_py.parallel import ownership
 from tests.cli.small_sample import noisy_reads
@@ -74,7 +73,7 @@ def test_a_piped_job_resumes_from_its_own_reads_and_leaves_other_samples_alone(
     work, descriptor = tmp_path / "work", os.open(os.devnull, os.O_RDONLY)
     folders = {}
     with monkeypatch.context() as patch:
-        patch.setattr(run_module, "render_block", stop)
+        patch.setattr("fiona_py.correct.output.writing.render_block", stop)
         for name in ("liver", "brain"):
             with pytest.raises(KeyboardInterrupt):
                 run(name)

@@ -2,6 +2,7 @@
 
 import logging
 import random
+import re
 
 import pytest
 
@@ -130,6 +131,17 @@ def test_minor_variants_are_kept_unless_the_commonest_allele_is_asked_for():
 
     assert min(kept(), kept(min_variant_fraction=0.02)) >= 0.95 * len(before) > 50
     assert kept(min_variant_fraction=1) <= 0.05 * len(before)
+
+
+def test_lengths_that_scatter_both_ways_go_to_the_middle():
+    """Pair by pair, the shorter of two lengths is the likelier, and all reads would drift to it."""
+    rng, reads, truths = random.Random(0), [], []
+    genome = "".join(f"C{GENOME[at : at + 150]}CAAAAAAA" for at in range(0, 6000, 150))
+    for read, truth in zip(*sample_reads(genome, 40, 150, substitutions=0), strict=True):
+        slipped = re.sub("A{7}|T{7}", lambda run: run[0][0] * rng.choice([6, 7, 7, 8]), read)
+        reads.append(slipped)
+        truths.append(truth)
+    assert errors(correct(reads), truths) < 0.4 * errors(reads, truths)
 
 
 @pytest.mark.parametrize("length", [25, 40, 60])

@@ -142,7 +142,7 @@ UNLINKED = 0.02  # the weight left to a witness with another variant, which it m
 UNKNOWN_LINK = 0.2  # the least left to one that does not reach the variant
 NO_LINKAGE = 0.1  # witnesses of other variants, below which a second verdict is the same
 
-# Long reads.
+# Long reads, and scattered lengths.
 SURE_VARIANT = 0.95  # the chance from which a site tells the suspect's kin
 KIN_PER_VARIANT = 3.0  # on a witness, for each such variant that it shares: few are misread
 CONTESTED = 0.3  # of the rival's votes; with more against it, kin may turn the verdict
@@ -150,6 +150,8 @@ BROKEN_SHARE = 0.15  # of the witnesses that do not fit; if fewer do, the suspec
 SCATTERED_BASES = 9  # the shortest site whose lengths may scatter
 SCATTERED_VOTES = 6.0  # the fewest that show a peak
 SCATTERED_SHARE = 0.6  # the most that one allele has there
+SCATTERED_SIDE = 0.08  # of a short read's witnesses, the fewest on each side of their median length
+MEDIAN_MARGIN = 0.5  # times the root of their number, by which neither side may near a half
 SPREAD_PER_BASE = 0.06  # of the site: how far lengths count as near each other
 SPREADS_PER_ODDS = 5.0  # a peak this many spreads further from the suspect is e times less likely
 EXACT_VOTES = 0.3  # the power of an allele's own votes, which choose among those near the peak

@@ -55,7 +55,7 @@ def _judge(
     hearing: Hearing, rules: Rules, site: Site, variant: float, jury: Jury, verdict: Verdict
 ) -> None:
     judge_site(hearing, rules, site, variant, jury, verdict)
-    if hearing.window.is_piece:
+    if hearing.window.is_piece or rules.is_slippery:
         judge_length(hearing, rules, site, jury, verdict)
 
 
