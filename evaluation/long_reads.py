@@ -46,7 +46,7 @@ def nanopore(genome_length: int, error_rate: float, read_length: int = 10 * KB) 
 
 TABLES = {
     "full": [nanopore(5 * MB, 0.01), nanopore(5 * MB, 0.04), Case(MB, "hifi", 15 * KB, 0.002)],
-    "peer": [nanopore(200 * KB, 0.01), nanopore(200 * KB, 0.04)],
+    "peer": [nanopore(100 * KB, 0.01), nanopore(100 * KB, 0.04)],
     "lengths": [nanopore(1500 * KB, 0.01, length * KB) for length in (5, 50, 400)],
 }
 

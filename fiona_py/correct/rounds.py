@@ -21,7 +21,6 @@ from fiona_py.correct.estimate.library import (
 from fiona_py.correct.estimate.seed_length import unique_seed_length
 from fiona_py.correct.estimate.survey import survey_adapters, trial_runs
 from fiona_py.correct.index.suffixes import ALL_SEEDS, Seeding
-from fiona_py.correct.index.tasks import GroupAnchors
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.plan import Budget, Plan
 from fiona_py.correct.settings import Settings
@@ -31,7 +30,7 @@ from fiona_py.correct.store.protection import Protection, check_mates, merged, p
 from fiona_py.correct.tally import Tally
 from fiona_py.correct.vote.tasks import VoteTask, trial_vote, vote_on_group
 from fiona_py.correct.vote.trial import Trial
-from fiona_py.correct.waves import Group, Index
+from fiona_py.correct.waves import Index, Wave
 from fiona_py.parallel.runner import Runner
 from fiona_py.report.progress import progress
 
@@ -124,20 +123,12 @@ class Engine:
         wanted_share = open_share if open_share * max(settings.seed_depth, 1) < 1 else None
         step = f"round {rounds + 1}"
 
-        def vote(group: Group, anchors: GroupAnchors, is_trial: bool = False) -> VoteTask:
+        def votes(wave: Wave, is_trial: bool = False) -> list[VoteTask]:
             rules = settings.rules(history.counts, history.library, history.protection, rounds)
             for of_source in rules:
                 of_source.is_trial = is_trial
-            return VoteTask(
-                self._folder,
-                rounds,
-                group,
-                anchors,
-                settings.anchoring,
-                rules,
-                history.protection,
-                self._plan.most_members,
-            )
+            common = settings.anchoring, rules, history.protection, self._plan.most_members
+            return [VoteTask(self._folder, rounds, *each, *common) for each in wave]
 
         with progress(step, 100, "%") as self._advance:
             self._percent = 0.0
@@ -145,11 +136,11 @@ class Engine:
             index.build(rounds, seeding, walk, wanted_share, _INDEX_SHARE)
             if not rounds:
                 history.seeds = index.spectrum
-                self._learn(history, partial(self._try, index, vote))
+                self._learn(history, partial(self._try, index, votes))
             tallies: list[Tally] = []
             for wave in index.anchored(groups):
                 share = (1 - _INDEX_SHARE) * len(wave) / len(groups)
-                tallies += self._map(vote_on_group, [(vote(*each),) for each in wave], share)
+                tallies += self._map(vote_on_group, [(task,) for task in votes(wave)], share)
             index.remove()
         history.tallies.append(reduce(add, tallies))
         logger.debug("%s: %s", step, history.tallies[-1])
@@ -169,7 +160,7 @@ class Engine:
         for _ in range(_MORE_TRIALS if history.counts.is_slippery else 0):
             history.counts = count_misreadings(try_vote(), library)
 
-    def _try(self, index: Index, vote: Callable[..., VoteTask]) -> list[Trial]:
+    def _try(self, index: Index, votes: Callable[..., list[VoteTask]]) -> list[Trial]:
         runs = trial_runs(self._sample.blocks)
 
         def is_sampled(own: range) -> bool:
@@ -177,7 +168,7 @@ class Engine:
 
         trials: list[list[Trial]] = []
         for wave in index.anchored([g for g in self._plan.groups if is_sampled(reads_of(g))]):
-            trials += self._map(trial_vote, [(vote(*each, is_trial=True), runs) for each in wave])
+            trials += self._map(trial_vote, [(task, runs) for task in votes(wave, is_trial=True)])
         return [trial for some in trials for trial in some]
 
     def _map(

@@ -158,5 +158,5 @@ class Settings:
         rules.is_slippery = counts is not None and counts.is_slippery
         is_plain = counts is not None and not (rounds or rules.is_slippery or self._minor_witnesses)
         rules.glances = is_plain and self.seed_depth >= 2 * priors.GLANCE_MEMBERS
-        rules.survivor_odds = priors.SURVIVOR_ODDS if rounds else 0
+        rules.is_later_round = rounds > 0
         return rules

@@ -46,6 +46,7 @@ _LISTING_SHARE = 0.4  # of the index's time
 _RUN_BITS = 6  # per suffix, as a rule
 
 Group = Sequence[Block]
+Wave = list[tuple[Group, GroupAnchors]]
 
 
 class Mapper(Protocol):
@@ -61,7 +62,7 @@ class Index:
         self._runner, self._map = runner, run_tasks
         self._groups = [reads_of(group) for group in plan.groups]
         self._ranges: list[Traversed] = []
-        self._dealt: list[tuple[Group, GroupAnchors]] = []
+        self._dealt: Wave = []
         self.spectrum = np.zeros(SPECTRUM_SIZE, np.int64)
 
     def build(
@@ -85,7 +86,7 @@ class Index:
             self._index_prefixes(prefixes, walk, share * len(prefixes) / PREFIXES)
         self._folder.remove(WANTED)
 
-    def anchored(self, groups: Sequence[Group]) -> Iterator[list[tuple[Group, GroupAnchors]]]:
+    def anchored(self, groups: Sequence[Group]) -> Iterator[Wave]:
         """Waves of these groups. The anchors of one last until the next is asked for.
 
         If those of all groups fit the disk at once, they are dealt once, for trials and vote alike.
@@ -104,7 +105,7 @@ class Index:
     def remove(self) -> None:
         self._folder.sweep(self._runner, "array-*", "runs-*", "anchors-*")
 
-    def _deal(self, wave: Sequence[Group]) -> list[tuple[Group, GroupAnchors]]:
+    def _deal(self, wave: Sequence[Group]) -> Wave:
         reads = [reads_of(group) for group in wave]
         tasks = [(self._layout, traversed, reads) for traversed in self._ranges]
         bounds = np.array(self._map(deal_range, tasks), np.int64).reshape(-1, len(wave) + 1)

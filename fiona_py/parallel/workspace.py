@@ -1,6 +1,7 @@
 """A work folder of named arrays, through which tasks share data without sending it."""
 
 import functools
+import io
 import logging
 import math
 import mmap
@@ -29,6 +30,7 @@ logger = logging.getLogger(__name__)
 
 # Without it, Linux refuses a private mapping that is larger than the machine's memory.
 _MAP_NORESERVE = getattr(mmap, "MAP_NORESERVE", 0x4000 if sys.platform == "linux" else 0)
+_REMEMBERED_HEADERS = 4096
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,8 @@ class Workspace:
 
     def fill(self, name: str, start: int, values: NDArray[np.int64]) -> None:
         with open(self._file(name), "rb", 0) as file:
-            npy.read_magic(file)
-            first = int.from_bytes(file.read(2), "little") + file.tell()
+            _read_header(file)
+            first = file.tell()
         try:
             write_at(self._file(name), first + 8 * int(start), values.data)
         except OSError as error:
@@ -77,16 +79,14 @@ class Workspace:
         It is writable all the same, since numba would compile again for a read-only array.
         """
         with open(self._file(name), "rb") as file:
-            npy.read_magic(file)
-            shape, _, dtype = npy.read_array_header_1_0(file)
+            shape, dtype = _read_header(file)
             flags = mmap.MAP_PRIVATE | _MAP_NORESERVE
             return np.ndarray(shape, dtype, mmap.mmap(file.fileno(), 0, flags), file.tell())
 
     def read(self, name: str, start: int = 0, stop: int | None = None) -> NDArray[Any]:
         """A copy of rows `start` to `stop`. Unlike a mapping it keeps no file open."""
         with open(self._file(name), "rb") as file:
-            npy.read_magic(file)
-            (rows, *row_shape), _, dtype = npy.read_array_header_1_0(file)
+            (rows, *row_shape), dtype = _read_header(file)
             wanted = range(rows)[start:stop]
             row_items = math.prod(row_shape)
             skipped = wanted.start * row_items * dtype.itemsize
@@ -96,16 +96,14 @@ class Workspace:
     def read_into(self, name: str, start: int, rows: NDArray[Any]) -> None:
         """Fill `rows`, which has the saved array's type and row shape, from row `start` on."""
         with open(self._file(name), "rb") as file:
-            npy.read_magic(file)
-            header_bytes = int.from_bytes(file.read(2), "little")
-            file.seek(header_bytes + int(start) * rows.strides[0], os.SEEK_CUR)
+            _read_header(file)
+            file.seek(int(start) * rows.strides[0], os.SEEK_CUR)
             if file.readinto(rows.data) != rows.nbytes:
                 raise FionaError(f"{self._file(name)}: this work file is cut off")
 
     def length(self, name: str) -> int:
         with open(self._file(name), "rb") as file:
-            npy.read_magic(file)
-            return npy.read_array_header_1_0(file)[0][0]
+            return _read_header(file)[0][0]
 
     def exists(self, name: str) -> bool:
         return self._file(name).exists()
@@ -142,6 +140,20 @@ class Workspace:
             raise _unwritable(self.path, error) from error
         finally:
             partial.unlink(missing_ok=True)
+
+
+def _read_header(file: BinaryIO) -> tuple[tuple[int, ...], np.dtype]:
+    """The shape and type of an array, whose data comes next in the file."""
+    npy.read_magic(file)
+    size = file.read(2)
+    return _parse_header(size + file.read(int.from_bytes(size, "little")))
+
+
+@functools.lru_cache(_REMEMBERED_HEADERS)
+def _parse_header(header: bytes) -> tuple[tuple[int, ...], np.dtype]:
+    """numpy compiles each header, which takes longer than to map or read a small array."""
+    shape, _, dtype = npy.read_array_header_1_0(io.BytesIO(header))
+    return shape, dtype
 
 
 @contextmanager

@@ -4,6 +4,7 @@ An adapter follows the inserts, which all differ; it goes on in the same way whe
 and it is never read from the other strand. No stretch of a genome or an amplicon does all three.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,6 +26,9 @@ _AGREEMENT = 0.8  # the least that one base follows it
 _DISTINCT_INSERTS = 0.3  # the least share of the words before it that differ
 _FLANK, _SAME_FLANK = 5, 0.2  # the most that the same few bases precede it
 _SAME_CYCLE = 0.7  # the most that it starts at one cycle
+# With fewer reads than this, a genome's repeat may lie on one strand by chance. Then, where the
+# reads part, this share must go on in two ways, as the adapters of two mates do.
+_BEYOND_CHANCE, _IN_TWO_WAYS, _WAY_BASES = 32, 0.7, 6
 _NEAR_END = 16  # tails of so many lengths give its density
 
 
@@ -77,10 +81,18 @@ def _follow(codes: Bytes, starts: Int64s, words: Int32s, places: Int64s) -> Adap
         sequence += "ACGT"[letters.argmax()]
     if len(sequence) < ADAPTER_SEED:
         return None
+    parted = places[tails >= len(sequence) + _WAY_BASES] + len(sequence)
+    if len(places) < _BEYOND_CHANCE and not _go_on_in_two_ways(codes, parted):
+        return None
     near_end = max(1, int((tails < _WORD + _NEAR_END).sum()))
     return Adapter(
         sequence, len(places) / (len(starts) - 1), near_end / _NEAR_END / (len(starts) - 1)
     )
+
+
+def _go_on_in_two_ways(codes: Bytes, places: Int64s) -> bool:
+    ways = Counter(codes[at : at + _WAY_BASES].tobytes() for at in places)
+    return sum(reads for _, reads in ways.most_common(2)) >= _IN_TWO_WAYS * len(places)
 
 
 @kernel

@@ -35,6 +35,7 @@ ANCHOR_PLACE, ANCHOR_NODE, FIRST_MEMBER = range(3)
 HAS_PLAIN_SEED = 8
 SUSPECT = 16
 
+UNIQUE_EXTRA_BASES = 7  # a seed this much longer than k_min does not recur by chance
 BRANCH_SHIFT = 5  # a stretch for branches has 2 ** this bases
 BRANCH_MEMBERS = 16  # their qualities are sample enough, and the node tells their number
 _SMALL_BRANCH = 4  # times smaller than the read's deepest node; a sample finds a larger one
@@ -68,7 +69,7 @@ class Anchored(NamedTuple):
 
 class _Ranking(NamedTuple):
     first_word: Int64s  # by read
-    solid: Int64s  # bits for the bases that solid nodes cover
+    solid: Int64s  # bits for the bases that long solid seeds cover
     choices: Int64s  # by stretch: the best anchor's rank, and then its number
 
 
@@ -166,7 +167,7 @@ def _rank_anchors(
         length, depth = reads.index_words[read] & LENGTH_MASK, solid_depth(node)
         plain = HAS_PLAIN_SEED * (depth > 0 and not node & ABUNDANT)
         reads.flags[read] |= node & (ERRONEOUS | FORKED) | plain
-        if depth:
+        if depth >= min(anchoring.k_min + UNIQUE_EXTRA_BASES, anchoring.k_max):
             start = forward_start(place, depth, length)
             word, bits = np.uint64(first_word[read] + (start >> 6)), low_bits(depth)
             solid[word] |= bits << (start & 63)

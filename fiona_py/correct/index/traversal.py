@@ -27,7 +27,8 @@ from fiona_py.correct.index.suffixes import (
     shared_bases,
 )
 from fiona_py.correct.store.bits import append_bits, bits_at
-from fiona_py.jit import inline_helper, kernel
+from fiona_py.intrinsics import popcount, shift_right
+from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record
 
 NODE = 0
@@ -40,6 +41,10 @@ SPECTRUM_SIZE = 1 << 16
 _MAX_NODE_SIZE = (1 << 20) - 1
 DEEP_NODE = 32  # a vote hears only a sample of a larger node
 _SHARED_COUNT, _SHARED_SHARE = 3, 0.025  # of the parent, for an erroneous child to have company
+_TELLING_BASES = 6  # after a fork, the fewest that tell alleles from places with a seed in common
+_MOST_COMPARED = 4  # solid children; more are a repeat's
+_FEWEST_APART = 8  # reads, for a child to stand alone: fewer may share an error
+_LOW_BITS = 0x5555555555555555  # of each base of a key
 
 
 class Walk(NamedTuple):
@@ -108,6 +113,41 @@ def _node_end(suffixes: Int64s, begin: int, limit: int, depth: int) -> int:
 def _emit(begin: int, end: int, node: int, anchors: Int64s, count: int) -> int:
     anchors[count, NODE], anchors[count, RUN_BEGIN], anchors[count, RUN_END] = node, begin, end
     return count + 1
+
+
+@inline_helper
+def may_be_alleles(key: int, other: int) -> bool:
+    """Do two paths go on alike after they part, but for one edit and one more mismatch?"""
+    shared = shared_bases(key, other)
+    rest = min(key_length(key), key_length(other)) - shared - 1
+    if rest < _TELLING_BASES:
+        return True
+    key, other, is_alike = key << 2 * shared + 1, other << 2 * shared + 1, False
+    for shifted in (key << 2 ^ other << 2, key << 2 ^ other, key ^ other << 2):
+        differing = shift_right(shifted, 64 - 2 * rest)
+        is_alike |= popcount((differing | differing >> 1) & _LOW_BITS) <= 1
+    return is_alike
+
+
+@inline_helper
+def _typical_key(suffixes: Int64s, child: Pending) -> int:
+    return suffixes[np.uint64(child.begin + child.end >> 1), KEY]
+
+
+@helper
+def _mark_forks(suffixes: Int64s, base: int, walk: Walk, children: Sequence[Pending]) -> None:
+    """Most forks are by chance: a short seed recurs elsewhere, and those reads are no witnesses."""
+    for i in range(len(children)):
+        child, size = children[i], children[i].end - children[i].begin
+        is_forked = len(children) > _MOST_COMPARED or size < _FEWEST_APART
+        for j in range(0 if is_forked else len(children)):
+            keys = _typical_key(suffixes, child), _typical_key(suffixes, children[j])
+            is_forked |= i != j and may_be_alleles(*keys)
+        if is_forked:
+            child.node |= FORKED
+        else:
+            flags = child.node & FORKED | ABUNDANT * (size > walk.abundant_size)
+            child.node = make_node(base + child.begin, size) | flags
 
 
 @kernel
@@ -203,6 +243,5 @@ def traverse_bucket(
                 for i in range(first_anchor, count):
                     anchors[i, NODE] &= ~ERRONEOUS
             elif pending > first_solid + 1:
-                for i in range(first_solid, pending):
-                    stack[i].node |= FORKED
+                _mark_forks(suffixes, base, walk, stack[first_solid:pending])
     return count

@@ -41,10 +41,10 @@ class Rules(Record):
     most_witnesses: int
     variant_odds: float
     variant_balance: float
-    survivor_odds: float
     rare_variant_odds: float
     keeps_commonest_only: bool
     is_converted: bool  # as by bisulfite
     is_slippery: bool  # most errors are in the lengths of homopolymers
     glances: bool  # a first look with very few witnesses settles most reads
     is_trial: bool
+    is_later_round: bool  # its witnesses have been corrected

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fiona_py.arrays import Int32s, Int64s
-from fiona_py.intrinsics import popcount, prefetch, shift_right, wrapping_multiply
+from fiona_py.hashing import hash_slot
+from fiona_py.intrinsics import popcount, prefetch
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.mapper.compressive.homology.blocks import TILE_BITS
 from fiona_py.mapper.compressive.homology.traversal import (
@@ -24,7 +25,6 @@ from fiona_py.mapper.compressive.linking import UNLINKED, ReadKmers, edits_at, s
 
 PLACEMENTS_AT_ONCE = 1 << 16
 _NO_PLACEMENT = -(1 << 62)
-_GOLDEN_RATIO = -0x61C8864680B583EB
 _LOOK_AHEAD = 16
 
 
@@ -115,7 +115,7 @@ def _drop_repeats(placements: Int64s, first: int, end: int, seen: Int64s) -> int
     kept = first
     for index in range(first, end):
         placement = placements[index]
-        slot = shift_right(wrapping_multiply(placement, _GOLDEN_RATIO), 64 - bits)
+        slot = hash_slot(placement, bits)
         while seen[slot] != _NO_PLACEMENT and seen[slot] != placement:
             slot = (slot + 1) & ((1 << bits) - 1)
         placements[kept] = placement

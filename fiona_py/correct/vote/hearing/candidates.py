@@ -11,6 +11,7 @@ from fiona_py.correct.index.anchors import (
     BRANCH_MEMBERS,
     BRANCH_SHIFT,
     FIRST_MEMBER,
+    UNIQUE_EXTRA_BASES,
     Anchored,
     Anchoring,
     first_branch,
@@ -21,7 +22,8 @@ from fiona_py.correct.index.suffixes import READ_SHIFT, place_offset, place_stra
 from fiona_py.correct.index.traversal import node_size, solid_depth
 from fiona_py.correct.vote import priors
 from fiona_py.correct.vote.hearing.window import Window
-from fiona_py.intrinsics import leading_zeros, prefetch, shift_right, wrapping_multiply
+from fiona_py.hashing import hash_slot
+from fiona_py.intrinsics import leading_zeros, prefetch
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import LENGTH_MASK, PackedReads
@@ -31,7 +33,6 @@ MAX_SCORE = 255
 MAX_BRANCHES = (MAX_COLUMNS >> BRANCH_SHIFT) + 1
 MAX_SUMMONED = MAX_BRANCHES * BRANCH_MEMBERS + 1
 _FEW_BITS = 6
-_HASH_FACTOR = -0x61C8864680B583EB
 _SAME_OVERLAP = CENTRE - 4  # diagonals this close are one overlap with indels
 
 
@@ -62,14 +63,9 @@ class Candidates(Record):
 
 
 @inline_helper
-def _first_slot(candidates: Candidates, candidate: int) -> int:
-    return shift_right(wrapping_multiply(candidate, _HASH_FACTOR), 64 - candidates.table_bits)
-
-
-@inline_helper
 def find_candidate(candidates: Candidates, candidate: int) -> int:
     """Its number, or -1."""
-    slot = _first_slot(candidates, candidate)
+    slot = hash_slot(candidate, candidates.table_bits)
     known = candidates.slots[np.uint64(slot)]
     while known >= 0 and candidates.candidate[np.uint64(known)] != candidate:
         slot = (slot + 1) & ((1 << candidates.table_bits) - 1)
@@ -105,7 +101,7 @@ def _enter(
     on_reverse = place_strand(anchor)
     candidate = place >> READ_SHIFT << 1 | place_strand(place) ^ on_reverse
     position = (place_offset(anchor) - place_offset(place)) << 1 | on_reverse
-    slot = _first_slot(candidates, candidate)
+    slot = hash_slot(candidate, candidates.table_bits)
     known = candidates.slots[np.uint64(slot)]
     while known >= 0 and not _is_same(window, candidates, store, known, candidate, position):
         slot = (slot + 1) & ((1 << candidates.table_bits) - 1)
@@ -145,7 +141,7 @@ def list_candidates(
         node = reads.stretches[stretch, ANCHOR_NODE]
         members += member_count(node, anchoring)
         candidates.deepest = max(candidates.deepest, node_size(node))
-        is_long = solid_depth(node) >= anchoring.k_min + priors.UNIQUE_EXTRA_BASES
+        is_long = solid_depth(node) >= anchoring.k_min + UNIQUE_EXTRA_BASES
         candidates.in_repeat |= is_long & (node_size(node) > anchoring.repeat_size)
     branches = _stretches(window, first_branch(reads, read), BRANCH_SHIFT, anchoring.k_min)
     branch_members = 0

@@ -10,7 +10,8 @@ from fiona_py.correct.vote.hearing.weights import Pileup
 from fiona_py.correct.vote.hearing.window import Window
 from fiona_py.correct.vote.hearing.witnesses import Witnesses
 from fiona_py.correct.vote.rules import Rules
-from fiona_py.intrinsics import funnel_right, popcount, shift_right, wrapping_multiply
+from fiona_py.hashing import hash_slot
+from fiona_py.intrinsics import funnel_right, popcount
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import (
@@ -26,7 +27,6 @@ from fiona_py.seqio.packed import (
 _CHUNKS = 5  # of a mate that are compared
 _WORD, _WORD_STEP = 14, 7  # bases by which two mates are found to overlap, and from one to the next
 _SLOT_BITS = 11
-_HASH_FACTOR = -0x61C8864680B583EB
 
 
 class Kin(Record):
@@ -70,7 +70,7 @@ def _slot(planes: Int64s, at: int) -> int:
     chunk, mask = at >> 6, (1 << _WORD) - 1
     low = funnel_right(planes[chunk + 1, LOW], planes[chunk, LOW], at) & mask
     high = funnel_right(planes[chunk + 1, HIGH], planes[chunk, HIGH], at) & mask
-    return shift_right(wrapping_multiply(low << _WORD | high, _HASH_FACTOR), 64 - _SLOT_BITS)
+    return hash_slot(low << _WORD | high, _SLOT_BITS)
 
 
 @helper

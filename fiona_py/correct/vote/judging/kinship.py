@@ -14,13 +14,12 @@ from fiona_py.correct.store.edits import SUBSTITUTE, edit_kind
 from fiona_py.correct.vote import priors
 from fiona_py.correct.vote.hearing.sites import OWN, Hearing, Site
 from fiona_py.correct.vote.judging.verdict import Verdict
-from fiona_py.intrinsics import shift_right, wrapping_multiply
+from fiona_py.hashing import hash_slot
 from fiona_py.jit import helper, inline_helper
 from fiona_py.records import Record, array_field
 
 _SLOT_BITS = 13
 _MOST_READS = 3 << _SLOT_BITS >> 2
-_HASH_FACTOR = -0x61C8864680B583EB
 
 
 class Kinship(Record):
@@ -40,7 +39,7 @@ def forget_kin(kinship: Kinship) -> None:
 
 @inline_helper
 def _slot(kinship: Kinship, read: int) -> int:
-    slot = shift_right(wrapping_multiply(read, _HASH_FACTOR), 64 - _SLOT_BITS)
+    slot = hash_slot(read, _SLOT_BITS)
     while kinship.owner[slot] == kinship.suspect and kinship.read[slot] != read:
         slot = (slot + 1) & ((1 << _SLOT_BITS) - 1)
     return slot

@@ -16,6 +16,7 @@ from fiona_py.intrinsics import leading_zeros
 from fiona_py.jit import helper, inline_helper
 
 _NOT_SCATTERED = -1
+_FLANKS = 2  # bases of a site
 
 
 @inline_helper
@@ -92,6 +93,9 @@ def judge_length(hearing: Hearing, rules: Rules, site: Site, jury: Jury, verdict
     is_long = hearing.window.is_piece
     peak = _nearest_peak(site, ballot, total) if is_long else _sure_median(site, ballot, total)
     if peak == _NOT_SCATTERED:
+        return
+    if not is_long and own_length - _FLANKS > priors.LONGEST_COUNTED_RUN:
+        verdict.log_odds = min(verdict.log_odds, 0.0)
         return
     if not is_long and peak == verdict.rival and verdict.log_odds > priors.CLOSE_ABOVE:
         return

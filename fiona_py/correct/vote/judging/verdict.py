@@ -138,6 +138,7 @@ class Rates(NamedTuple):
     """Log chances of the edits from the suspect's allele to the rival, taken together."""
 
     kind: int  # of the last
+    longest_run: int  # that one of them lengthens or shortens
     rival_prior: float  # the rival's odds as a sequence
     misread: float  # that a typical read of the rival shows the suspect's allele
     misread_back: float  # and the other way round
@@ -149,17 +150,27 @@ class Rates(NamedTuple):
 def _rates(rules: Rules, ballot: Ballot) -> Rates:
     odds = misread = misread_back = variant = 0.0
     kind: int = SUBSTITUTE
+    longest_run = 0
     for i in range(ballot.edit_count):
         further = priors.AFTER_SUBSTITUTION if kind == SUBSTITUTE else priors.AFTER_GAP
         edit: int = ballot.edits[i]
         kind, run = edit_kind(edit), edit_run(edit)
+        longest_run = max(longest_run, run * (kind in (DELETE, LENGTHEN)))
         variant += further if i else priors.INDEL_VARIANT * (kind != SUBSTITUTE)
         odds += float(rules.odds[kind, run])
         misread += float(rules.misread[kind, run])
         misread_back += float(rules.misread_back[kind, run])
     prior, burst = odds - misread, ballot.burst_odds
     own_misread = max(burst, ballot.repair_odds - prior)
-    return Rates(kind, prior, max(misread, burst), max(misread_back, burst), own_misread, variant)
+    return Rates(
+        kind,
+        longest_run,
+        prior,
+        max(misread, burst),
+        max(misread_back, burst),
+        own_misread,
+        variant,
+    )
 
 
 @inline_helper
@@ -229,8 +240,9 @@ def _consensus_doubt(hearing: Hearing, rules: Rules, rates: Rates, survivors: fl
     doubt = priors.CONSENSUS_DOUBT
     if hearing.window.is_piece:  # long reads are corrected for an assembler, which wants agreement
         return doubt
+    doubt += priors.LONG_RUN_DOUBT * max(0, rates.longest_run - priors.LONGEST_COUNTED_RUN)
     doubt += priors.SLIPPERY_DOUBT * math.exp(min(rates.misread, rates.misread_back))
-    is_inflated = rules.survivor_odds > 0 and rates.kind != SUBSTITUTE
+    is_inflated = rules.is_later_round and rates.kind != SUBSTITUTE
     return doubt + priors.INFLATED_DOUBT * min(1.0, survivors) * is_inflated
 
 
@@ -257,7 +269,7 @@ def _is_slippage(ballot: Ballot, verdict: Verdict) -> bool:
 @inline_helper
 def _awaits_other_seeds(hearing: Hearing, rules: Rules, verdict: Verdict) -> bool:
     """In a very deep place only a seed finds the supporters, and this round's may miss the site."""
-    is_first_round = not (rules.survivor_odds or rules.is_trial)
+    is_first_round = not (rules.is_later_round or rules.is_trial)
     is_unsupported = (
         verdict.own_support < priors.LONE_VOTE and verdict.log_odds < priors.PLAIN_ERROR
     )
@@ -320,7 +332,7 @@ def judge_site(
     change, keep = _log_sum(only_rival, both_rival), _log_sum(only_own, both_own)
     if _is_strand_artefact(ballot, rival):
         ceiling = min(ceiling, 0.0)
-    survival = rules.survivor_odds * min(survivors, priors.SURVIVORS)
+    survival = priors.SURVIVOR_ODDS * min(survivors, priors.SURVIVORS) * rules.is_later_round
     verdict.log_odds = min(change - keep - survival, ceiling)
     if _awaits_other_seeds(hearing, rules, verdict):
         verdict.log_odds = min(verdict.log_odds, 0.0)
