@@ -27,7 +27,7 @@ _HIGHEST_ESTIMATED_RATE = 0.05  # past it, lone seeds are likelier foreign or sh
 _LOWEST_OVERLAP_RATE, _HIGHEST_OVERLAP_RATE = 0.004, 0.4
 # Each strand's sample holds this many suffixes for a base of the genome, this many for a read,
 # and this share of all, at least.
-_SUFFIXES_PER_GENOME_BASE, _SUFFIXES_PER_READ, _SPARSEST = 1.7, 7.0, 1 / 12
+_SUFFIXES_PER_GENOME_BASE, _SUFFIXES_PER_READ, _SPARSEST = 1.7, 7.0, 1 / 20
 # Once the open reads touch less than this share of the genome, they can afford more seeds.
 _LITTLE_OPEN, _MOST_BOOST = 0.1, 4.0
 

@@ -7,6 +7,8 @@ import pytest
 
 from evaluation.libraries import LIBRARIES, NEXTERA, Molecule, harm_of, sequence
 from fiona_py import CorrectionOptions, OptionError, correct_file, correct_sequences
+from fiona_py.correct.estimate.adapters import find_adapters
+from fiona_py.seqio.reads.batch import make_batch
 from tests.cli.small_sample import correct
 from tests.correct.sampling import sample_reads
 from tests.support import fastq_text, parse_records, random_bases, reverse_complement
@@ -71,6 +73,22 @@ def test_a_plain_library_has_no_findings(tmp_path, depth, has_qualities):
         run = run._replace(qualities=["I" * len(read) for read in run.reads])
     _, result = corrected(tmp_path, run)
     assert result.findings == () and result.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("sequels", "adapters"),
+    [
+        ([random_bases(20, seed) for seed in range(12)], []),
+        (["ACACGTCTGAACTCCAGTCA", "GTCGTGTAGGGAAAGAGTGT"] * 6, ["AGATCGGAAGAGC"]),
+    ],
+)
+def test_a_repeat_on_one_strand_of_a_few_reads_is_no_adapter(sequels, adapters):
+    reads = [
+        (random_bases(40 + number, 100 + number) + "AGATCGGAAGAGC" + sequel).encode()
+        for number, sequel in enumerate(sequels)
+    ]
+    found = find_adapters([make_batch([b""] * len(reads), reads)])
+    assert [adapter.sequence for adapter in found] == adapters
 
 
 def test_an_uneven_sample_is_not_reported_as_deep(tmp_path):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pydivsufsort import divsufsort
 
+from fiona_py.correct.index.anchors import SUSPECT, Anchoring, choose_anchors
 from fiona_py.correct.index.suffixes import (
     ALL_SEEDS,
     READ_SHIFT,
@@ -32,12 +33,13 @@ from fiona_py.correct.index.traversal import (
     ERRONEOUS,
     FORKED,
     Walk,
+    make_node,
     node_first,
     node_size,
     solid_depth,
 )
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.packed import pack_reads
+from fiona_py.seqio.packed import OPEN, pack_reads
 from fiona_py.seqio.reads.batch import make_batch
 from tests.support import random_bases, reverse_complement
 
@@ -188,3 +190,38 @@ def test_traversal_agrees_with_counting_prefixes(tmp_path, cutoff):
         members = places[node_first(node) :][: node_size(node)]
         assert [texts[member][:8] for member in members] == [text[:8]] * counts[text[:8]]
     assert any(node & ERRONEOUS for node, _ in anchors) and any(n & FORKED for n, _ in anchors)
+
+
+SEED = "GATTACAGGC"
+
+
+@pytest.mark.parametrize(
+    ("sequel", "reads", "is_forked", "witnesses"),
+    [
+        ("CTCAGTCCAT", 10, True, 20),  # a substitution
+        ("TCAGTCCATG", 10, True, 20),  # a deletion
+        ("CATCAGTCCA", 10, True, 20),  # an insertion
+        ("CTCAGACCAT", 10, True, 20),  # two substitutions
+        ("ATCAGGATTC", 10, True, 20),  # too late to tell
+        ("CGGTCAATGC", 10, False, 10),  # another place
+        ("CGGTCAATGC", 3, True, 13),  # or a few reads with errors
+    ],
+)
+def test_a_seed_that_recurs_by_chance_is_no_fork(tmp_path, sequel, reads, is_forked, witnesses):
+    texts = [SEED + sequel] * reads + [SEED + "ATCAGTCCAT"] * 10
+    _, anchors, _ = build(tmp_path, texts, Seeding(10, 20, ALL_SEEDS, 0, False))
+    (node,) = (node for node, place in anchors if place >> 1 == 0)  # the first read's first seed
+    assert (bool(node & FORKED), node_size(node)) == (is_forked, witnesses)
+
+
+@pytest.mark.parametrize(("last_seed", "is_suspect"), [(24, False), (21, False), (20, True)])
+def test_a_short_seed_does_not_vouch_for_a_reads_end(last_seed, is_suspect):
+    """With an error in it, it may be solid all the same, as another place's."""
+    anchors = np.array(
+        [
+            (make_node(0, 30) | depth << 3, offset << 2 | 1)
+            for offset, depth in [(0, 24), (40 - last_seed, last_seed)]
+        ]
+    )
+    reads, _ = choose_anchors(anchors, 0, np.array([OPEN | 40]), Anchoring(14, 24, 4, 32, 50, 96))
+    assert bool(reads.flags[0] & SUSPECT) == is_suspect

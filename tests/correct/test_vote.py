@@ -182,3 +182,19 @@ def test_log_beta_against_lgamma():
         a, b = (math.exp(rng.uniform(-1, 14)) for _ in range(2))
         exact = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
         assert log_beta(a, b) == pytest.approx(exact, abs=1e-4)
+
+
+@pytest.mark.parametrize(("run", "is_changed"), [(7, True), (14, False)])
+def test_scattered_lengths_move_to_their_median_unless_most_reads_may_be_wrong(run, is_changed):
+    suspect, before = "GATTACAGGC" + "A" * run + "GTCAGTCCATG", "." * 10
+    voted = vote(
+        f"""
+        {suspect}
+        {before}-{"." * (run + 10)}  x7
+        {before}-{"." * (run + 10)}  x7 <
+        {before}--{"." * (run + 9)}  x3
+        {"." * len(suspect)}  x2 <
+        """,
+        is_slippery=True,
+    )
+    assert voted.corrected == (suspect.replace("AA", "A", 1) if is_changed else suspect)

@@ -7,7 +7,8 @@ from fiona_py.align.overlap import Overlaps, align_overlaps
 from fiona_py.correct.index.anchors import Anchored, Anchoring
 from fiona_py.correct.vote import priors
 from fiona_py.correct.vote.editing import Editing
-from fiona_py.correct.vote.hearing.candidates import Candidates, list_candidates, list_few
+from fiona_py.correct.vote.hearing.candidates import Candidates, list_candidates
+from fiona_py.correct.vote.hearing.glance import list_few
 from fiona_py.correct.vote.hearing.mates import Kin, Mates, ask_mates, find_mate
 from fiona_py.correct.vote.hearing.sites import MAX_SITES, OWN, Disputes, Hearing, Site, find_sites
 from fiona_py.correct.vote.hearing.weights import Pileup, weigh_witnesses
@@ -112,7 +113,7 @@ def _is_plain(stages: Stages) -> bool:
     is_plain = stages.disputes.thinnest >= priors.THIN_COVER and pileup.accepted > count - 1.5
     for i in range(stages.disputes.count):
         verdict = stages.verdicts[i]
-        is_error = verdict.log_odds >= priors.PLAIN_ERROR and not verdict.own_support
+        is_error = verdict.log_odds >= priors.GLANCED_ERROR and not verdict.own_support
         is_error &= verdict.dissent < priors.LONE_VOTE
         is_right = verdict.own_support >= 2 * priors.LONE_VOTE + verdict.support
         is_plain &= is_error or (is_right and verdict.rival != OWN)

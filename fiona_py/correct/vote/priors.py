@@ -6,7 +6,7 @@ What can be learned from the reads is in `rules.py` instead.
 # Choosing witnesses.
 GLANCE_MEMBERS = 7  # heard from each end's seed at a first glance: enough to cover every base
 CHANCE_BRANCH = 2  # reads may share an error by chance; a larger branch needs a full hearing
-PLAIN_ERROR = 4.0  # the odds from which a glance's unanimous verdict stands
+GLANCED_ERROR = 6.0  # the odds from which a glance stands, though it may hear one haplotype only
 FIRST_WITNESSES = 24  # heard in the first round: enough to tell a heterozygous site from an error
 LATER_WITNESSES = 48  # heard in later rounds, whose few suspects are the hard ones
 LONG_WITNESSES = 40  # heard for a long read, which has too many sites for a second look
@@ -121,6 +121,7 @@ UNKNOWN_BASE_ODDS = 8.0  # per witness, on replacing an N, which cannot be right
 SURVIVOR_ODDS = 0.5  # per supporter after the first round, since corrections inflate the majority
 SURVIVORS = 3.0  # the most supporters that count so
 VERY_DEEP = 500  # reads, of which the witnesses are too small a sample to show a rare allele
+PLAIN_ERROR = 4.0  # the odds from which such a sample settles a site all the same
 CLEAN_STRAND = 3.0  # reads of one strand that clear an allele, if next to none there has the rival
 STRAND_NOISE = 0.1  # that is, this share at most
 

@@ -32,7 +32,6 @@ MAX_CANDIDATES = 1 << 14
 MAX_SCORE = 255
 MAX_BRANCHES = (MAX_COLUMNS >> BRANCH_SHIFT) + 1
 MAX_SUMMONED = MAX_BRANCHES * BRANCH_MEMBERS + 1
-_FEW_BITS = 6
 _SAME_OVERLAP = CENTRE - 4  # diagonals this close are one overlap with indels
 
 
@@ -94,7 +93,7 @@ def _is_same(
 
 
 @inline_helper
-def _enter(
+def enter_candidate(
     window: Window, store: PackedReads, anchor: int, place: int, candidates: Candidates
 ) -> int:
     """The number of the candidate that has the anchor's seed at `place`. A new one scores 0."""
@@ -170,7 +169,7 @@ def list_candidates(
             place = reads.members[np.uint64(member)]
             if place >> READ_SHIFT == window.read_in_store:
                 continue
-            at = np.uint64(_enter(window, store, anchor, place, candidates))
+            at = np.uint64(enter_candidate(window, store, anchor, place, candidates))
             if not candidates.score[at]:
                 candidates.first_seed[at] = seed_start
             candidates.last_seed[at] = seed_start
@@ -187,52 +186,6 @@ def list_candidates(
         candidates.mate = find_candidate(candidates, window.mate_in_store << 1 | 1)
         if candidates.mate >= 0:
             _summon(candidates.mate, 1.0, candidates)
-
-
-@inline_helper
-def _solid_stretch(reads: Anchored, stretch: int, end: int, step: int) -> int:
-    while stretch != end and not solid_depth(reads.stretches[stretch, ANCHOR_NODE]):
-        stretch += step
-    return stretch
-
-
-@kernel
-def list_few(
-    window: Window,
-    store: PackedReads,
-    reads: Anchored,
-    anchoring: Anchoring,
-    candidates: Candidates,
-) -> bool:
-    """Some overlaps at either end of a short read, unless it holds a variant or a repeat."""
-    read = window.read_in_group
-    first, end = reads.first_stretch[read], first_branch(reads, read)
-    is_ordinary = not (window.is_forked or window.is_piece)
-    candidates.deepest = 0
-    for stretch in range(first, end):
-        size = node_size(reads.stretches[stretch, ANCHOR_NODE])
-        candidates.deepest = max(candidates.deepest, size)
-    is_ordinary &= candidates.deepest <= anchoring.repeat_size
-    for stretch in range(end, reads.first_stretch[read + 1]):
-        is_ordinary &= node_size(reads.stretches[stretch, ANCHOR_NODE]) <= priors.CHANCE_BRANCH
-    leftmost = _solid_stretch(reads, first, end, 1)
-    if not is_ordinary or leftmost == end:
-        return False
-    candidates.table_bits, candidates.in_repeat, candidates.mate = _FEW_BITS, False, -1
-    candidates.count = candidates.summoned_count = candidates.branches = 0
-    for slot in range(1 << _FEW_BITS):
-        candidates.slots[slot] = -1
-    for stretch in (leftmost, _solid_stretch(reads, end - 1, leftmost, -1)):
-        node, anchor = reads.stretches[stretch, ANCHOR_NODE], reads.stretches[stretch, ANCHOR_PLACE]
-        members = member_count(node, anchoring)
-        taken = min(members, priors.GLANCE_MEMBERS)
-        for i in range(taken):
-            # Members are in the order of what follows the seed, so those that end early are first.
-            member = reads.stretches[stretch, FIRST_MEMBER] + (2 * i + 1) * members // (2 * taken)
-            place = reads.members[np.uint64(member)]
-            if place >> READ_SHIFT not in (window.read_in_store, window.mate_in_store):
-                _enter(window, store, anchor, place, candidates)
-    return True
 
 
 @inline_helper
@@ -263,7 +216,7 @@ def _summon_branch(
     for member in range(first_member, first_member + taken):
         place = reads.members[member]
         if place >> READ_SHIFT != window.read_in_store:
-            number = _enter(window, store, anchor, place, candidates)
+            number = enter_candidate(window, store, anchor, place, candidates)
             _summon(number, max(1.0, (node_size(node) - 1) / taken), candidates)
     begin = forward_start(anchor, anchoring.k_max, window.read_length)
     first, shift = reads.first_stretch[window.read_in_group], anchoring.stretch_shift

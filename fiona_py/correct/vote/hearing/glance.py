@@ -1,0 +1,68 @@
+"""The few candidates for a first glance at a short read: some from a seed at either end."""
+
+import numpy as np
+
+from fiona_py.correct.index.anchors import (
+    ANCHOR_NODE,
+    ANCHOR_PLACE,
+    FIRST_MEMBER,
+    Anchored,
+    Anchoring,
+    first_branch,
+    member_count,
+)
+from fiona_py.correct.index.suffixes import READ_SHIFT
+from fiona_py.correct.index.traversal import node_size, solid_depth
+from fiona_py.correct.vote import priors
+from fiona_py.correct.vote.hearing.candidates import Candidates, enter_candidate
+from fiona_py.correct.vote.hearing.window import Window
+from fiona_py.jit import inline_helper, kernel
+from fiona_py.seqio.packed import PackedReads
+
+_FEW_BITS = 6
+
+
+@inline_helper
+def _solid_stretch(reads: Anchored, stretch: int, end: int, step: int) -> int:
+    while stretch != end and not solid_depth(reads.stretches[stretch, ANCHOR_NODE]):
+        stretch += step
+    return stretch
+
+
+@kernel
+def list_few(
+    window: Window,
+    store: PackedReads,
+    reads: Anchored,
+    anchoring: Anchoring,
+    candidates: Candidates,
+) -> bool:
+    """Some overlaps at either end of a short read, unless it holds a variant or a repeat."""
+    read = window.read_in_group
+    first, end = reads.first_stretch[read], first_branch(reads, read)
+    is_ordinary = not (window.is_forked or window.is_piece)
+    candidates.deepest = 0
+    for stretch in range(first, end):
+        size = node_size(reads.stretches[stretch, ANCHOR_NODE])
+        candidates.deepest = max(candidates.deepest, size)
+    is_ordinary &= candidates.deepest <= anchoring.repeat_size
+    for stretch in range(end, reads.first_stretch[read + 1]):
+        is_ordinary &= node_size(reads.stretches[stretch, ANCHOR_NODE]) <= priors.CHANCE_BRANCH
+    leftmost = _solid_stretch(reads, first, end, 1)
+    if not is_ordinary or leftmost == end:
+        return False
+    candidates.table_bits, candidates.in_repeat, candidates.mate = _FEW_BITS, False, -1
+    candidates.count = candidates.summoned_count = candidates.branches = 0
+    for slot in range(1 << _FEW_BITS):
+        candidates.slots[slot] = -1
+    for stretch in (leftmost, _solid_stretch(reads, end - 1, leftmost, -1)):
+        node, anchor = reads.stretches[stretch, ANCHOR_NODE], reads.stretches[stretch, ANCHOR_PLACE]
+        members = member_count(node, anchoring)
+        taken = min(members, priors.GLANCE_MEMBERS)
+        for i in range(taken):
+            # Members are in the order of what follows the seed, so those that end early are first.
+            member = reads.stretches[stretch, FIRST_MEMBER] + (2 * i + 1) * members // (2 * taken)
+            place = reads.members[np.uint64(member)]
+            if place >> READ_SHIFT not in (window.read_in_store, window.mate_in_store):
+                enter_candidate(window, store, anchor, place, candidates)
+    return True
