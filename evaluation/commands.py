@@ -8,7 +8,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +22,7 @@ RAZERS3 = ("env", "OMP_WAIT_POLICY=passive", "razers3")  # so that waiting takes
 SEQAN_FOLDER = "/usr/lib/seqan/bin"  # Debian keeps most of seqan-apps off PATH
 SECONDS_BETWEEN_SAMPLES = 0.1
 MOST_SAMPLES_SKIPPED = 4
+SAMPLER_CORES = 0.03
 DISK_BLOCK_BYTES = 512
 
 
@@ -102,22 +103,19 @@ def fastest_of(
 
 
 def _sample_size(folder: Path, sizes: list[int], finished: threading.Event) -> None:
-    """As often as a twentieth of a core allows."""
-    pause = 0.0
-    while not finished.wait(pause):
-        start, blocks = time.thread_time(), 0
+    for _ in _sampling_turns(0.01, finished):
+        blocks = 0
         for parent, _, names in os.walk(folder):
             for name in names:
                 with suppress(FileNotFoundError):
                     blocks += os.stat(f"{parent}/{name}").st_blocks
         sizes.append(DISK_BLOCK_BYTES * blocks)
-        pause = max(20 * (time.thread_time() - start), 0.01)
 
 
 def _sample_memory(pid: int, samples: list[int], finished: threading.Event) -> None:
     """PSS is costly to read, so it is read when RSS is at a new high, and otherwise seldom."""
     highest_rss = skipped = 0
-    while not finished.wait(SECONDS_BETWEEN_SAMPLES):
+    for _ in _sampling_turns(SECONDS_BETWEEN_SAMPLES, finished):
         with suppress(psutil.Error):
             root = psutil.Process(pid)
             tree = [root, *root.children(recursive=True)]
@@ -126,3 +124,12 @@ def _sample_memory(pid: int, samples: list[int], finished: threading.Event) -> N
             if rss > highest_rss or skipped > MOST_SAMPLES_SKIPPED:
                 samples.append(sum(process.memory_full_info().pss for process in tree))
                 highest_rss, skipped = max(highest_rss, rss), 0
+
+
+def _sampling_turns(shortest_pause: float, finished: threading.Event) -> Iterator[None]:
+    """Further apart where a sample costs much, lest watching slow down what is timed."""
+    pause = shortest_pause
+    while not finished.wait(pause):
+        start = time.thread_time()
+        yield
+        pause = max((time.thread_time() - start) / SAMPLER_CORES, shortest_pause)

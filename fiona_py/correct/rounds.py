@@ -128,7 +128,7 @@ class Engine:
             for of_source in rules:
                 of_source.is_trial = is_trial
             common = settings.anchoring, rules, history.protection, self._plan.most_members
-            return [VoteTask(self._folder, rounds, *each, *common) for each in wave]
+            return [VoteTask(self._folder, rounds, own, anchors, *common) for own, anchors in wave]
 
         with progress(step, 100, "%") as self._advance:
             self._percent = 0.0

@@ -34,7 +34,7 @@ from fiona_py.records import Record
 NODE = 0
 RUN_BEGIN, RUN_END = 1, 2  # the suffixes that share an anchor, while their bucket is walked
 ERRONEOUS = 1  # the suffix leaves a solid path
-FORKED = 2  # its path parts from a solid one with company: another repeat copy or haplotype
+FORKED = 2  # its path parts from a solid one with company: a haplotype or strain, it may be
 ABUNDANT = 4  # its seed is among the most frequent
 
 SPECTRUM_SIZE = 1 << 16
@@ -44,6 +44,7 @@ _SHARED_COUNT, _SHARED_SHARE = 3, 0.025  # of the parent, for an erroneous child
 _TELLING_BASES = 6  # after a fork, the fewest that tell alleles from places with a seed in common
 _MOST_COMPARED = 4  # solid children; more are a repeat's
 _FEWEST_APART = 8  # reads, for a child to stand alone: fewer may share an error
+_WHOLE_COPY = 0.35  # of the repeat size: more reads than one haplotype has, as a rule
 _LOW_BITS = 0x5555555555555555  # of each base of a key
 
 
@@ -116,7 +117,7 @@ def _emit(begin: int, end: int, node: int, anchors: Int64s, count: int) -> int:
 
 
 @inline_helper
-def may_be_alleles(key: int, other: int) -> bool:
+def _may_be_alleles(key: int, other: int) -> bool:
     """Do two paths go on alike after they part, but for one edit and one more mismatch?"""
     shared = shared_bases(key, other)
     rest = min(key_length(key), key_length(other)) - shared - 1
@@ -136,13 +137,17 @@ def _typical_key(suffixes: Int64s, child: Pending) -> int:
 
 @helper
 def _mark_forks(suffixes: Int64s, base: int, walk: Walk, children: Sequence[Pending]) -> None:
-    """Most forks are by chance: a short seed recurs elsewhere, and those reads are no witnesses."""
+    """Most forks part no alleles, but places: repeat copies, or those with a seed in common."""
+    reads = 0
+    for i in range(len(children)):
+        reads += children[i].end - children[i].begin
     for i in range(len(children)):
         child, size = children[i], children[i].end - children[i].begin
-        is_forked = len(children) > _MOST_COMPARED or size < _FEWEST_APART
-        for j in range(0 if is_forked else len(children)):
+        is_whole_copy = reads > walk.repeat_size and size > _WHOLE_COPY * walk.repeat_size
+        is_forked = size < _FEWEST_APART or (len(children) > _MOST_COMPARED and not is_whole_copy)
+        for j in range(0 if is_forked or is_whole_copy else len(children)):
             keys = _typical_key(suffixes, child), _typical_key(suffixes, children[j])
-            is_forked |= i != j and may_be_alleles(*keys)
+            is_forked |= i != j and _may_be_alleles(*keys)
         if is_forked:
             child.node |= FORKED
         else:

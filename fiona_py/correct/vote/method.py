@@ -91,7 +91,7 @@ def vote_on_window(evidence: Evidence, stages: Stages) -> None:
     window, candidates, pileup = hearing.window, hearing.candidates, hearing.pileup
 
     if rules.glances and list_few(window, store, reads, anchoring, candidates):
-        hear_and_judge(evidence, stages, candidates.count, False)
+        hear_and_judge(evidence, stages, candidates.count, candidates.in_repeat)
         if _is_plain(stages):
             return
     list_candidates(window, store, reads, anchoring, candidates)

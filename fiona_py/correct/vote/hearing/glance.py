@@ -23,8 +23,13 @@ _FEW_BITS = 6
 
 
 @inline_helper
-def _solid_stretch(reads: Anchored, stretch: int, end: int, step: int) -> int:
-    while stretch != end and not solid_depth(reads.stretches[stretch, ANCHOR_NODE]):
+def _single_copy_stretch(
+    reads: Anchored, anchoring: Anchoring, stretch: int, end: int, step: int
+) -> int:
+    while stretch != end:
+        node = reads.stretches[stretch, ANCHOR_NODE]
+        if solid_depth(node) and node_size(node) <= anchoring.repeat_size:
+            break
         stretch += step
     return stretch
 
@@ -37,7 +42,7 @@ def list_few(
     anchoring: Anchoring,
     candidates: Candidates,
 ) -> bool:
-    """Some overlaps at either end of a short read, unless it holds a variant or a repeat."""
+    """False if the read may hold a variant, or has no seed of a single copy."""
     read = window.read_in_group
     first, end = reads.first_stretch[read], first_branch(reads, read)
     is_ordinary = not (window.is_forked or window.is_piece)
@@ -45,17 +50,17 @@ def list_few(
     for stretch in range(first, end):
         size = node_size(reads.stretches[stretch, ANCHOR_NODE])
         candidates.deepest = max(candidates.deepest, size)
-    is_ordinary &= candidates.deepest <= anchoring.repeat_size
     for stretch in range(end, reads.first_stretch[read + 1]):
         is_ordinary &= node_size(reads.stretches[stretch, ANCHOR_NODE]) <= priors.CHANCE_BRANCH
-    leftmost = _solid_stretch(reads, first, end, 1)
+    leftmost = _single_copy_stretch(reads, anchoring, first, end, 1)
     if not is_ordinary or leftmost == end:
         return False
-    candidates.table_bits, candidates.in_repeat, candidates.mate = _FEW_BITS, False, -1
+    candidates.table_bits, candidates.mate = _FEW_BITS, -1
+    candidates.in_repeat = candidates.deepest > anchoring.repeat_size
     candidates.count = candidates.summoned_count = candidates.branches = 0
     for slot in range(1 << _FEW_BITS):
         candidates.slots[slot] = -1
-    for stretch in (leftmost, _solid_stretch(reads, end - 1, leftmost, -1)):
+    for stretch in (leftmost, _single_copy_stretch(reads, anchoring, end - 1, leftmost, -1)):
         node, anchor = reads.stretches[stretch, ANCHOR_NODE], reads.stretches[stretch, ANCHOR_PLACE]
         members = member_count(node, anchoring)
         taken = min(members, priors.GLANCE_MEMBERS)
