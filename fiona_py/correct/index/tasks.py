@@ -277,14 +277,14 @@ def _by_tile(anchors: Int64s, starts: Int64s, first_reads: Int64s) -> Int64s:
 
 
 def _confirm(
-    source: GroupAnchors, anchors: Int64s, starts: Int64s, numbers: Int64s
+    source: GroupAnchors, store: PackedReads, anchors: Int64s, starts: Int64s, numbers: Int64s
 ) -> NDArray[np.bool_]:
     layout, pivots, bounds = source.layout, anchors[numbers], np.searchsorted(numbers, starts)
     scratch, neighbours = room_for_neighbours(len(pivots))
     for i in np.flatnonzero(np.diff(bounds)).tolist():
         part, array = slice(*bounds[i : i + 2]), load_array(layout, source.ranges[i].number)
         find_neighbours(pivots[part], array, scratch, neighbours[part])
-    return are_confirmed(load_store(layout.folder, layout.rounds), pivots, neighbours)
+    return are_confirmed(store, pivots, neighbours)
 
 
 def anchor_reads(
@@ -293,14 +293,14 @@ def anchor_reads(
     index_words: Int64s,
     anchoring: Anchoring,
     room: float,
-    clears: bool = False,
+    clear_by: PackedReads | None = None,
 ) -> Anchored | None:
     """None if repeats name more members than there is room for. One range is mapped at a time.
 
-    With `clears`, the reads that their neighbours confirm are no suspects.
+    The reads that their neighbours in `clear_by` confirm are no suspects.
     """
     anchors, starts = load_anchors(source, first_read)
-    confirm = partial(_confirm, source, anchors, starts) if clears else None
+    confirm = partial(_confirm, source, clear_by, anchors, starts) if clear_by else None
     tiles = first_read + np.arange(0, len(index_words), source.layout.tile_reads)
     anchored, chosen_by = choose_anchors(
         anchors, first_read, index_words, anchoring, confirm, _by_tile(anchors, starts, tiles)

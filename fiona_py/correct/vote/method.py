@@ -97,6 +97,8 @@ def vote_on_window(evidence: Evidence, stages: Stages) -> None:
     list_candidates(window, store, reads, anchoring, candidates)
     limit = max(rules.witnesses, priors.LONG_WITNESSES * window.is_piece)
     hear_and_judge(evidence, stages, limit, candidates.in_repeat)
+    if rules.glances and _is_plain(stages):
+        return
     has_more = limit < min(candidates.count, rules.most_witnesses)
     if has_more and (_wants_more(stages, limit) or _wants_mates(stages)):
         hear_and_judge(evidence, stages, rules.most_witnesses, pileup.in_repeat)

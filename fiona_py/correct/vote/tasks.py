@@ -104,7 +104,8 @@ def _votes(task: VoteTask, blocks: Sequence[Block], voters: Sequence[range]) -> 
     room = task.most_members if len(blocks) > 1 else np.inf
     # A trial learns from true reads too, and a few neighbours may share a rare allele.
     clears = not (task.rules[0].is_trial or task.rules[0].keeps_commonest_only)
-    anchored = anchor_reads(task.anchors, group.start, index_words, task.anchoring, room, clears)
+    clear_by = store if clears else None
+    anchored = anchor_reads(task.anchors, group.start, index_words, task.anchoring, room, clear_by)
     if anchored is None:
         yield from _votes(task, blocks[: len(blocks) // 2], voters)
         yield from _votes(task, blocks[len(blocks) // 2 :], voters)
