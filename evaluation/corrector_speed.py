@@ -21,11 +21,11 @@ from evaluation.markdown import table
 from evaluation.read_sets import FULL_SIZE, lay_out
 
 WORKERS = 2
-PAIRED_SET, PAIR_BASES = "full-hiseqx-30x", 300
-WARMING_PAIRS, FEWER_PAIRS = 10_000, 232_000  # the latter are half of the set
+PAIRED_SET = "full-hiseqx-30x"
+SERIAL_GENOMES, SERIAL_DEPTH = (1_000_000, 7_000_000), 64  # far apart, for the noise
 SKIM_GENOME, SKIM_DEPTH = 20_000_000, 2
 DEMO_READS = Path(__file__).parent.parent / "data/reads.fq"
-PACKERS = {"plain": None, "BGZF": ["bgzip", "-c"], "gzip": ["gzip", "-4", "-c"]}
+PACKERS = {"BGZF": ["bgzip", "-c", "-@", "2"], "gzip": ["gzip", "-4", "-c"]}
 EXTENSIONS = {"plain": ".fq", "BGZF": ".fq.bgz", "gzip": ".fq.gz"}
 
 
@@ -35,22 +35,26 @@ class Bench:
     sets: Path
     repeats: int
 
-    def mates(self, packing: str, pairs: int | None = None) -> list[Path]:
-        """The paired set, or its first pairs, as two files."""
-        files = [self.work / f"{pairs or 'all'}_{mate}{EXTENSIONS[packing]}" for mate in (1, 2)]
+    def mates(self) -> list[Path]:
+        """The paired set, as two files."""
+        files = [self.work / f"all_{mate}.fq" for mate in (1, 2)]
         for mate, file in enumerate(files):
-            if file.exists():
-                continue
-            partial = self.work / "partial.fq"
-            if packer := PACKERS[packing]:
-                run([*packer, self.mates("plain", pairs)[mate]], stdout=partial)
-            else:
-                source = lay_out(PAIRED_SET, self.sets).reads
+            if not file.exists():
+                source, partial = lay_out(PAIRED_SET, self.sets).reads, self.work / "partial.fq"
                 with dnaio.open(source) as reads, dnaio.open(partial, mode="w") as kept:
-                    for read in islice(reads, mate, pairs and 2 * pairs, 2):
+                    for read in islice(reads, mate, None, 2):
                         kept.write(read)
-            partial.rename(file)
+                partial.rename(file)
         return files
+
+
+def packed(plain_files: Sequence[Path], packing: str) -> list[Path]:
+    files = [plain.with_suffix(EXTENSIONS[packing]) for plain in plain_files]
+    for plain, file in zip(plain_files, files, strict=True):
+        if not file.exists():
+            run([*PACKERS[packing], plain], stdout=(partial := plain.with_name("partial.fq")))
+            partial.rename(file)
+    return files
 
 
 def correction(inputs: Sequence[Path], folder: Path) -> tuple[Command, list[Path]]:
@@ -78,7 +82,7 @@ def warm_up(work: Path) -> None:
 
 
 def peers_table(bench: Bench) -> str:
-    inputs = bench.mates("gzip")
+    inputs = packed(bench.mates(), "gzip")
     ours, outputs = correction(inputs, bench.work)
     trimmed = ["-o", "trimmed_1.fq.gz", "-O", "trimmed_2.fq.gz"]
     fastp = ["fastp", "-i", inputs[0], "-I", inputs[1], *trimmed, "-w", WORKERS]
@@ -139,16 +143,16 @@ def main_process_table(bench: Bench) -> str:
         return time.process_time() - start
 
     logging.getLogger("fiona_py").setLevel(logging.ERROR)
-    own_cpu_seconds(bench.mates("BGZF", WARMING_PAIRS))
-    further_bases, rows = lay_out(PAIRED_SET, bench.sets).bases - FEWER_PAIRS * PAIR_BASES, []
-    for packing in PACKERS:
-        fewer, whole = (
-            min(own_cpu_seconds(bench.mates(packing, pairs)) for _ in range(bench.repeats))
-            for pairs in (FEWER_PAIRS, None)
-        )
-        further = (whole - fewer) / further_bases * 1e9
-        rows.append([packing, f"{fewer:.2f}", f"{whole:.2f}", f"{further:.1f}"])
-    return table(["in and out", "CPU seconds for half", "for all", "ns per further base"], rows)
+    own_cpu_seconds([DEMO_READS])
+    sets = [simulated_pairs(bench.work, length, SERIAL_DEPTH)[1] for length in SERIAL_GENOMES]
+    bases, rows = [length * SERIAL_DEPTH for length in SERIAL_GENOMES], []
+    for packing in EXTENSIONS:
+        inputs = [packed(files, packing) for files in sets]
+        small, large = (min(map(own_cpu_seconds, [files] * bench.repeats)) for files in inputs)
+        further = (large - small) / (bases[1] - bases[0]) * 1e9
+        rows.append([packing, f"{small:.2f}", f"{large:.2f}", f"{further:.1f}"])
+    sizes = [f"CPU seconds for {count // 10**6} Mbp" for count in bases]
+    return table(["in and out", *sizes, "ns per further base"], rows)
 
 
 def start_table(bench: Bench) -> str:
