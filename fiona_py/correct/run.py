@@ -90,7 +90,7 @@ def correct_file(
                 open_outputs([*outputs, *reports.paths()], folder.path)
             )
             counts = _write(sample, sources, rendering, runner, opened[: len(outputs)])
-            folder.sweep(runner, "text-*")
+            folder.sweep(runner, "text-*", "names-*")
         result = CorrectionResult(
             files=tuple(
                 _file_result(pair, source.encoding, counts.by_file[source.first_file + mate])

@@ -6,6 +6,7 @@ import os
 import resource
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,7 @@ PROC = Path("/proc")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 DEFAULT_MEMORY_SHARE = 0.8
 _POLL_SECONDS, _NEW_HIGH = 0.25, 1.04
+_PAUSE_SHARE, _LONGEST_PAUSE = 0.05, 3.0  # of the time so far, since a long run has long tasks
 # Of `ulimit -v`, what libraries, thread stacks and the allocator reserve and never touch.
 _IDLE_ADDRESS_BYTES = 400 << 20
 _M_ARENA_MAX = -8  # glibc's
@@ -105,14 +107,15 @@ class PeakMemory:
     def _watch(self) -> None:
         # A sample walks the page tables, so it waits for a new high of a counter that is cheap.
         sampled_pages = 0
-        pause = _POLL_SECONDS
+        pause, start = _POLL_SECONDS, time.monotonic()
         while not self._finished.wait(pause):
             tree = list(_process_tree(os.getpid()))
             pages = sum(sum(_numbers(PROC / f"{pid}/statm")[1:2]) for pid in tree)
             if pages >= _NEW_HIGH * sampled_pages:
                 sampled_pages = pages
                 self._sample()
-            pause = _POLL_SECONDS * max(1, len(tree) / 16)
+            unhurried = min(_PAUSE_SHARE * (time.monotonic() - start), _LONGEST_PAUSE)
+            pause = max(_POLL_SECONDS * max(1, len(tree) / 16), unhurried)
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:

@@ -1,5 +1,6 @@
 """A work folder of named arrays, through which tasks share data without sending it."""
 
+import fnmatch
 import functools
 import io
 import logging
@@ -13,6 +14,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -114,7 +116,9 @@ class Workspace:
 
     def sweep(self, runner: Runner, *patterns: str) -> None:
         """Have the workers remove the arrays that match: freeing gigabytes takes a while."""
-        names = [path.stem for pattern in patterns for path in self.path.glob(f"{pattern}.npy")]
+        files = os.listdir(self.path)
+        matches = (fnmatch.filter(files, f"{pattern}.npy") for pattern in patterns)
+        names = [file.removesuffix(".npy") for file in chain.from_iterable(matches)]
         shares = min(len(names), runner.workers)
         list(runner.map(Workspace.remove, [(self, *names[i::shares]) for i in range(shares)]))
 
