@@ -28,6 +28,7 @@ _LOWEST_OVERLAP_RATE, _HIGHEST_OVERLAP_RATE = 0.004, 0.4
 # Each strand's sample holds this many suffixes for a base of the genome, this many for a read,
 # and this share of all, at least.
 _SUFFIXES_PER_GENOME_BASE, _SUFFIXES_PER_READ, _SPARSEST = 1.7, 7.0, 1 / 20
+_SPARSEST_IF_DEEP = 1 / 12  # not all reads of a place are heard, so seeds must find rare alleles
 # Once the open reads touch less than this share of the genome, they can afford more seeds.
 _LITTLE_OPEN, _MOST_BOOST = 0.1, 4.0
 
@@ -72,7 +73,8 @@ class Settings:
         """The share of suffixes that the first round indexes: more where witnesses are few."""
         seeds_per_read = self._lengths.seeds(self.k_min) / self._lengths.reads.sum()
         by_depth = _SUFFIXES_PER_GENOME_BASE / max(self.seed_depth, 1)
-        return min(1.0, max(by_depth, _SUFFIXES_PER_READ / max(seeds_per_read, 1), _SPARSEST))
+        sparsest = _SPARSEST_IF_DEEP if self._repeat_size > priors.MOST_WITNESSES else _SPARSEST
+        return min(1.0, max(by_depth, _SUFFIXES_PER_READ / max(seeds_per_read, 1), sparsest))
 
     def seeding(self, rounds: int, open_share: float) -> Seeding:
         """Each round samples other seeds."""
