@@ -11,7 +11,13 @@ from fiona_py.correct.estimate.adapters import find_adapters
 from fiona_py.seqio.reads.batch import make_batch
 from tests.cli.small_sample import correct
 from tests.correct.sampling import sample_reads
-from tests.support import fastq_text, parse_records, random_bases, reverse_complement
+from tests.support import (
+    fastq_text,
+    parse_records,
+    random_bases,
+    require_shared,
+    reverse_complement,
+)
 
 pytestmark = pytest.mark.kernel
 GENOME = random_bases(12_000, seed=3)
@@ -89,6 +95,15 @@ def test_a_repeat_on_one_strand_of_a_few_reads_is_no_adapter(sequels, adapters):
     ]
     found = find_adapters([make_batch([b""] * len(reads), reads)])
     assert [adapter.sequence for adapter in found] == adapters
+
+
+@pytest.mark.parametrize("genome_length", [None, 1_187_639])
+def test_lone_repeat_copies_are_noticed_in_real_reads(tmp_path, genome_length):
+    """Their best bases are misread so often that the copies' differences stand out less."""
+    reads = require_shared("bench/real/real-dropseq-human/reads.fq.gz")
+    options = CorrectionOptions(genome_length=genome_length, iterations=1)
+    result = correct_file(reads, tmp_path / "out.fq", options, workers=1)
+    assert "lone_copies" in [found.kind for found in result.findings]
 
 
 def test_an_uneven_sample_is_not_reported_as_deep(tmp_path):

@@ -41,7 +41,7 @@ _UNEVEN = 2.5  # times the mean rate, at a site that invites errors
 _GAP_CYCLES = 4  # from an end, in which a gap cannot be told from substitutions
 _LEAST_RATE = 5e-4  # a rarer difference is no feature of the library
 _CLEAN_DIVERGENCE, _CLEAN_SHARE = 0.003, 0.05  # windows below either show no other copies
-_FAR_MORE_IN_COPIES = 3
+_FAR_MORE_IN_COPIES = 1.8  # in real reads, about 3 with lone copies and up to 1.2 without
 # A read is alone in its copy about as often as it is in single-copy sequence, which may be scarce.
 _FEW_UNWITNESSED, _MOST_UNSEEN = 0.005, 8
 _TAIL_BASES, _TAIL_DIFFERENCES = 12, 5  # aligned, random bases differ in about half
