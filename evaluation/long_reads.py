@@ -24,6 +24,7 @@ START = 20 * MB
 FLANK = 12  # bases on either side, by which an allele is known
 DRIFT = 1000  # the most by which the donor's indels shift a position
 MARGIN = 50  # of a read's origin, for a peer that moves its ends
+RACON = ("racon", "--fragment-correction", "--include-unpolished", "--no-trimming", "-t", 2)
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def _racon(folder: Path, scratch: Path) -> tuple[Path, float]:
     reads, overlaps, output = folder / "reads.fq", scratch / "overlaps.paf", scratch / "racon.fa"
     costs = (
         run(["minimap2", "-x", "ava-ont", "--dual=yes", "-t", 2, reads, reads], stdout=overlaps),
-        run(["racon", "-f", "-u", "-t", 2, reads, overlaps, reads], stdout=output),
+        run([*RACON, reads, overlaps, reads], stdout=output),
     )
     return output, sum(cost.cpu_seconds for cost in costs)
 

@@ -85,14 +85,14 @@ _keep_forks_out_of_the_compiler()
 
 @functools.cache
 def _announce_compilation() -> None:
-    logger.info("compiling kernels for this machine, once; this takes up to a minute")
+    logger.info("compiling kernels for this machine, once; this takes about a minute")
 
 
 @functools.cache
 def _warn_of_no_cache() -> None:
     compilation.all_saved = False
     logger.warning(
-        "compiled kernels cannot be saved, so every run compiles them for up to a minute: set"
+        "compiled kernels cannot be saved, so every run compiles them for about a minute: set"
         " NUMBA_CACHE_DIR to a writable folder, or run `fiona-py compile` when you install"
     )
 
