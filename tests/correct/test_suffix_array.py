@@ -46,7 +46,7 @@ from tests.support import random_bases, reverse_complement
 pytestmark = pytest.mark.kernel
 
 
-def build(tmp_path, reads, seeding, cutoff=2, is_open=True, filtered=False):
+def build(tmp_path, reads, seeding, cutoff=2, is_open=True, filtered=False, repeat_size=10**6):
     """The suffix array, the anchors and the spectrum, from two groups and one range."""
     folder = Workspace(tmp_path)
     batch = make_batch([b""] * len(reads), [read.encode() for read in reads])
@@ -63,7 +63,7 @@ def build(tmp_path, reads, seeding, cutoff=2, is_open=True, filtered=False):
     bounds = np.array([list_suffixes(layout, g, run) for g, run in enumerate(groups)])
     next_depth = np.zeros(30, np.int64)
     next_depth[seeding.k_min : seeding.k_max] = range(seeding.k_min + 1, seeding.k_max + 1)
-    walk = Walk(seeding.k_min, next_depth, np.full(30, cutoff), 10**6, 10**6)
+    walk = Walk(seeding.k_min, next_depth, np.full(30, cutoff), repeat_size, 10**6)
     first_reads = np.array([run.start for run in groups])
     traversed, spectrum = traverse_range(Traversal(layout, 0, range(16), bounds, first_reads, walk))
     dealt, anchors = deal_range(layout, traversed, groups), []
@@ -212,6 +212,14 @@ def test_a_seed_that_recurs_by_chance_is_no_fork(tmp_path, sequel, reads, is_for
     _, anchors, _ = build(tmp_path, texts, Seeding(10, 20, ALL_SEEDS, 0, False))
     (node,) = (node for node, place in anchors if place >> 1 == 0)  # the first read's first seed
     assert (bool(node & FORKED), node_size(node)) == (is_forked, witnesses)
+
+
+@pytest.mark.parametrize(("reads", "is_forked"), [(30, False), (15, True)])
+def test_in_a_repeat_half_a_copys_reads_are_a_fork_and_all_are_none(tmp_path, reads, is_forked):
+    texts = [SEED + "CTCAGTCCAT"] * reads + [SEED + "ATCAGTCCAT"] * 90
+    _, anchors, _ = build(tmp_path, texts, Seeding(10, 20, ALL_SEEDS, 0, False), repeat_size=55)
+    (node,) = (node for node, place in anchors if place >> 1 == 0)
+    assert (bool(node & FORKED), node_size(node)) == (is_forked, reads)
 
 
 @pytest.mark.parametrize(("last_seed", "is_suspect"), [(24, False), (21, False), (20, True)])
