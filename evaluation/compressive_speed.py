@@ -58,7 +58,7 @@ def time_ours(reference: Path, reads: Path, repeats: int) -> tuple[Cost, Cost]:
     return direct, compressive
 
 
-def by_depth(reference: Path, arguments: argparse.Namespace) -> str:
+def by_coverage(reference: Path, arguments: argparse.Namespace) -> str:
     rows = []
     for depth, kind, reads in read_sets(reference, arguments.depths or [10, 30]):
         direct, compressive = time_ours(reference, reads, arguments.repeats)
@@ -121,7 +121,7 @@ def _cost_cells(cost: Cost) -> Row:
 
 
 def main() -> None:
-    mapping = {"depth": by_depth, "razers3": against_razers3, "collapse": collapse_rates}
+    mapping = {"depth": by_coverage, "razers3": against_razers3, "collapse": collapse_rates}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -14,7 +14,7 @@ from evaluation.corrector_speed import correction, run_watching_scratch, simulat
 from evaluation.genomes import region
 from evaluation.markdown import table
 from evaluation.read_sets import lay_out
-from fiona_py.correct.plan import store_bytes
+from fiona_py.correct.pipeline.plan import store_bytes
 
 DEPTH, MEMORY = 64, "8G"  # 4.2 Gbp, since the 70 Mb of X have only 66 that are not N
 HUMAN_BASES, READ_LENGTH = 93_000_000_000, 150

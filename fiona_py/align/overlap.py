@@ -1,8 +1,8 @@
-"""Align many overlapping reads (witnesses) to one stretch of a read (the suspect).
+"""Align many overlapping reads (overlaps) to one stretch of a read (the target read).
 
-Each witness lies in a frame, shifted so that its seed's diagonal is CENTRE: on diagonal d, column
-j of the suspect faces base j + d of the frame. Where the frame holds no base, everything matches,
-which makes the ends of an overlap free. Sixteen witnesses go through banded Myers at once, and gaps
+Each overlap lies in a frame, shifted so that its seed's diagonal is CENTRE: on diagonal d, column
+j of the target faces base j + d of the frame. Where the frame holds no base, everything matches,
+which makes the ends of an overlap free. Sixteen overlaps go through banded Myers at once, and gaps
 come out at their leftmost place.
 """
 
@@ -15,10 +15,10 @@ from fiona_py.arrays import Bytes, Int32s, Int64s, UInt32s
 from fiona_py.intrinsics import funnel_right, leading_zeros, popcount, shift_right, trailing_zeros
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
-from fiona_py.seqio.packed import HIGH, LOW, PLANES, TRUST_HIGH, TRUST_LOW, UNKNOWN_BASE, low_bits
+from fiona_py.seqio.packed import BIN_HIGH, BIN_LOW, HIGH, LOW, PLANES, UNKNOWN_BASE, low_bits
 
 MAX_COLUMNS = 512
-MAX_WITNESSES = 2048
+MAX_OVERLAPS = 2048
 MAX_GAPS = 64
 CENTRE = LANE_BITS // 2
 MAX_DIFFERENCE = 0.35  # unrelated sequences differ little more
@@ -33,23 +33,23 @@ _GAPLESS_ERRORS = 2
 
 class Overlaps(Record):
     # What the caller fills in.
-    suspect: Int64s = array_field(np.int64, FRAME_CHUNKS, PLANES)
+    target: Int64s = array_field(np.int64, FRAME_CHUNKS, PLANES)
     codes: Bytes = array_field(np.uint8, MAX_COLUMNS)
     columns: int
     count: int
-    frames: Int64s = array_field(np.int64, MAX_WITNESSES, FRAME_CHUNKS, PLANES)
-    frame_begin: Int64s = array_field(np.int64, MAX_WITNESSES)
-    frame_end: Int64s = array_field(np.int64, MAX_WITNESSES)
+    frames: Int64s = array_field(np.int64, MAX_OVERLAPS, FRAME_CHUNKS, PLANES)
+    frame_begin: Int64s = array_field(np.int64, MAX_OVERLAPS)
+    frame_end: Int64s = array_field(np.int64, MAX_OVERLAPS)
     # The alignments.
-    begin: Int64s = array_field(np.int64, MAX_WITNESSES)
-    end: Int64s = array_field(np.int64, MAX_WITNESSES)
-    errors: Int64s = array_field(np.int64, MAX_WITNESSES)
-    differs: Int64s = array_field(np.int64, MAX_WITNESSES, _CHUNKS)  # a bit per column
-    first_diagonal: Int64s = array_field(np.int64, MAX_WITNESSES)
-    gap_count: Int64s = array_field(np.int64, MAX_WITNESSES)
-    # From right to left: column << 1 | 1 if the witness has one more base before that column,
+    begin: Int64s = array_field(np.int64, MAX_OVERLAPS)
+    end: Int64s = array_field(np.int64, MAX_OVERLAPS)
+    errors: Int64s = array_field(np.int64, MAX_OVERLAPS)
+    differs: Int64s = array_field(np.int64, MAX_OVERLAPS, _CHUNKS)  # a bit per column
+    first_diagonal: Int64s = array_field(np.int64, MAX_OVERLAPS)
+    gap_count: Int64s = array_field(np.int64, MAX_OVERLAPS)
+    # From right to left: column << 1 | 1 if the overlap has one more base before that column,
     # or column << 1 if it lacks the column's base.
-    gaps: NDArray[np.int16] = array_field(np.int16, MAX_WITNESSES, MAX_GAPS)
+    gaps: NDArray[np.int16] = array_field(np.int16, MAX_OVERLAPS, MAX_GAPS)
     # Scratch.
     inside: Int64s = array_field(np.int64, _CHUNKS)
     waiting: Int64s = array_field(np.int64, LANES)
@@ -65,9 +65,9 @@ def frame_chunks(columns: int) -> int:
 
 
 @inline_helper
-def frame_bits(overlaps: Overlaps, witness: int, plane: int, position: int) -> int:
+def frame_bits(overlaps: Overlaps, overlap: int, plane: int, position: int) -> int:
     """64 bits of a plane of a frame."""
-    row, chunk = np.uint64(witness), np.uint64(position >> 6)
+    row, chunk = np.uint64(overlap), np.uint64(position >> 6)
     low, high = (
         overlaps.frames[row, chunk, plane],
         overlaps.frames[row, chunk + np.uint64(1), plane],
@@ -76,55 +76,55 @@ def frame_bits(overlaps: Overlaps, witness: int, plane: int, position: int) -> i
 
 
 @inline_helper
-def _mismatches(overlaps: Overlaps, witness: int, diagonal: int, chunk: int) -> int:
+def _mismatches(overlaps: Overlaps, overlap: int, diagonal: int, chunk: int) -> int:
     position = 64 * chunk + (diagonal & 63)
-    own = overlaps.suspect[np.uint64(chunk)]
-    differ = frame_bits(overlaps, witness, LOW, position) ^ own[LOW]
-    differ |= frame_bits(overlaps, witness, HIGH, position) ^ own[HIGH]
-    differ |= ~(own[TRUST_LOW] | own[TRUST_HIGH])
-    known = frame_bits(overlaps, witness, TRUST_LOW, position)
-    known |= frame_bits(overlaps, witness, TRUST_HIGH, position)
+    own = overlaps.target[np.uint64(chunk)]
+    differ = frame_bits(overlaps, overlap, LOW, position) ^ own[LOW]
+    differ |= frame_bits(overlaps, overlap, HIGH, position) ^ own[HIGH]
+    differ |= ~(own[BIN_LOW] | own[BIN_HIGH])
+    known = frame_bits(overlaps, overlap, BIN_LOW, position)
+    known |= frame_bits(overlaps, overlap, BIN_HIGH, position)
     return differ & known & overlaps.inside[np.uint64(chunk)]
 
 
 @helper
-def next_mismatch(overlaps: Overlaps, witness: int, diagonal: int, column: int) -> int:
+def next_mismatch(overlaps: Overlaps, overlap: int, diagonal: int, column: int) -> int:
     """The first column from this one on that mismatches on a diagonal, or the overlap's end."""
     wanted = -1 << (column & 63)
     for chunk in range(column >> 6, (overlaps.columns + 63) >> 6):
-        found = _mismatches(overlaps, witness, diagonal, chunk) & wanted
+        found = _mismatches(overlaps, overlap, diagonal, chunk) & wanted
         if found:
             return 64 * chunk + trailing_zeros(found)
         wanted = -1
-    return overlaps.end[witness]
+    return overlaps.end[overlap]
 
 
 @inline_helper
-def _finish(overlaps: Overlaps, witness: int, errors: int, first: int, last: int) -> None:
-    overlaps.errors[witness] = errors
-    overlaps.first_diagonal[witness] = first
-    overlaps.begin[witness] = max(0, overlaps.frame_begin[witness] - first)
-    overlaps.end[witness] = min(overlaps.columns, overlaps.frame_end[witness] - last)
+def _finish(overlaps: Overlaps, overlap: int, errors: int, first: int, last: int) -> None:
+    overlaps.errors[overlap] = errors
+    overlaps.first_diagonal[overlap] = first
+    overlaps.begin[overlap] = max(0, overlaps.frame_begin[overlap] - first)
+    overlaps.end[overlap] = min(overlaps.columns, overlaps.frame_end[overlap] - last)
 
 
 @kernel
 def align_overlaps(overlaps: Overlaps) -> None:
-    """Align `count` frames to the first `columns` bases of `suspect`, whose `codes` are set."""
+    """Align `count` frames to the first `columns` bases of `target`, whose `codes` are set."""
     chunks = (overlaps.columns + 63) >> 6
     for chunk in range(chunks):
         overlaps.inside[chunk] = low_bits(min(64, overlaps.columns - 64 * chunk))
     waiting = 0
-    for witness in range(overlaps.count):
+    for overlap in range(overlaps.count):
         errors = 0
         for chunk in range(chunks):
-            differ = _mismatches(overlaps, witness, CENTRE, chunk)
-            overlaps.differs[witness, chunk] = differ
+            differ = _mismatches(overlaps, overlap, CENTRE, chunk)
+            overlaps.differs[overlap, chunk] = differ
             errors += popcount(differ)
-        overlaps.gap_count[witness] = 0
-        _finish(overlaps, witness, errors, CENTRE, CENTRE)
-        overlaps.waiting[waiting] = witness
+        overlaps.gap_count[overlap] = 0
+        _finish(overlaps, overlap, errors, CENTRE, CENTRE)
+        overlaps.waiting[waiting] = overlap
         waiting += errors > _GAPLESS_ERRORS
-        if waiting == LANES or (waiting and witness == overlaps.count - 1):
+        if waiting == LANES or (waiting and overlap == overlaps.count - 1):
             _fill_band(overlaps, waiting)
             for lane in range(waiting):
                 _trace_back(overlaps, lane)
@@ -136,7 +136,7 @@ def _set_match_bits(overlaps: Overlaps, lane: int) -> None:
     frame = overlaps.frames[np.uint64(overlaps.waiting[lane])]
     for chunk in range(frame_chunks(overlaps.columns)):
         low, high = frame[chunk, LOW], frame[chunk, HIGH]
-        absent = ~(frame[chunk, TRUST_LOW] | frame[chunk, TRUST_HIGH])
+        absent = ~(frame[chunk, BIN_LOW] | frame[chunk, BIN_HIGH])
         for code in range(UNKNOWN_BASE + 1):
             same = (low if code & 1 else ~low) & (high if code & 2 else ~high)
             bits = absent if code == UNKNOWN_BASE else same | absent
@@ -146,7 +146,7 @@ def _set_match_bits(overlaps: Overlaps, lane: int) -> None:
 
 @helper
 def _fill_band(overlaps: Overlaps, lanes: int) -> None:
-    """Run the DP for the waiting witnesses, and find the diagonal on which each ends best."""
+    """Run the DP for the waiting overlaps, and find the diagonal on which each ends best."""
     for lane in range(lanes):
         _set_match_bits(overlaps, lane)
     plus, minus, one = splat(0), splat(0), splat(1)
@@ -172,21 +172,21 @@ def _fill_band(overlaps: Overlaps, lanes: int) -> None:
 @helper
 def _trace_back(overlaps: Overlaps, lane: int) -> None:
     """Jump from difference to difference: a match is always on a best path."""
-    witness = overlaps.waiting[lane]
+    overlap = overlaps.waiting[lane]
     errors, last = overlaps.best_end[lane] >> 10, overlaps.best_end[lane] & 31
     if errors > _GAPLESS_ERRORS + MAX_DIFFERENCE * (
-        overlaps.end[witness] - overlaps.begin[witness]
+        overlaps.end[overlap] - overlaps.begin[overlap]
     ):
-        overlaps.errors[witness] = UNALIGNED
+        overlaps.errors[overlap] = UNALIGNED
         return
     diagonal = last
     column = overlaps.columns - 1
-    differs = overlaps.differs[np.uint64(witness)]
+    differs = overlaps.differs[np.uint64(overlap)]
     for chunk in range(_CHUNKS):
         differs[chunk] = 0
     gaps = 0
     while column >= 0:
-        found = _mismatches(overlaps, witness, diagonal, column >> 6)
+        found = _mismatches(overlaps, overlap, diagonal, column >> 6)
         found &= shift_right(-1, 63 - column)
         if not found:
             column = (column & ~63) - 1
@@ -197,12 +197,12 @@ def _trace_back(overlaps: Overlaps, lane: int) -> None:
         has_extra = is_gap ^ lacks_base
         marked = min(column + has_extra, overlaps.columns - 1)
         differs[np.uint64(marked >> 6)] |= 1 << (marked & 63)
-        overlaps.gaps[np.uint64(witness), np.uint64(gaps)] = marked << 1 | has_extra
+        overlaps.gaps[np.uint64(overlap), np.uint64(gaps)] = marked << 1 | has_extra
         gaps += is_gap
         diagonal += lacks_base - has_extra
         column -= 1 - has_extra
         if gaps == MAX_GAPS or not 0 <= diagonal < LANE_BITS:
-            overlaps.errors[witness] = UNALIGNED
+            overlaps.errors[overlap] = UNALIGNED
             return
-    overlaps.gap_count[witness] = gaps
-    _finish(overlaps, witness, errors, diagonal, last)
+    overlaps.gap_count[overlap] = gaps
+    _finish(overlaps, overlap, errors, diagonal, last)

@@ -44,12 +44,12 @@ def command(cpu: str) -> None:
     if writable_folder(Path(__file__)) is None:
         raise unwritable
 
-    from fiona_py.cli.rehearsal import rehearse_all_commands
+    from fiona_py.cli.warm_up import run_all_commands
     from fiona_py.jit import compilation
 
     compilation.takes_portable_code = False
     logger.info("compiling for %s CPUs; this takes a few minutes", cpu)
-    rehearse_all_commands()
+    run_all_commands()
     if not compilation.all_saved:
         raise unwritable
     logger.info("all kernels are compiled")

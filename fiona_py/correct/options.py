@@ -12,10 +12,10 @@ METHODS: tuple[str, ...] = get_args(Method)
 MIN_LEVEL, MAX_LEVEL = 6, 29
 LOWEST_VARIANT_FRACTION = 0.005
 
-_STRETCH = re.compile(r"(?:r([12]):)?(end:)?([0-9]{1,7})(?:-([0-9]{1,7}))?")
+_CYCLE_RANGE = re.compile(r"(?:r([12]):)?(end:)?([0-9]{1,7})(?:-([0-9]{1,7}))?")
 
 
-class Stretch(NamedTuple):
+class CycleRange(NamedTuple):
     """Bases `first` to `last` of reads, counted from 1 at their start or their end."""
 
     first: int
@@ -25,8 +25,8 @@ class Stretch(NamedTuple):
     source: int | None = None  # the input or pair of inputs; None for all
 
     @classmethod
-    def parse(cls, text: str) -> "Stretch":
-        found = _STRETCH.fullmatch(str(text).strip().lower())
+    def parse(cls, text: str) -> "CycleRange":
+        found = _CYCLE_RANGE.fullmatch(str(text).strip().lower())
         if found and 1 <= int(found[3]) <= int(found[4] or found[3]):
             mate = int(found[1]) if found[1] else None
             return cls(int(found[3]), int(found[4] or found[3]), bool(found[2]), mate)
@@ -63,8 +63,8 @@ class CorrectionOptions:
     keep_qualities: bool = False
 
     @property
-    def stretches(self) -> tuple[Stretch, ...]:
-        return tuple(map(Stretch.parse, self.protect))
+    def stretches(self) -> tuple[CycleRange, ...]:
+        return tuple(map(CycleRange.parse, self.protect))
 
     @property
     def keeps_commonest_only(self) -> bool:
@@ -74,7 +74,7 @@ class CorrectionOptions:
     def __post_init__(self) -> None:
         given = [self.protect] if isinstance(self.protect, str) else self.protect
         parts = (part for text in given for part in str(text).split(","))
-        object.__setattr__(self, "protect", tuple(str(Stretch.parse(part)) for part in parts))
+        object.__setattr__(self, "protect", tuple(str(CycleRange.parse(part)) for part in parts))
         limits = {
             "genome_length": (1, math.inf),
             "error_rate": (0, 1),

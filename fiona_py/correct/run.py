@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from fiona_py.arrays import Int64s
-from fiona_py.correct.checkpoint import check_resumable, fits_run
-from fiona_py.correct.intake import FilePair, Reading, Source, group_sources, read_sources
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output.figures import estimates_of, rounds_of, spectrum_of, warnings_of
 from fiona_py.correct.output.findings import findings_of
@@ -20,10 +18,12 @@ from fiona_py.correct.output.report_files import ReportFiles
 from fiona_py.correct.output.result import CorrectionResult, Corrections, FileResult
 from fiona_py.correct.output.summary import log_summary
 from fiona_py.correct.output.writing import Destination, write_blocks
-from fiona_py.correct.rounds import Engine
+from fiona_py.correct.pipeline.checkpoint import check_resumable, fits_run
+from fiona_py.correct.pipeline.ingest import FilePair, Reading, Source, group_sources, read_sources
+from fiona_py.correct.pipeline.rounds import Engine
+from fiona_py.correct.pipeline.work_folder import open_work_folder, take_over_fitting_folder
+from fiona_py.correct.pipeline.workers import make_budget, open_workers
 from fiona_py.correct.store.blocks import Sample
-from fiona_py.correct.work_folder import open_work_folder, take_over_fitting_folder
-from fiona_py.correct.workers import make_budget, open_workers
 from fiona_py.parallel.resources import PeakMemory
 from fiona_py.parallel.runner import Runner, check_cluster
 from fiona_py.seqio.streams.outputs import Output, check_outputs, open_outputs

@@ -8,10 +8,10 @@ import numpy as np
 
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output.figures import warnings_of
-from fiona_py.correct.plan import even_ranges
-from fiona_py.correct.rounds import Engine
+from fiona_py.correct.pipeline.plan import even_ranges
+from fiona_py.correct.pipeline.rounds import Engine
+from fiona_py.correct.pipeline.workers import make_budget, open_workers
 from fiona_py.correct.store.blocks import BLOCK_BASES, Sample, load_block
-from fiona_py.correct.workers import make_budget, open_workers
 from fiona_py.errors import InputError
 from fiona_py.parallel.workspace import open_workspace
 from fiona_py.seqio.reads.batch import MAX_READ_BASES, ReadBatch, make_batch

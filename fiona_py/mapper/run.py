@@ -110,14 +110,14 @@ def map_reads(
     source: Source | None = None,
     source_bytes: int = 0,
     source_flags: Sequence[str] = (),
-    source_toy: Callable[[], None] | None = None,
+    source_warm_up: Callable[[], None] | None = None,
     inspect_reference: Callable[[Reference], None] | None = None,
 ) -> MapResult:
     """`map_file`, with the settings and hooks that only our commands use.
 
     A `source` proposes candidates in place of the filters. It is given `source_bytes` of the
-    memory, is named in the header by `source_flags`, has its kernels called by `source_toy`, and
-    can refuse the reference through `inspect_reference`.
+    memory, is named in the header by `source_flags`, has its kernels called by `source_warm_up`,
+    and can refuse the reference through `inspect_reference`.
     """
     options, started = options or MapOptions(), time.monotonic()
     read_paths = [reads] if mates is None else [reads, mates]
@@ -176,8 +176,8 @@ def map_reads(
             options = library.estimate_library(_best_hits(job, head), options, estimate != "length")
             job = replace(job, options=options)
 
-        toy = partial(_map_toy, job, source_toy)
-        runner = open_runner(job.plan.workers, cluster, work_folder=workspace.path, toy=toy)
+        warm_up = partial(_warm_up_mapping, job, source_warm_up)
+        runner = open_runner(job.plan.workers, cluster, work_folder=workspace.path, warm_up=warm_up)
         # Only what bears on the records, so that the file is the same however it was made.
         arguments = [*options.as_flags(paired), *["--interleaved"] * interleaved, *source_flags]
         arguments += map(str, [reference, *read_paths])
@@ -305,7 +305,7 @@ def _tasks(job: MapJob, batches: Iterable[ReadBatch]) -> Iterator[MapTask]:
         yield MapTask(job, blocks)
 
 
-def _map_toy(job: MapJob, source_toy: Callable[[], None] | None) -> None:
+def _warm_up_mapping(job: MapJob, source_warm_up: Callable[[], None] | None) -> None:
     bases = "".join(f"{number:b}".translate({48: "AC", 49: "GT"}) for number in range(64))
     target = Target.of(Reference.from_sequences({"toy": bases}), job.options.match_n)
     batch = make_batch([b"toy"] * 2, [bases[:100].encode()] * 2)
@@ -315,8 +315,8 @@ def _map_toy(job: MapJob, source_toy: Callable[[], None] | None) -> None:
         replace(mapper, index=GenomeIndex.build(target.genome, shape)).map(batch, job.paired)
     for stream in job.streams:
         list(stream.render(MappedReads(batch, hits, 0, target, job.options, job.paired)))
-    if source_toy is not None:
-        source_toy()
+    if source_warm_up is not None:
+        source_warm_up()
 
 
 def _summarise(result: MapResult, options: MapOptions, paired: bool) -> None:

@@ -12,7 +12,7 @@ from fiona_py.parallel.processes import ProcessRunner
 from fiona_py.parallel.resources import spare_address_space, worker_count
 from fiona_py.parallel.tasks import Runner
 from fiona_py.parallel.threads import ThreadRunner
-from fiona_py.parallel.warming import warm_on_toy
+from fiona_py.parallel.warming import warm_up_quietly
 
 __all__ = ["Runner", "check_cluster", "open_runner"]
 
@@ -23,17 +23,17 @@ def open_runner(
     cluster: Any = None,
     *,
     work_folder: Path | None = None,
-    toy: Callable[[], object] | None = None,
+    warm_up: Callable[[], object] | None = None,
 ) -> Iterator[Runner]:
     """`cluster` is None, "local", a scheduler's address or a Dask client, which stays open.
 
-    Every Dask worker is checked to see `work_folder`. `toy` calls the tasks' kernels on made-up
+    Every Dask worker is checked to see `work_folder`. `warm_up` calls the tasks' kernels on made-up
     data, and is run first if there will be workers.
     """
     workers = worker_count(workers)
     spare_address_space()
-    if toy is not None and (workers > 1 or cluster is not None):
-        warm_on_toy(toy)
+    if warm_up is not None and (workers > 1 or cluster is not None):
+        warm_up_quietly(warm_up)
     if cluster is not None:
         from fiona_py.parallel.cluster import open_cluster_runner
 

@@ -21,14 +21,14 @@ def map_after_warming(
         yield from runner.map(function, chain([arguments], remaining))
 
 
-def warm_on_toy(run_toy: Callable[[], object]) -> None:
+def warm_up_quietly(warm_up: Callable[[], object]) -> None:
     """For tasks that are too long for the first to run alone. The toy's progress is not logged."""
     package, compiler = logging.getLogger("fiona_py"), logging.getLogger("fiona_py.jit")
     levels = package.level, compiler.level
     try:
         compiler.setLevel(compiler.getEffectiveLevel())
         package.setLevel(max(package.getEffectiveLevel(), logging.WARNING))
-        run_toy()
+        warm_up()
     finally:
         package.setLevel(levels[0])
         compiler.setLevel(levels[1])

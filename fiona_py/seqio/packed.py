@@ -28,7 +28,7 @@ from fiona_py.intrinsics import (
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.bytes_ops import bytes_at_least, bytes_equal, copy_bytes
 
-LOW, HIGH, TRUST_LOW, TRUST_HIGH = range(4)
+LOW, HIGH, BIN_LOW, BIN_HIGH = range(4)
 PLANES = 4
 POOR, FAIR, GOOD = 1, 2, 3
 UNKNOWN_BASE = 4
@@ -52,7 +52,7 @@ class PackedReads(NamedTuple):
     index_words: Int64s
 
 
-def trust_levels(phred: Int64s) -> Bytes:
+def quality_bins(phred: Int64s) -> Bytes:
     return (POOR + (phred >= _FAIR_PHRED).astype(int) + (phred >= GOOD_PHRED)).astype(np.uint8)
 
 
@@ -95,7 +95,7 @@ def _pack_chunk(bases: Bytes, phred: Bytes, count: int, chunk: Int64s) -> None:
     fair, good = bytes_at_least(phred, 0, _FAIR_PHRED), bytes_at_least(phred, 0, GOOD_PHRED)
     chunk[LOW], chunk[HIGH] = (c | t) & known, (g | t) & known
     known &= ~bytes_equal(phred, 0, PROTECTED)
-    chunk[TRUST_LOW], chunk[TRUST_HIGH] = (good | ~fair) & known, fair & known
+    chunk[BIN_LOW], chunk[BIN_HIGH] = (good | ~fair) & known, fair & known
 
 
 @inline_helper

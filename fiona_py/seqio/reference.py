@@ -105,11 +105,11 @@ def _parse(source: str, chunks: Iterable[bytes], most_bases: int | None = None) 
         letters = text.translate(_TO_UPPER_CASE, _BLANKS)
         if letters and not starts:
             raise InputError(f"{source}: a reference must be FASTA, which starts with '>'")
-        if strangers := letters.translate(None, _BASES):
+        if unknown := letters.translate(None, _BASES):
             name, start = starts.popitem()
-            position = total - start + letters.index(strangers[0]) + 1
+            position = total - start + letters.index(unknown[0]) + 1
             raise InputError(
-                f"{source}: contig {name!r} has {chr(strangers[0])!a} at position {position},"
+                f"{source}: contig {name!r} has {chr(unknown[0])!a} at position {position},"
                 " which is no IUPAC code for a base"
             )
         total += len(letters)

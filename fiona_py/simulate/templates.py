@@ -17,7 +17,7 @@ from fiona_py.simulate.options import ReadModel
 
 FLANK = 10  # shows errors at a read's ends that the neighbouring bases would hide
 _MOST_REDRAWS = 200
-_FRAGMENTS_TO_JUDGE_BY = 200  # if none of so many finds a place, the genome is refused
+_FRAGMENTS_TO_TRY = 200  # if none of so many finds a place, the genome is refused
 _LONGEST_LONG_TEMPLATE = MAX_READ_BASES * 9 // 10  # leaves room for insertions
 
 
@@ -112,7 +112,7 @@ def draw_templates(
     source: DonorArrays, model: ReadModel, fragments: int, rng: np.random.RandomState
 ) -> tuple[Templates, Stretches]:
     """The templates, with mates interleaved, and the places of their windows on the donor."""
-    for _ in range(0, _FRAGMENTS_TO_JUDGE_BY, max(fragments, 1)):
+    for _ in range(0, _FRAGMENTS_TO_TRY, max(fragments, 1)):
         if drawn := _draw_templates(source, model, fragments, rng):
             return drawn
     raise InputError(f"hardly any read of this genome has at most {model.max_ns} Ns: raise -N")

@@ -30,43 +30,43 @@ def planes(text):
     return words.view(np.int64)
 
 
-def align(suspect, frames):
+def align(target, frames):
     overlaps = new_record(Overlaps)
-    overlaps["suspect"], overlaps["columns"] = planes(suspect), len(suspect)
-    overlaps["codes"][: len(suspect)] = ["ACGTN".index(letter) for letter in suspect]
+    overlaps["target"], overlaps["columns"] = planes(target), len(target)
+    overlaps["codes"][: len(target)] = ["ACGTN".index(letter) for letter in target]
     overlaps["count"] = len(frames)
-    for witness, frame in enumerate(frames):
-        overlaps["frames"][witness] = planes(frame)
-        overlaps["frame_begin"][witness] = len(frame) - len(frame.lstrip())
-        overlaps["frame_end"][witness] = len(frame.rstrip())
+    for overlap, frame in enumerate(frames):
+        overlaps["frames"][overlap] = planes(frame)
+        overlaps["frame_begin"][overlap] = len(frame) - len(frame.lstrip())
+        overlaps["frame_end"][overlap] = len(frame.rstrip())
     align_overlaps(overlaps)
     return overlaps
 
 
-def differ(suspect, frame, column, diagonal):
+def differ(target, frame, column, diagonal):
     letter = frame[column + diagonal : column + diagonal + 1]
-    return letter in tuple("ACGT") and letter != suspect[column]
+    return letter in tuple("ACGT") and letter != target[column]
 
 
-def banded_distance(suspect, frame):
+def banded_distance(target, frame):
     cells = [0] * BAND
-    for column in range(len(suspect)):
+    for column in range(len(target)):
         for d in range(BAND):
-            best = cells[d] + differ(suspect, frame, column, d)
+            best = cells[d] + differ(target, frame, column, d)
             best = min(best, cells[d + 1] + 1) if d + 1 < BAND else best
             cells[d] = min(best, cells[d - 1] + 1) if d else best
     return min(cells)
 
 
-def cost_of_path(suspect, frame, diagonal, gaps):
+def cost_of_path(target, frame, diagonal, gaps):
     errors, gaps = len(gaps), list(gaps)
-    for column in range(len(suspect)):
+    for column in range(len(target)):
         while gaps and gaps[-1] == column << 1 | 1:
             diagonal += gaps.pop() & 1
         if gaps and gaps[-1] == column << 1:
             diagonal -= 1 - (gaps.pop() & 1)
         else:
-            errors += differ(suspect, frame, column, diagonal)
+            errors += differ(target, frame, column, diagonal)
     assert not gaps
     return errors
 
@@ -80,22 +80,22 @@ def misread(text, rate, rng):
 def test_alignments_are_as_good_as_the_plain_dp_finds(columns):
     rng = random.Random(columns)
     genome = "".join(rng.choices("AAACGTTT", k=columns + 200))
-    suspect = misread(genome[CENTRE:], 0.02, rng)[:columns]
+    target = misread(genome[CENTRE:], 0.02, rng)[:columns]
     frames = []
     for _ in range(37):
         begin = rng.choice([0, rng.randrange(columns)])
         end = rng.choice([len(genome), rng.randrange(begin, len(genome))])
         frames.append(" " * begin + misread(genome[begin:end], rng.choice([0, 0.03, 0.1]), rng))
-    overlaps, traced = align(suspect, frames), 0
-    for witness, frame in enumerate(frames):
-        errors, distance = overlaps["errors"][witness], banded_distance(suspect, frame)
-        gapless = sum(differ(suspect, frame, column, CENTRE) for column in range(columns))
+    overlaps, traced = align(target, frames), 0
+    for overlap, frame in enumerate(frames):
+        errors, distance = overlaps["errors"][overlap], banded_distance(target, frame)
+        gapless = sum(differ(target, frame, column, CENTRE) for column in range(columns))
         if errors == UNALIGNED:
-            assert distance > MAX_DIFFERENCE * (overlaps["end"] - overlaps["begin"])[witness]
+            assert distance > MAX_DIFFERENCE * (overlaps["end"] - overlaps["begin"])[overlap]
             continue
         assert errors == (gapless if gapless <= 2 else distance)
-        gaps = overlaps["gaps"][witness, : overlaps["gap_count"][witness]].tolist()
-        assert cost_of_path(suspect, frame, overlaps["first_diagonal"][witness], gaps) == errors
+        gaps = overlaps["gaps"][overlap, : overlaps["gap_count"][overlap]].tolist()
+        assert cost_of_path(target, frame, overlaps["first_diagonal"][overlap], gaps) == errors
         traced += bool(gaps)
     assert traced or columns == 1
 
@@ -110,5 +110,5 @@ def test_a_gap_in_a_homopolymer_lies_at_its_left_end(run, has_extra):
 
 def test_an_unrelated_read_is_not_aligned():
     rng = random.Random(0)
-    suspect, other = ("".join(rng.choices("ACGT", k=200)) for _ in range(2))
-    assert align(suspect, [other])["errors"][0] == UNALIGNED
+    target, other = ("".join(rng.choices("ACGT", k=200)) for _ in range(2))
+    assert align(target, [other])["errors"][0] == UNALIGNED

@@ -49,7 +49,7 @@ def refused(*arguments, error=FionaError):
     return str(refusal.value)
 
 
-def _hear_ctrl_c():
+def _notice_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell ignores it in background jobs
 
 
@@ -60,7 +60,7 @@ def started(*arguments, **options):
         command_line(*arguments),
         stderr=subprocess.PIPE,
         start_new_session=True,
-        preexec_fn=_hear_ctrl_c,
+        preexec_fn=_notice_ctrl_c,
         **options,
     ) as process:
         try:

@@ -19,9 +19,9 @@ LIST_MISSED_KERNELS = """
 import importlib, inspect, pkgutil
 from numba.extending import is_jitted
 import fiona_py
-from fiona_py.cli.rehearsal import rehearse_all_commands
+from fiona_py.cli.warm_up import run_all_commands
 
-rehearse_all_commands()
+run_all_commands()
 found = pkgutil.walk_packages(fiona_py.__path__, "fiona_py.")
 modules = [importlib.import_module(module.name) for module in found]
 kernels = {value for module in modules for value in vars(module).values() if is_jitted(value)}
@@ -75,9 +75,9 @@ def test_a_read_only_install_starts_at_once(run_installed, tmp_path, cpu):
 
 
 @pytest.mark.install
-def test_every_kernel_is_rehearsed(run_installed, tmp_path):
+def test_every_kernel_is_warmed_up(run_installed, tmp_path):
     missed = run_installed([sys.executable, "-c", LIST_MISSED_KERNELS], tmp_path).stdout.split()
-    assert not missed, "add a run that calls these to cli/rehearsal.py"
+    assert not missed, "add a run that calls these to cli/warm_up.py"
 
 
 def test_compiling_with_nowhere_to_save_is_refused(tmp_path):

@@ -53,7 +53,7 @@ def test_a_run_survives_a_worker_killed_within_a_task(folder, tmp_path):
 def test_workers_read_and_write_the_files_themselves(folder, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("fiona_py.seqio.streams.parts.PLAIN_PART_BYTES", 300_000)
     monkeypatch.setattr(Gap, "fill", None)  # in this process only
-    caplog.set_level(logging.DEBUG, "fiona_py.correct.saving")
+    caplog.set_level(logging.DEBUG, "fiona_py.correct.pipeline.block_saver")
     with dask_cluster(tmp_path) as cluster:
         cluster.add_workers(1)
         correct_file(folder / "in.fq", tmp_path / "out.fq.gz", cluster=cluster.address)

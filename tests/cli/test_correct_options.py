@@ -8,7 +8,7 @@ import pytest
 
 from fiona_py import FionaError, OptionError, correct_file
 from fiona_py.cli.correct import IGNORED
-from fiona_py.correct import intake
+from fiona_py.correct.pipeline import ingest
 from fiona_py.parallel.workspace import Workspace
 from tests.cli.small_sample import correct, noisy_reads, refused
 from tests.support import PROJECT, fastq_text, parse_records, run_cli
@@ -103,7 +103,7 @@ def test_one_pair_is_not_a_list_of_pairs():
 @pytest.fixture
 def large_input(folder, monkeypatch):
     """A sparse file of 10 GB, of which only the start is reads."""
-    monkeypatch.setattr(intake, "FORECAST_BLOCKS", 2)
+    monkeypatch.setattr(ingest, "FORECAST_BLOCKS", 2)
     (folder / "in.fq").write_text(fastq_text(READS) * 30)
     os.truncate("in.fq", 10**10)
 

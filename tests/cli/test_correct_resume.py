@@ -6,7 +6,7 @@ import os
 import pytest
 
 from fiona_py import correct_file
-from fiona_py.correct import rounds as engine
+from fiona_py.correct.pipeline import rounds as engine
 from tests.cli.small_sample import noisy_reads, reads_for_workers, refused, started
 from tests.support import fastq_text, has_ended, run_cli, wait_until
 

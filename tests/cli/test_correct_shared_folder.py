@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from fiona_py import FionaError, correct_file
-from fiona_py.correct.work_folder import open_work_folder
+from fiona_py.correct.pipeline.work_folder import open_work_folder
 from fiona_py.parallel import ownership
 from tests.cli.small_sample import noisy_reads
 from tests.support import fastq_text, parse_records
@@ -78,7 +78,9 @@ def test_a_piped_job_resumes_from_its_own_reads_and_leaves_other_samples_alone(
             with pytest.raises(KeyboardInterrupt):
                 run(name)
             (folders[name],) = set(work.iterdir()) - set(folders.values())
-    monkeypatch.setattr("fiona_py.correct.rounds.save_history", stop)  # no round may run again
+    monkeypatch.setattr(
+        "fiona_py.correct.pipeline.rounds.save_history", stop
+    )  # no round may run again
     run("liver")
     os.close(descriptor)
     assert list(work.iterdir()) == [folders["brain"]]

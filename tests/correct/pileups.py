@@ -1,8 +1,8 @@
 """Put a pileup that is drawn as text to the vote.
 
-The first line is the suspect. Below it, a witness has a dot where it agrees, its own base where it
-differs and a dash where it lacks the suspect's. A lower-case base has a poor quality, and a `+A`
-is an extra base. After the bases, `<` puts a witness on the other strand, and `x5` repeats it:
+The first line is the target. Below it, an overlap has a dot where it agrees, its own base where it
+differs and a dash where it lacks the target's. A lower-case base has a poor quality, and a `+A`
+is an extra base. After the bases, `<` puts an overlap on the other strand, and `x5` repeats it:
 
     GATTACAGGCTtAACGTC
     ...........C......   x3
@@ -19,17 +19,17 @@ import numpy as np
 
 from evaluation.libraries import Molecule, sequence
 from fiona_py import CorrectionOptions
-from fiona_py.correct.index.anchors import BRANCH_SHIFT, SUSPECT, Anchored, Anchoring
+from fiona_py.correct.call.calibration import new_notes
+from fiona_py.correct.call.reads import vote_on_block
+from fiona_py.correct.call.stages import Evidence, Stages, new_stages
+from fiona_py.correct.index.anchors import BRANCH_SHIFT, TARGET, Anchored, Anchoring
 from fiona_py.correct.index.suffixes import READ_SHIFT
 from fiona_py.correct.index.traversal import make_node
-from fiona_py.correct.plan import Budget
-from fiona_py.correct.rounds import Engine
+from fiona_py.correct.pileup.window import Text
+from fiona_py.correct.pipeline.plan import Budget
+from fiona_py.correct.pipeline.rounds import Engine
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.store.edits import apply_edits
-from fiona_py.correct.vote.hearing.window import Text
-from fiona_py.correct.vote.method import Evidence, Stages, new_stages
-from fiona_py.correct.vote.reads import vote_on_block
-from fiona_py.correct.vote.trial import new_notes
 from fiona_py.parallel.runner import Runner
 from fiona_py.parallel.workspace import open_workspace
 from fiona_py.seqio.packed import pack_reads
@@ -45,21 +45,21 @@ ANCHORING = Anchoring(14, 24, 4, members=200, repeat_size=200, repeat_members=20
 
 class Voted(NamedTuple):
     stages: Stages
-    corrected: str  # the drawn part of the suspect
+    corrected: str  # the drawn part of the target read
 
     @property
     def sites(self):
         return self.stages.sites[: self.stages.disputes.count]
 
     @property
-    def verdicts(self):
-        return self.stages.verdicts[: self.stages.disputes.count]
+    def calls(self):
+        return self.stages.calls[: self.stages.disputes.count]
 
     @property
     def weights(self):
-        hearing = self.stages.hearing
-        order = np.argsort(hearing.witnesses.read[: hearing.witnesses.count])
-        return hearing.pileup.weight[order].tolist()
+        locus = self.stages.locus
+        order = np.argsort(locus.selection.read[: locus.selection.count])
+        return locus.pileup.weight[order].tolist()
 
     def drawn(self, site):
         """The site's columns in the drawing."""
@@ -81,21 +81,21 @@ def _learned():
 
 
 def _reads(drawing):
-    """(start in the suspect, bases with their case, is on the other strand) of each."""
+    """(start in the target read, bases with their case, is on the other strand) of each."""
     lines = [line for line in drawing.splitlines() if line.strip()]
     indent = len(lines[0]) - len(lines[0].lstrip())
-    suspect = lines[0].strip()
-    yield 0, LEFT + suspect + RIGHT, False
+    target = lines[0].strip()
+    yield 0, LEFT + target + RIGHT, False
     for line in lines[1:]:
         gap, marks, rest = re.fullmatch(r"( *)(\S+)(.*)", line[indent:]).groups()
         column, bases = len(gap), ""
         for mark in re.findall(r"\+?.", marks):
-            bases += suspect[column].upper() if mark == "." else mark.strip("+-")
+            bases += target[column].upper() if mark == "." else mark.strip("+-")
             column += mark[0] != "+"
         for copy in range(int(re.search(r"x(\d+)|$", rest)[1] or 1)):
             # Each starts elsewhere, lest they pass for duplicates.
             left = "" if gap else _OUTER[-1 - copy :] + LEFT
-            right = RIGHT + _OUTER[:copy] if column == len(suspect) else ""
+            right = RIGHT + _OUTER[:copy] if column == len(target) else ""
             yield len(LEFT) + len(gap) - len(left), left + bases + right, "<" in rest
 
 
@@ -109,25 +109,25 @@ def vote(drawing, **rules_changed):
     batch, phred = make_batch([b""] * len(reads), texts), np.array(scores, np.uint8)
     store, length = pack_reads(batch.bases, phred, batch.starts), len(texts[0])
 
-    # One seed that all are said to share gives each witness its diagonal.
+    # One seed that all are said to share gives each overlap its diagonal.
     seed = max(start for start, _, _ in reads)
     members = [
         read << READ_SHIFT | (seed - start) << 2 | is_opposite << 1
         for read, (start, _, is_opposite) in enumerate(reads)
     ]
-    stretches = np.zeros((-(-length >> 4) - (-length >> BRANCH_SHIFT), 3), np.int64)
-    stretches[0] = seed << 2, make_node(0, len(reads)) | ANCHORING.k_min << 3, 0
-    flags, bounds = np.array([SUSPECT], np.uint8), np.array([0, len(stretches)])
-    anchored = Anchored(0, store.index_words[:1], flags, bounds, stretches, np.array(members))
+    segments = np.zeros((-(-length >> 4) - (-length >> BRANCH_SHIFT), 3), np.int64)
+    segments[0] = seed << 2, make_node(0, len(reads)) | ANCHORING.k_min << 3, 0
+    flags, bounds = np.array([TARGET], np.uint8), np.array([0, len(segments)])
+    anchored = Anchored(0, store.index_words[:1], flags, bounds, segments, np.array(members))
 
     settings, history = _learned()
-    (rules,) = settings.rules(history.counts, history.library, history.protection, 0)
+    (parameters,) = settings.parameters(history.counts, history.library, history.protection, 0)
     for name, value in {"glances": False, **rules_changed}.items():
-        rules[name] = value
-    suspect, stages = batch.part(0, 1), new_stages()
-    text = Text(0, suspect.bases, phred[:length], suspect.starts, False, False)
+        parameters[name] = value
+    target, stages = batch.part(0, 1), new_stages()
+    text = Text(0, target.bases, phred[:length], target.starts, False, False)
     edits, _ = vote_on_block(
-        text, Evidence(store, anchored, ANCHORING, rules), stages, new_notes(0)
+        text, Evidence(store, anchored, ANCHORING, parameters), stages, new_notes(0)
     )
-    corrected = apply_edits(suspect, edits).bases.tobytes().decode()
+    corrected = apply_edits(target, edits).bases.tobytes().decode()
     return Voted(stages, corrected[len(LEFT) : -len(RIGHT)])

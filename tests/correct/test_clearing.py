@@ -20,7 +20,7 @@ _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
 
 
 def random_pileup(rng):
-    """(start, bases) of reads over the seed, the suspect first."""
+    """(start, bases) of reads over the seed, the target read first."""
     length, error_rate = rng.choice([70, 128, 150]), rng.choice([0, 0.003, 0.02])
     starts = [SEED - length // 2] + [SEED - rng.randrange(length - 14) for _ in range(25)]
     return [
@@ -34,7 +34,7 @@ def plainly_confirmed(pileup):
     (own_start, own), by_start = pileup[0], dict(pileup)
     before = sorted((s for s in by_start if 0 < own_start - s < 64), reverse=True)[:4]
     after = sorted(s for s in by_start if 0 < s - own_start < 64)[:4]
-    agreeing, disputing, strangers = [0] * len(own), [0] * len(own), 0
+    agreeing, disputing, paralogs = [0] * len(own), [0] * len(own), 0
     for start in before + after:
         pairs = [
             (at, own[at] == base)
@@ -42,11 +42,11 @@ def plainly_confirmed(pileup):
             if 0 <= at < len(own) and "N" not in (own[at], base)
         ]
         if sum(not agrees for _, agrees in pairs) > 2:
-            strangers += 1
+            paralogs += 1
             continue
         for at, agrees in pairs:
             (agreeing if agrees else disputing)[at] += 1
-    return min(agreeing) >= 3 and max(disputing) <= 1 and strangers <= 1
+    return min(agreeing) >= 3 and max(disputing) <= 1 and paralogs <= 1
 
 
 def confirmed(pileup, rng):
@@ -82,11 +82,11 @@ def test_the_kernels_agree_with_a_plain_count():
 def test_clearing_spares_votes_and_changes_nothing(tmp_path, monkeypatch):
     def corrected():
         result = correct_file(tmp_path / "in.fa", tmp_path / "out.fa", workers=1)
-        return (tmp_path / "out.fa").read_text(), result.rounds[0].suspects
+        return (tmp_path / "out.fa").read_text(), result.rounds[0].targets
 
     reads = sample_reads(random_bases(10_000), 30, substitutions=0.003)[0]
     (tmp_path / "in.fa").write_text(fasta_text([(f"r{i}", read) for i, read in enumerate(reads)]))
-    text, suspects = corrected()
+    text, targets = corrected()
     monkeypatch.setattr(tasks, "are_confirmed", lambda _, pivots, __: np.zeros(len(pivots), bool))
-    voted_text, all_suspects = corrected()
-    assert text == voted_text and suspects < 0.6 * all_suspects
+    voted_text, all_targets = corrected()
+    assert text == voted_text and targets < 0.6 * all_targets

@@ -3,7 +3,8 @@ import random
 import numpy as np
 import pytest
 
-from fiona_py.correct.estimate.error_model import count_errors
+from fiona_py.correct.call.calibration import Calibration, new_notes
+from fiona_py.correct.profile.error_model import count_errors
 from fiona_py.correct.store.edits import (
     DELETE,
     EDIT_READ_SHIFT,
@@ -13,7 +14,6 @@ from fiona_py.correct.store.edits import (
     apply_edits,
     make_edit,
 )
-from fiona_py.correct.vote.trial import Trial, new_notes
 from fiona_py.seqio.packed import BASE_CODES, UNKNOWN_BASE
 from fiona_py.seqio.reads.batch import make_batch
 
@@ -67,8 +67,10 @@ def test_errors_are_counted_by_homopolymer_and_quality():
     phred = np.array([30, 30, 30, 30, 7, 30, 30, 0, 30, 30, 30, 30, 9, 9, 9, 9], np.uint8)
     edits = [edit(0, 3, DELETE, phred=7, run=3), edit(0, 7, SUBSTITUTE), edit(1, 1, SUBSTITUTE)]
     codes = BASE_CODES[batch.bases]
-    trial = Trial(0, None, codes, phred, batch.starts, new_notes(len(codes)), np.array(edits))
-    counts = count_errors(trial, (np.arange(len(codes)) < 12) & (codes != UNKNOWN_BASE))
+    calibration = Calibration(
+        0, None, codes, phred, batch.starts, new_notes(len(codes)), np.array(edits)
+    )
+    counts = count_errors(calibration, (np.arange(len(codes)) < 12) & (codes != UNKNOWN_BASE))
     assert counts.edits.sum() == counts.edits[DELETE, 3, 7] == 1
     assert counts.places[SUBSTITUTE].sum() == 11
     assert (counts.places[DELETE, 3, 7], counts.places[DELETE, 1, 30]) == (1, 8)

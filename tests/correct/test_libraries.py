@@ -7,7 +7,7 @@ import pytest
 
 from evaluation.libraries import LIBRARIES, NEXTERA, Molecule, harm_of, sequence
 from fiona_py import CorrectionOptions, OptionError, correct_file, correct_sequences
-from fiona_py.correct.estimate.adapters import find_adapters
+from fiona_py.correct.profile.adapters import find_adapters
 from fiona_py.seqio.reads.batch import make_batch
 from tests.cli.small_sample import correct
 from tests.correct.sampling import sample_reads
@@ -147,7 +147,7 @@ def test_one_mate_can_be_protected(tmp_path):
 
 
 @pytest.mark.parametrize("text", ["0-8", "8-1", "R3:1-8", "1-", "start", ""])
-def test_a_stretch_that_means_nothing_is_refused(text):
+def test_a_cycle_range_that_means_nothing_is_refused(text):
     with pytest.raises(OptionError, match="--protect takes bases such as"):
         CorrectionOptions(protect=[text])
 

@@ -7,19 +7,19 @@ import numpy as np
 import pytest
 
 from fiona_py import FionaError, correct_file
-from fiona_py.correct import plan
 from fiona_py.correct.index.anchors import ANCHOR_NODE, Anchoring, choose_anchors, gather_members
-from fiona_py.correct.index.dealing import (
+from fiona_py.correct.index.scatter import (
     RunCursor,
     append_runs,
-    deal_anchors,
+    bit_pack_runs,
+    bit_unpack_runs,
     room_for_runs,
-    squeeze_runs,
-    unsqueeze_runs,
+    scatter_anchors,
 )
 from fiona_py.correct.index.suffixes import ALL_SEEDS, READ_SHIFT, PlaceCode, Seeding, encode_place
 from fiona_py.correct.index.tasks import Layout, list_suffixes, load_array
 from fiona_py.correct.index.traversal import make_node, node_first
+from fiona_py.correct.pipeline import plan
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import CHUNK_SHIFT, OPEN, PLANES, pack_reads
 from fiona_py.seqio.reads.batch import make_batch
@@ -43,7 +43,7 @@ def reads_file(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    for module in ("intake", "workers"):
+    for module in ("ingest", "workers"):
         monkeypatch.setattr(f"fiona_py.correct.{module}.BLOCK_BASES", 100_000)
 
 
@@ -111,7 +111,7 @@ def test_a_small_disk_takes_more_waves_to_the_same_bytes(reads_file, monkeypatch
 def test_the_smallest_tasks_give_the_same_bytes(reads_file, monkeypatch):
     usual = corrected(reads_file, workers=1)
     monkeypatch.setattr(plan, "_SMALLEST_RANGE", 1)
-    monkeypatch.setattr("fiona_py.correct.waves._TILE_BASES", 7000)
+    monkeypatch.setattr("fiona_py.correct.pipeline.waves._TILE_BASES", 7000)
     monkeypatch.setattr(plan, "_TASKS_PER_WORKER", 1000)
     assert corrected(reads_file, workers=1) == usual
 
@@ -169,7 +169,9 @@ def test_anchors_reach_reads_and_suffixes_past_32_bits(tmp_path):
     runs = room_for_runs(1)
     cursor = append_runs(np.array([[make_node(far, 3), 0, 3]]), far, runs, RunCursor())
     groups = [range(far), range(far, far + 1), range(far + 8, 1 << 34)]
-    grouped, bounds = deal_anchors(unsqueeze_runs(squeeze_runs(runs, cursor)), array, groups, 3)
+    grouped, bounds = scatter_anchors(
+        bit_unpack_runs(bit_pack_runs(runs, cursor)), array, groups, 3
+    )
     assert bounds.tolist() == [0, 0, 1, 2] and grouped[:, 1].tolist() == places[::2]
     sampling = Anchoring(14, 24, 4, 32, 50, 96)
     reads, chosen_by = choose_anchors(grouped[:1], far, np.array([OPEN | 100]), sampling)

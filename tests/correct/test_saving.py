@@ -7,8 +7,8 @@ import pysam
 import pytest
 
 from fiona_py import InputError
-from fiona_py.correct import intake
-from fiona_py.correct.plan import Budget
+from fiona_py.correct.pipeline import ingest
+from fiona_py.correct.pipeline.plan import Budget
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.reads import splitting
@@ -22,12 +22,12 @@ FALLBACK = "read by one process"
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch, tmp_path, caplog):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(intake, "BLOCK_BASES", 700)
+    monkeypatch.setattr(ingest, "BLOCK_BASES", 700)
     monkeypatch.setattr(parts, "PLAIN_PART_BYTES", 997)
     monkeypatch.setattr(parts, "BGZF_PART_BYTES", 499)
     monkeypatch.setattr(compression, "BGZF_TEXT_BYTES", 401)
     monkeypatch.setattr(splitting, "_OVERHANGS", (50, 1000, 1 << 20))
-    caplog.set_level(logging.DEBUG, "fiona_py.correct.saving")
+    caplog.set_level(logging.DEBUG, "fiona_py.correct.pipeline.block_saver")
 
 
 def records(seed, count=400, names="r{}"):
@@ -64,10 +64,10 @@ def outcome(tmp_path, contents, workers, **reading):
     for (path, _), content in zip(files, contents, strict=True):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     (folder := tmp_path / f"work{workers}").mkdir()
-    sample, sources = Sample(Workspace(folder)), intake.group_sources(files[:1], files[1:], False)
+    sample, sources = Sample(Workspace(folder)), ingest.group_sources(files[:1], files[1:], False)
     budget = Budget(1 << 40, workers, workers)
     try:
-        intake.read_sources(sources, intake.Reading(**reading), sample, budget)
+        ingest.read_sources(sources, ingest.Reading(**reading), sample, budget)
     except InputError as refusal:
         return str(refusal)
     saved = {path.name: path.read_bytes() for path in folder.glob("*.npy")}

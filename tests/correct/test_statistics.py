@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from fiona_py.correct.estimate.cutoffs import seed_cutoff
-from fiona_py.correct.estimate.seed_length import choose_k_min, destructible, uncorrectable
-from fiona_py.correct.estimate.spectrum import abundant_count, read_spectrum
 from fiona_py.correct.options import CorrectionOptions
+from fiona_py.correct.profile.cutoffs import seed_cutoff
+from fiona_py.correct.profile.seed_length import choose_k_min, destructible, uncorrectable
+from fiona_py.correct.profile.spectrum import abundant_count, read_spectrum
 from fiona_py.errors import OptionError
 
 
@@ -125,17 +125,17 @@ def test_depth_error_rate_and_genome_come_from_the_spectrum(depth):
     seeds = np.bincount(np.concatenate([correct, wrong]), minlength=1 << 16)
     seeds[0] = 0
     spectrum = read_spectrum(seeds, k)
-    assert spectrum.seed_depth == pytest.approx(depth * (1 - rate) ** k, rel=0.1)
+    assert spectrum.seed_coverage == pytest.approx(depth * (1 - rate) ** k, rel=0.1)
     assert spectrum.error_rate == pytest.approx(rate, rel=0.3)
     assert spectrum.genome_share * depth == pytest.approx(1, rel=0.1)
-    assert abundant_count(seeds, spectrum.seed_depth, 0.05) > correct.max()
+    assert abundant_count(seeds, spectrum.seed_coverage, 0.05) > correct.max()
 
 
 def test_a_heavier_peak_of_repeats_is_not_taken_for_the_genome():
     rng = np.random.default_rng(0)
     counts = [rng.poisson(25, 3000), rng.poisson(175, 600), np.ones(25_000, int)]
     spectrum = read_spectrum(np.bincount(np.concatenate(counts), minlength=1 << 16), 14)
-    assert spectrum.seed_depth == pytest.approx(25, abs=1)
+    assert spectrum.seed_coverage == pytest.approx(25, abs=1)
     assert spectrum.error_rate == pytest.approx(0.0093, rel=0.05)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pydivsufsort import divsufsort
 
-from fiona_py.correct.index.anchors import SUSPECT, Anchoring, choose_anchors
+from fiona_py.correct.index.anchors import TARGET, Anchoring, choose_anchors
 from fiona_py.correct.index.suffixes import (
     ALL_SEEDS,
     READ_SHIFT,
@@ -22,10 +22,10 @@ from fiona_py.correct.index.tasks import (
     GroupAnchors,
     Layout,
     Traversal,
-    deal_range,
     list_suffixes,
     load_anchors,
     mark_wanted,
+    scatter_range,
     traverse_range,
 )
 from fiona_py.correct.index.traversal import (
@@ -36,7 +36,7 @@ from fiona_py.correct.index.traversal import (
     make_node,
     node_first,
     node_size,
-    solid_depth,
+    solid_length,
 )
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import OPEN, pack_reads
@@ -61,14 +61,14 @@ def build(tmp_path, reads, seeding, cutoff=2, is_open=True, filtered=False, repe
         for slices in (range(5), range(5, 16)):
             mark_wanted(layout, 1 << 10, slices)
     bounds = np.array([list_suffixes(layout, g, run) for g, run in enumerate(groups)])
-    next_depth = np.zeros(30, np.int64)
-    next_depth[seeding.k_min : seeding.k_max] = range(seeding.k_min + 1, seeding.k_max + 1)
-    walk = Walk(seeding.k_min, next_depth, np.full(30, cutoff), repeat_size, 10**6)
+    next_length = np.zeros(30, np.int64)
+    next_length[seeding.k_min : seeding.k_max] = range(seeding.k_min + 1, seeding.k_max + 1)
+    walk = Walk(seeding.k_min, next_length, np.full(30, cutoff), repeat_size, 10**6)
     first_reads = np.array([run.start for run in groups])
     traversed, spectrum = traverse_range(Traversal(layout, 0, range(16), bounds, first_reads, walk))
-    dealt, anchors = deal_range(layout, traversed, groups), []
+    scattered, anchors = scatter_range(layout, traversed, groups), []
     for g, run in enumerate(groups):
-        source = GroupAnchors(layout, [traversed], dealt[None, g : g + 2])
+        source = GroupAnchors(layout, [traversed], scattered[None, g : g + 2])
         anchors += load_anchors(source, run.start)[0].tolist()
     bits = int.from_bytes(folder.read("array-0").tobytes(), "little")
     stored = (bits >> i * places.width & (1 << places.width) - 1 for i in range(traversed.suffixes))
@@ -163,7 +163,9 @@ def test_traversal_agrees_with_counting_prefixes(tmp_path, cutoff):
     places, anchors, _ = build(tmp_path, reads, Seeding(8, 14, ALL_SEEDS, 0, False), cutoff)
     texts = {place: suffix(reads, place, 14) for place in places}
     counts = Counter(text[:k] for text in texts.values() for k in range(8, len(text) + 1))
-    branches = {(n, p) for n, p in anchors if not solid_depth(n) and counts[texts[p][:8]] >= cutoff}
+    branches = {
+        (n, p) for n, p in anchors if not solid_length(n) and counts[texts[p][:8]] >= cutoff
+    }
     for node, place in branches:  # the few that leave a deep node together
         text = texts[place]
         leaves_at = min(k for k in range(9, 15) if counts[text[:k]] < cutoff)
@@ -181,7 +183,7 @@ def test_traversal_agrees_with_counting_prefixes(tmp_path, cutoff):
         def solid_children(k, text=text):
             return sum(counts[text[:k] + base] >= cutoff for base in "ACGT")
 
-        assert solid_depth(node) == depth
+        assert solid_length(node) == depth
         assert bool(node & ERRONEOUS) == (0 < depth < len(text) and solid_children(depth) > 0)
         company = counts[text[: depth + 1]] if 0 < depth < len(text) else 0
         is_shared = company >= max(3, counts[text[:depth]] / 40)
@@ -196,7 +198,7 @@ SEED = "GATTACAGGC"
 
 
 @pytest.mark.parametrize(
-    ("sequel", "reads", "is_forked", "witnesses"),
+    ("sequel", "reads", "is_forked", "selection"),
     [
         ("CTCAGTCCAT", 10, True, 20),  # a substitution
         ("TCAGTCCATG", 10, True, 20),  # a deletion
@@ -207,11 +209,11 @@ SEED = "GATTACAGGC"
         ("CGGTCAATGC", 3, True, 13),  # or a few reads with errors
     ],
 )
-def test_a_seed_that_recurs_by_chance_is_no_fork(tmp_path, sequel, reads, is_forked, witnesses):
+def test_a_seed_that_recurs_by_chance_is_no_fork(tmp_path, sequel, reads, is_forked, selection):
     texts = [SEED + sequel] * reads + [SEED + "ATCAGTCCAT"] * 10
     _, anchors, _ = build(tmp_path, texts, Seeding(10, 20, ALL_SEEDS, 0, False))
     (node,) = (node for node, place in anchors if place >> 1 == 0)  # the first read's first seed
-    assert (bool(node & FORKED), node_size(node)) == (is_forked, witnesses)
+    assert (bool(node & FORKED), node_size(node)) == (is_forked, selection)
 
 
 @pytest.mark.parametrize(("reads", "is_forked"), [(30, False), (15, True)])
@@ -222,8 +224,8 @@ def test_in_a_repeat_half_a_copys_reads_are_a_fork_and_all_are_none(tmp_path, re
     assert (bool(node & FORKED), node_size(node)) == (is_forked, reads)
 
 
-@pytest.mark.parametrize(("last_seed", "is_suspect"), [(24, False), (21, False), (20, True)])
-def test_a_short_seed_does_not_vouch_for_a_reads_end(last_seed, is_suspect):
+@pytest.mark.parametrize(("last_seed", "is_target"), [(24, False), (21, False), (20, True)])
+def test_a_short_seed_does_not_vouch_for_a_reads_end(last_seed, is_target):
     """With an error in it, it may be solid all the same, as another place's."""
     anchors = np.array(
         [
@@ -232,4 +234,4 @@ def test_a_short_seed_does_not_vouch_for_a_reads_end(last_seed, is_suspect):
         ]
     )
     reads, _ = choose_anchors(anchors, 0, np.array([OPEN | 40]), Anchoring(14, 24, 4, 32, 50, 96))
-    assert bool(reads.flags[0] & SUSPECT) == is_suspect
+    assert bool(reads.flags[0] & TARGET) == is_target

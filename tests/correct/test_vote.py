@@ -5,10 +5,10 @@ import random
 
 import pytest
 
+from fiona_py.correct.call.likelihood import log_beta
+from fiona_py.correct.pileup import priors
+from fiona_py.correct.pileup.sites import ABSENT, OWN
 from fiona_py.correct.store.edits import DELETE, LENGTHEN, SUBSTITUTE, edit_kind, edit_run
-from fiona_py.correct.vote import priors
-from fiona_py.correct.vote.hearing.sites import ABSENT, OWN
-from fiona_py.correct.vote.judging.verdict import log_beta
 from tests.correct.pileups import LEFT, vote
 
 pytestmark = pytest.mark.kernel
@@ -20,7 +20,7 @@ def test_list_candidates_gives_each_overlap_its_strand_and_place():
         ..........................
            .......................  <
                 ..................
-    """).stages.hearing.candidates
+    """).stages.locus.candidates
     found = sorted(zip(candidates.candidate, candidates.position[: candidates.count], strict=False))
     assert [(c >> 1, c & 1, p >> 1) for c, p in found] == [
         (1, 0, -1),
@@ -29,7 +29,7 @@ def test_list_candidates_gives_each_overlap_its_strand_and_place():
     ]
 
 
-def test_weigh_witnesses_drops_another_copy_but_not_a_badly_read_neighbour():
+def test_weigh_overlaps_drops_another_copy_but_not_a_badly_read_neighbour():
     voted = vote("""
         GATTACAGGCTTAACGTCAGTCCATG
         ..........................  x6
@@ -40,7 +40,7 @@ def test_weigh_witnesses_drops_another_copy_but_not_a_badly_read_neighbour():
     assert neighbours == [1] * 6 and copy == 0 and badly_read > 0.9
 
 
-def test_weigh_witnesses_does_not_hold_the_suspects_errors_against_them():
+def test_weigh_overlaps_does_not_hold_the_targets_errors_against_them():
     voted = vote("""
         GATTACAGGCTTAACGTCAGTCCATG
         .C......A.......C.......A.  x6
@@ -48,7 +48,7 @@ def test_weigh_witnesses_does_not_hold_the_suspects_errors_against_them():
     assert voted.weights == [1] * 6
 
 
-def test_find_sites_ignores_a_witness_s_own_error_and_joins_close_disputes():
+def test_find_sites_ignores_a_overlap_s_own_error_and_joins_close_disputes():
     voted = vote("""
         GATTACAGGCTTAACGTCAGTCCATG
         ....G.T..............A....  x8
@@ -57,7 +57,7 @@ def test_find_sites_ignores_a_witness_s_own_error_and_joins_close_disputes():
     assert [voted.drawn(site) for site in voted.sites] == [range(3, 8), range(20, 23)]
 
 
-def test_find_sites_spans_a_homopolymer_and_a_witness_that_ends_in_it_has_no_say():
+def test_find_sites_spans_a_homopolymer_and_a_overlap_that_ends_in_it_has_no_say():
     voted = vote("""
         GATTACAGGCAAAAAAGTCAGTCCATG
         ...............-...........  x4
@@ -68,7 +68,7 @@ def test_find_sites_spans_a_homopolymer_and_a_witness_that_ends_in_it_has_no_say
     assert sorted(site.allele_of[:5]) == [1, 1, 1, 1, ABSENT]
 
 
-def test_choose_rival_takes_the_real_allele_that_is_nearest_to_the_suspect():
+def test_choose_alt_takes_the_real_allele_that_is_nearest_to_the_target():
     voted = vote("""
         GATTACAGGCtTAACGTCAGTCCATG
         ..........GC..............  x6
@@ -76,11 +76,11 @@ def test_choose_rival_takes_the_real_allele_that_is_nearest_to_the_suspect():
         ..........G...............  x4
         ..........G...............  x3 <
     """)
-    assert voted.verdicts[0].support == pytest.approx(7, abs=0.1)
+    assert voted.calls[0].support == pytest.approx(7, abs=0.1)
     assert voted.corrected == "GATTACAGGCGTAACGTCAGTCCATG"
 
 
-def test_choose_rival_passes_over_a_lone_misreading():
+def test_choose_alt_passes_over_a_lone_misreading():
     voted = vote("""
         GATTACAGGCttAACGTCAGTCCATG
         ..........GC..............  x6
@@ -91,21 +91,21 @@ def test_choose_rival_passes_over_a_lone_misreading():
 
 
 @pytest.mark.parametrize(
-    ("witness", "kind", "run", "mended"),
+    ("overlap", "kind", "run", "mended"),
     [
         ("..........C.........", SUBSTITUTE, 3, "GATTACAGGCCTTACGTCAG"),
         ("............-.......", DELETE, 3, "GATTACAGGCTTACGTCAG"),
         ("............+T........", LENGTHEN, 3, "GATTACAGGCTTTTACGTCAG"),
     ],
 )
-def test_plan_repair_finds_the_one_edit(witness, kind, run, mended):
+def test_plan_repair_finds_the_one_edit(overlap, kind, run, mended):
     voted = vote(f"""
         GATTACAGGCtttACGTCAG
-        {witness} x8
-        {witness} x8 <
+        {overlap} x8
+        {overlap} x8 <
     """)
-    (verdict,) = voted.verdicts
-    edits = verdict.edits[: verdict.edit_count]
+    (call,) = voted.calls
+    edits = call.edits[: call.edit_count]
     assert [(edit_kind(edit), edit_run(edit)) for edit in edits] == [(kind, run)]
     assert voted.corrected == mended
 
@@ -116,44 +116,44 @@ def test_plan_repair_seeks_no_edits_however_likely_they_are():
         ............-..................  x8
         ............-..................  x8 <
     """
-    assert vote(drawing, odds=-0.5, by_phred=2.5).verdicts[0].edit_count == 1
+    assert vote(drawing, odds=-0.5, by_phred=2.5).calls[0].edit_count == 1
 
 
-def odds(suspect, supporters, against, strands=("", "<")):
-    """Of changing the suspect's base, with so many witnesses on each strand."""
-    lines = [f"GATTACAGGC{suspect}TAACGTCAGTCCATG"]
+def odds(target, supporters, against, strands=("", "<")):
+    """Of changing the target read's base, with so many overlaps on each strand."""
+    lines = [f"GATTACAGGC{target}TAACGTCAGTCCATG"]
     for strand in strands:
         lines += [
             f"{'.' * 26} x{supporters} {strand}",
             f"{'.' * 10}G{'.' * 15} x{against} {strand}",
         ]
-    return vote("\n".join(lines)).verdicts[0].log_odds
+    return vote("\n".join(lines)).calls[0].log_odds
 
 
-def test_judge_site_needs_more_witnesses_against_a_well_read_base():
+def test_call_site_needs_more_overlaps_against_a_well_read_base():
     assert odds("t", 0, 1) > priors.CHANGE > odds("T", 0, 1, [""])
     assert odds("t", 0, 8) > odds("T", 0, 8) > priors.CHANGE
 
 
-def test_judge_site_keeps_an_allele_that_both_strands_share():
+def test_call_site_keeps_an_allele_that_both_strands_share():
     assert odds("T", 5, 6) < odds("t", 5, 6) < 0
 
 
-def test_judge_site_keeps_a_rare_allele_that_was_read_well():
+def test_call_site_keeps_a_rare_allele_that_was_read_well():
     assert odds("T", 2, 20) < 0
 
 
-def test_judge_site_moves_no_read_to_an_allele_of_one_strand():
+def test_call_site_moves_no_read_to_an_allele_of_one_strand():
     voted = vote("""
         GATTACAGGCtTAACGTCAGTCCATG
         ..........t...............  x3
         ..........-...............  x18 <
     """)
-    assert voted.verdicts[0].rival != OWN and voted.corrected == "GATTACAGGCTTAACGTCAGTCCATG"
+    assert voted.calls[0].alt != OWN and voted.corrected == "GATTACAGGCTTAACGTCAGTCCATG"
 
 
 def test_a_variant_decides_whose_votes_count_at_another_site():
-    """The suspect's A puts it with the witnesses that have G, though T is as common."""
+    """The target read's A puts it with the overlaps that have G, though T is as common."""
     voted = vote("""
         GATTACAGGCcTAACGTCAGTCCATG
         ..........G...............  x4
@@ -164,16 +164,16 @@ def test_a_variant_decides_whose_votes_count_at_another_site():
     assert voted.corrected == "GATTACAGGCGTAACGTCAGTCCATG"
 
 
-@pytest.mark.parametrize("suspect", ["T", "t"])
-def test_a_glance_and_a_full_hearing_agree(suspect):
+@pytest.mark.parametrize("target", ["T", "t"])
+def test_a_fast_path_and_a_full_pileup_agree(target):
     drawing = f"""
-        GATTACAGGC{suspect}TAACGTCAGTCCATG
+        GATTACAGGC{target}TAACGTCAGTCCATG
         ..........G...............  x12
         ..........G...............  x12 <
     """
-    glanced, heard = vote(drawing, glances=True), vote(drawing)
-    assert glanced.corrected == heard.corrected == "GATTACAGGCGTAACGTCAGTCCATG"
-    assert (len(glanced.weights) < len(heard.weights)) == (suspect == "t")
+    fast, aligned = vote(drawing, has_fast_path=True), vote(drawing)
+    assert fast.corrected == aligned.corrected == "GATTACAGGCGTAACGTCAGTCCATG"
+    assert (len(fast.weights) < len(aligned.weights)) == (target == "t")
 
 
 def test_log_beta_against_lgamma():
@@ -186,15 +186,15 @@ def test_log_beta_against_lgamma():
 
 @pytest.mark.parametrize(("run", "is_changed"), [(7, True), (14, False)])
 def test_scattered_lengths_move_to_their_median_unless_most_reads_may_be_wrong(run, is_changed):
-    suspect, before = "GATTACAGGC" + "A" * run + "GTCAGTCCATG", "." * 10
+    target, before = "GATTACAGGC" + "A" * run + "GTCAGTCCATG", "." * 10
     voted = vote(
         f"""
-        {suspect}
+        {target}
         {before}-{"." * (run + 10)}  x7
         {before}-{"." * (run + 10)}  x7 <
         {before}--{"." * (run + 9)}  x3
-        {"." * len(suspect)}  x2 <
+        {"." * len(target)}  x2 <
         """,
         is_slippery=True,
     )
-    assert voted.corrected == (suspect.replace("AA", "A", 1) if is_changed else suspect)
+    assert voted.corrected == (target.replace("AA", "A", 1) if is_changed else target)

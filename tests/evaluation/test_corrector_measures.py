@@ -21,8 +21,8 @@ def test_overwritten_minor_alleles_are_added_errors(tmp_path, minor, minor_is_re
 
     def stretches(donors, margin=0):
         for number, donor in enumerate(donors):
-            stretch = donor[130 + 5 * number - margin : 230 + 5 * number + margin]
-            yield reverse_complement(stretch) if number % 2 else stretch
+            cycle_range = donor[130 + 5 * number - margin : 230 + 5 * number + margin]
+            yield reverse_complement(cycle_range) if number % 2 else cycle_range
 
     donors = [rare] * 3 + [common] * 5
     write_reads(tmp_path / "reads.fq", stretches(donors))

@@ -60,9 +60,9 @@ def test_unknown_bases_match_everything_on_request(filter_name, gaps):
 
 def test_an_assembly_gap_matches_nothing_even_when_n_does():
     rng = random.Random(1)
-    flank, stranger = random_text(rng, 200), random_text(rng, 50)
-    assert map_all([flank + "N" * 999 + flank], [stranger], match_n=True) != [[]]
-    assert map_all([flank + "N" * 1000 + flank], [stranger], match_n=True) == [[]]
+    flank, unrelated = random_text(rng, 200), random_text(rng, 50)
+    assert map_all([flank + "N" * 999 + flank], [unrelated], match_n=True) != [[]]
+    assert map_all([flank + "N" * 1000 + flank], [unrelated], match_n=True) == [[]]
 
 
 @both_distances

@@ -95,16 +95,16 @@ def test_primary_records_give_the_reads_back(awkward):
 
 def test_mate_fields(tmp_path):
     rng = random.Random(2)
-    one, two, stranger = (random_text(rng, length) for length in (1000, 300, 50))
+    one, two, unrelated = (random_text(rng, length) for length in (1000, 300, 50))
     reads = [reverse_complement(one[270:320]), one[100:150]]  # proper
     reads += [one[100:150], reverse_complement(one[900:950])]  # too far
     reads += [
         one[100:150],
         two[10:60],
-        stranger,
+        unrelated,
         reverse_complement(two[10:60]),
-        stranger,
-        stranger,
+        unrelated,
+        unrelated,
     ]
     names = [f"{name}/{mate}" for name in "abcde" for mate in (1, 2)]
     text = mapped(write_inputs(tmp_path, [one, two], reads, names), interleaved=True).read_text()
@@ -148,8 +148,8 @@ def test_picard_finds_no_error(tmp_path):
     assert sum(record.is_secondary for record in records(hits)) > 50
     pysam.sort("-o", str(tmp_path / "sorted.bam"), str(hits))  # -R takes the contigs in order
     command = [picard, "ValidateSamFile", "-I", tmp_path / "sorted.bam", "-R", inputs[0]]
-    verdict = subprocess.run(command, capture_output=True, text=True)
-    assert "No errors found" in verdict.stdout, verdict.stdout
+    checked = subprocess.run(command, capture_output=True, text=True)
+    assert "No errors found" in checked.stdout, checked.stdout
 
 
 def test_unmapped_reads_can_be_left_out(awkward):

@@ -94,13 +94,13 @@ def test_no_workers_is_refused():
 def test_a_toy_runs_here_before_any_workers_and_logs_no_progress(
     workers, logged, caplog, monkeypatch
 ):
-    def toy():
-        logging.getLogger("fiona_py.correct.rounds").info("round 1")
+    def warm_up():
+        logging.getLogger("fiona_py.correct.pipeline.rounds").info("round 1")
         logging.getLogger("fiona_py.jit").info("compiling")
-        logging.getLogger("fiona_py.correct.rounds").warning("beware")
+        logging.getLogger("fiona_py.correct.pipeline.rounds").warning("beware")
 
     monkeypatch.setattr(logging.getLogger("fiona_py"), "handlers", [caplog.handler])
     monkeypatch.setattr(logging.getLogger("fiona_py"), "propagate", False)
-    with caplog.at_level(logging.INFO, "fiona_py"), open_runner(workers, toy=toy):
-        logging.getLogger("fiona_py.correct.rounds").info("working")
+    with caplog.at_level(logging.INFO, "fiona_py"), open_runner(workers, warm_up=warm_up):
+        logging.getLogger("fiona_py.correct.pipeline.rounds").info("working")
     assert caplog.messages == [*logged, "working"]

@@ -35,8 +35,8 @@ def test_any_stretch_of_either_strand_comes_back():
     assert ((store.index_words & OPEN) != 0).tolist() == is_open.tolist()
     for read, text in enumerate(reads):
         codes = ["ACGT".find(letter) for letter in text.upper().replace("U", "T")]
-        trust = [1 + (q >= 14) + (q >= 26) for q in phred[batch.starts[read] :].tolist()]
-        forward = [(c, t) if c >= 0 else None for c, t in zip(codes, trust, strict=False)]
+        quality_bin = [1 + (q >= 14) + (q >= 26) for q in phred[batch.starts[read] :].tolist()]
+        forward = [(c, t) if c >= 0 else None for c, t in zip(codes, quality_bin, strict=False)]
         backward = [base and (3 - base[0], base[1]) for base in forward[::-1]]
         for start in (-200, -64, -17, 0, 1, 63, 64, 150):
             for reverse, strand in enumerate([forward, backward]):

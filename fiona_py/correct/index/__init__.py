@@ -1,1 +1,1 @@
-"""The partial suffix array, and the walk over it that finds suspects and their anchors."""
+"""The partial suffix array, and the walk over it that finds target reads and their anchors."""

@@ -1,7 +1,7 @@
-"""From a group's anchors: which reads are suspects, and which suffixes name their witnesses.
+"""From a group's anchors: which reads are target reads, and which suffixes name their overlaps.
 
-Each open read is cut into stretches of equal length, and each stretch keeps its best anchor.
-After those come longer stretches, which keep the best branch of a read in a deep place.
+Each open read is cut into segments of equal length, and each segment keeps its best anchor.
+After those come longer segments, which keep the best branch of a read in a deep place.
 """
 
 from collections.abc import Callable
@@ -23,24 +23,24 @@ from fiona_py.correct.index.traversal import (
     node_first,
     node_size,
     place_at,
-    solid_depth,
+    solid_length,
 )
 from fiona_py.intrinsics import popcount, prefetch
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.packed import LENGTH_MASK, OPEN, low_bits
 
-# The columns of a stretch.
+# The columns of a segment.
 ANCHOR_PLACE, ANCHOR_NODE, FIRST_MEMBER = range(3)
 # What is known of a read, beside the anchors' own flags.
 HAS_PLAIN_SEED = 8
-SUSPECT = 16
+TARGET = 16
 
 UNIQUE_EXTRA_BASES = 7  # a seed this much longer than k_min does not recur by chance
-BRANCH_SHIFT = 5  # a stretch for branches has 2 ** this bases
+BRANCH_SHIFT = 5  # a segment for branches has 2 ** this bases
 BRANCH_MEMBERS = 16  # their qualities are sample enough, and the node tells their number
 _SMALL_BRANCH = 4  # times smaller than the read's deepest node; a sample finds a larger one
 
-_PIVOT_ATTEMPTS = 5  # stretches, from the middle outwards
+_PIVOT_ATTEMPTS = 5  # segments, from the middle outwards
 _ANCHOR_BITS = 36
 _ANY_READ = (1 << 62) - 1  # tells the compiler that an index is not negative
 _SOLID_RANK = 1 << 22
@@ -50,7 +50,7 @@ _AS_BRANCH = ERRONEOUS | FORKED  # marks a weak node that was chosen as a branch
 class Anchoring(NamedTuple):
     k_min: int
     k_max: int
-    stretch_shift: int  # a stretch has 2 ** this bases
+    segment_shift: int  # a segment has 2 ** this bases
     members: int  # taken from one node at most
     repeat_size: int
     repeat_members: int  # taken from a larger node
@@ -62,21 +62,21 @@ class Anchored(NamedTuple):
     first_read: int
     index_words: Int64s
     flags: Bytes
-    first_stretch: Int64s
-    stretches: Int64s
+    first_segment: Int64s
+    segments: Int64s
     members: Int64s  # places of the chosen nodes' suffixes
 
 
 class _Ranking(NamedTuple):
     first_word: Int64s  # by read
     solid: Int64s  # bits for the bases that long solid seeds cover
-    choices: Int64s  # by stretch: the best anchor's rank, and then its number
+    choices: Int64s  # by segment: the best anchor's rank, and then its number
 
 
 @inline_helper
 def member_count(node: int, anchoring: Anchoring) -> int:
     size = node_size(node)
-    if node & _AS_BRANCH == _AS_BRANCH and not solid_depth(node):
+    if node & _AS_BRANCH == _AS_BRANCH and not solid_length(node):
         return min(size, BRANCH_MEMBERS)
     return min(
         size, anchoring.repeat_members if size > anchoring.repeat_size else anchoring.members
@@ -85,8 +85,8 @@ def member_count(node: int, anchoring: Anchoring) -> int:
 
 @inline_helper
 def first_branch(reads: Anchored, read: int) -> int:
-    """The read's first stretch for branches."""
-    return reads.first_stretch[read + 1] + (
+    """The read's first segment for branches."""
+    return reads.first_segment[read + 1] + (
         -(reads.index_words[read] & LENGTH_MASK) >> BRANCH_SHIFT
     )
 
@@ -100,10 +100,10 @@ def forward_start(place: int, bases: int, read_length: int) -> int:
 @inline_helper
 def prefetch_members(reads: Anchored, read: int) -> None:
     read = min(read, len(reads.index_words) - 1)
-    first = reads.first_stretch[read]
-    for stretch in range(first, min(first + 32, reads.first_stretch[read + 1])):
+    first = reads.first_segment[read]
+    for segment in range(first, min(first + 32, reads.first_segment[read + 1])):
         for line in range(3):
-            prefetch(reads.members, reads.stretches[stretch, FIRST_MEMBER] + 8 * line)
+            prefetch(reads.members, reads.segments[segment, FIRST_MEMBER] + 8 * line)
 
 
 def choose_anchors(
@@ -114,33 +114,33 @@ def choose_anchors(
     confirm: Callable[[Int64s], NDArray[np.bool_]] | None = None,
     pieces: Int64s | None = None,
 ) -> tuple[Anchored, Int64s]:
-    """Also returns, by anchor, the stretch that chose it or -1. The members are yet to gather.
+    """Also returns, by anchor, the segment that chose it or -1. The members are yet to gather.
 
     `confirm` is given the numbers of some anchors, in order, and tells whose reads to clear.
     `pieces` are the begins and ends of runs of anchors, in an order that keeps to the cache.
     """
     lengths = np.where(index & OPEN, index & LENGTH_MASK, 0)
-    stretches = -(-lengths >> anchoring.stretch_shift) - (-lengths >> BRANCH_SHIFT)
-    first_stretch = np.concatenate(([0], np.cumsum(stretches)))
+    segments = -(-lengths >> anchoring.segment_shift) - (-lengths >> BRANCH_SHIFT)
+    first_segment = np.concatenate(([0], np.cumsum(segments)))
     first_word = np.concatenate(([0], np.cumsum(-(-lengths >> 6))))
     reads = Anchored(
         first_read,
         index,
         np.zeros(len(index), np.uint8),
-        first_stretch,
-        np.zeros((first_stretch[-1], 3), np.int64),
+        first_segment,
+        np.zeros((first_segment[-1], 3), np.int64),
         np.empty(0, np.int64),
     )
-    choices = np.zeros(first_stretch[-1], np.int64)
+    choices = np.zeros(first_segment[-1], np.int64)
     ranking = _Ranking(first_word, np.zeros(first_word[-1] + 1, np.int64), choices)
     pieces = np.array([[0, len(anchors)]]) if pieces is None else pieces
     _rank_pieces(anchors, pieces, reads, anchoring, ranking)
     pivots = np.empty(len(index), np.int64)
-    pivots = pivots[: _find_suspects(reads, anchoring, ranking, pivots)]
+    pivots = pivots[: _find_targets(reads, anchoring, ranking, pivots)]
     if confirm:
         pivots.sort()
         cleared = anchors[pivots[confirm(pivots)], PLACE] >> READ_SHIFT
-        reads.flags[cleared - first_read] ^= SUSPECT
+        reads.flags[cleared - first_read] ^= TARGET
     chosen_by = np.full(len(anchors), -1, np.int64)
     members = _keep_choices(anchors, reads, anchoring, choices, chosen_by)
     return reads._replace(members=np.empty(members, np.int64)), chosen_by
@@ -162,33 +162,33 @@ def _rank_anchors(
     for i in range(begin & _ANY_READ, end):
         node, place = anchors[i, NODE], anchors[i, PLACE]
         read = (place >> READ_SHIFT) - reads.first_read & _ANY_READ
-        if not reads.index_words[read] & OPEN:  # outside the sample of a trial vote
+        if not reads.index_words[read] & OPEN:  # outside the sample of a calibration vote
             continue
-        length, depth = reads.index_words[read] & LENGTH_MASK, solid_depth(node)
-        plain = HAS_PLAIN_SEED * (depth > 0 and not node & ABUNDANT)
+        length, k = reads.index_words[read] & LENGTH_MASK, solid_length(node)
+        plain = HAS_PLAIN_SEED * (k > 0 and not node & ABUNDANT)
         reads.flags[read] |= node & (ERRONEOUS | FORKED) | plain
-        if depth >= min(anchoring.k_min + UNIQUE_EXTRA_BASES, anchoring.k_max):
-            start = forward_start(place, depth, length)
-            word, bits = np.uint64(first_word[read] + (start >> 6)), low_bits(depth)
+        if k >= min(anchoring.k_min + UNIQUE_EXTRA_BASES, anchoring.k_max):
+            start = forward_start(place, k, length)
+            word, bits = np.uint64(first_word[read] + (start >> 6)), low_bits(k)
             solid[word] |= bits << (start & 63)
             solid[word + np.uint64(1)] |= bits >> 1 >> (63 - (start & 63))
         # The best anchor is the solid one with the fewest repeat copies. Among those with one
         # copy, and among weak ones, it is the one with the most reads.
         size = node_size(node)
         rank = size
-        if depth:
+        if k:
             rank = _SOLID_RANK + (size if size <= anchoring.repeat_size else -size)
         start = forward_start(place, anchoring.k_min, length)
-        stretch = np.uint64(reads.first_stretch[read] + (start >> anchoring.stretch_shift))
-        choices[stretch] = max(choices[stretch], rank << _ANCHOR_BITS | i)
-        if not depth:
-            stretch = np.uint64(first_branch(reads, read) + (start >> BRANCH_SHIFT))
-            choices[stretch] = max(choices[stretch], rank << _ANCHOR_BITS | i)
+        segment = np.uint64(reads.first_segment[read] + (start >> anchoring.segment_shift))
+        choices[segment] = max(choices[segment], rank << _ANCHOR_BITS | i)
+        if not k:
+            segment = np.uint64(first_branch(reads, read) + (start >> BRANCH_SHIFT))
+            choices[segment] = max(choices[segment], rank << _ANCHOR_BITS | i)
 
 
 @kernel
-def _find_suspects(reads: Anchored, anchoring: Anchoring, ranking: _Ranking, pivots: Int64s) -> int:
-    """List the pivots of the suspects against which nothing speaks, and return their number."""
+def _find_targets(reads: Anchored, anchoring: Anchoring, ranking: _Ranking, pivots: Int64s) -> int:
+    """List the pivots of the target reads against which nothing speaks, and return their number."""
     (first_word, solid, choices), count = ranking, 0
     for read in range(len(reads.index_words)):
         solid_bases = 0
@@ -199,14 +199,14 @@ def _find_suspects(reads: Anchored, anchoring: Anchoring, ranking: _Ranking, piv
             is_clean and not reads.flags[read] & (ERRONEOUS | FORKED)
         ):
             continue
-        reads.flags[read] |= SUSPECT
+        reads.flags[read] |= TARGET
         length = reads.index_words[read] & LENGTH_MASK
         if reads.flags[read] & ERRONEOUS or length > LONGEST_CLEARED:
             continue
-        last = max(length - anchoring.k_min, 0) >> anchoring.stretch_shift
+        last = max(length - anchoring.k_min, 0) >> anchoring.segment_shift
         for attempt in range(min(last + 1, _PIVOT_ATTEMPTS)):
             from_middle = attempt + 1 >> 1 if attempt & 1 else -(attempt >> 1)
-            choice = choices[reads.first_stretch[read] + (last >> 1) + from_middle]
+            choice = choices[reads.first_segment[read] + (last >> 1) + from_middle]
             rank = choice >> _ANCHOR_BITS
             if rank >= _SOLID_RANK + FEWEST_NEIGHBOURS + 1:  # solid, and of a single copy
                 pivots[count] = choice & low_bits(_ANCHOR_BITS)
@@ -221,30 +221,30 @@ def _keep_choices(
 ) -> int:
     members = 0
     for read in range(len(reads.index_words)):
-        if not reads.flags[read] & SUSPECT:
+        if not reads.flags[read] & TARGET:
             continue
         branches, deepest = first_branch(reads, read), 0
-        for stretch in range(reads.first_stretch[read], reads.first_stretch[read + 1]):
-            ahead = choices[min(stretch + 16, len(choices) - 1)] & low_bits(_ANCHOR_BITS)
+        for segment in range(reads.first_segment[read], reads.first_segment[read + 1]):
+            ahead = choices[min(segment + 16, len(choices) - 1)] & low_bits(_ANCHOR_BITS)
             prefetch(anchors, 2 * ahead)
             prefetch(chosen_by, ahead)
-            if not choices[stretch]:
+            if not choices[segment]:
                 continue
-            i = choices[stretch] & low_bits(_ANCHOR_BITS)
+            i = choices[segment] & low_bits(_ANCHOR_BITS)
             node = anchors[i, NODE]
             if node & ABUNDANT and reads.flags[read] & HAS_PLAIN_SEED:
                 continue
-            if stretch >= branches:
+            if segment >= branches:
                 if deepest <= max(DEEP_NODE, _SMALL_BRANCH * node_size(node)):
                     continue
                 if chosen_by[i] >= 0:
                     members -= member_count(node, anchoring)
-                    reads.stretches[chosen_by[i], ANCHOR_NODE] = 0
+                    reads.segments[chosen_by[i], ANCHOR_NODE] = 0
                 node |= _AS_BRANCH
             deepest = max(deepest, node_size(node))
-            chosen_by[i] = stretch
-            reads.stretches[stretch, ANCHOR_PLACE] = anchors[i, PLACE]
-            reads.stretches[stretch, ANCHOR_NODE] = node
+            chosen_by[i] = segment
+            reads.segments[segment, ANCHOR_PLACE] = anchors[i, PLACE]
+            reads.segments[segment, ANCHOR_NODE] = node
             members += member_count(node, anchoring)
     return members
 
@@ -265,12 +265,12 @@ def gather_members(
             word = node_first(anchors[ahead, NODE]) * suffix_array.code.width >> 6
             for line in range(3):
                 prefetch(suffix_array.words, word + 8 * line)
-            prefetch(reads.stretches, 3 * chosen_by[ahead])
+            prefetch(reads.segments, 3 * chosen_by[ahead])
         if chosen_by[i] < 0:
             continue
-        node = reads.stretches[chosen_by[i], ANCHOR_NODE]
+        node = reads.segments[chosen_by[i], ANCHOR_NODE]
         taken = member_count(node, anchoring)
-        reads.stretches[chosen_by[i], FIRST_MEMBER] = count
+        reads.segments[chosen_by[i], FIRST_MEMBER] = count
         step = (node_size(node) << 16) // taken
         first = node_first(node)
         for member in range(taken):

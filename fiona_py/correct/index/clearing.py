@@ -1,13 +1,13 @@
-"""Clears the suspects that their nearest neighbours confirm letter by letter, without a vote.
+"""Clears the target reads that their nearest neighbours confirm letter by letter, without a vote.
 
-Most suspects have no error: the sample of seeds misses a few of their bases, or a seed occurs
+Most target reads have no error: the sample of seeds misses a few of their bases, or a seed occurs
 elsewhere by chance. One solid anchor near the middle, the pivot, names the reads that begin just
 before and just after such a read, and those are compared with it without gaps:
 
                           pivot
       ACGTTGCAAGCTTAGGCTAACGTATCGGATCCAGTTA
         GTTGCAAGCTTAGGCTAACGTATCGGATCCAGTTACG
-           GCAAGCTTAGGCTAACGTATCGGATCCAGTTACGGAT        the suspect
+           GCAAGCTTAGGCTAACGTATCGGATCCAGTTACGGAT        the target read
              AAGCTTAGGCTAACGTATCGGATCCAGTTACGGATTC
                 CTTAGGCTAACGTATCGCATCCAGTTACGGATTCAAG
 
@@ -23,13 +23,13 @@ from fiona_py.correct.index.traversal import NODE, SuffixArray, node_first, node
 from fiona_py.intrinsics import popcount, prefetch, trailing_zeros, without_lowest_bit
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.packed import (
+    BIN_HIGH,
+    BIN_LOW,
     CHUNK_SHIFT,
     HIGH,
     LENGTH_MASK,
     LOW,
     PLANES,
-    TRUST_HIGH,
-    TRUST_LOW,
     PackedReads,
     copy_bases,
 )
@@ -39,7 +39,7 @@ _PER_SIDE = 4  # neighbours, each with a start of its own, so that duplicates co
 NEIGHBOURS = 2 * _PER_SIDE
 FEWEST_NEIGHBOURS = 6  # three must agree with each base, and at most one may not
 _MOST_MISMATCHES = 2  # a neighbour with more is from elsewhere, or has an indel
-_MOST_STRANGERS = 1
+_MOST_PARALOGS = 1
 _SAMPLED_MEMBERS = 48
 _REACH = 64  # of the starts, to each side
 _NOBODY = -1
@@ -77,10 +77,10 @@ def room_for_neighbours(pivots: int) -> tuple[Int64s, Int64s]:
 
 
 def are_confirmed(store: PackedReads, pivots: Int64s, neighbours: Int64s) -> NDArray[np.bool_]:
-    verdicts = np.empty(len(pivots), np.bool_)
+    confirmed = np.empty(len(pivots), np.bool_)
     own, other, counts = np.empty((3, PLANES * LONGEST_CLEARED // 64), np.int64)
-    _confirm(store, pivots, neighbours, own, other, counts, verdicts)
-    return verdicts
+    _confirm(store, pivots, neighbours, own, other, counts, confirmed)
+    return confirmed
 
 
 @kernel
@@ -91,7 +91,7 @@ def _confirm(
     own: Int64s,
     other: Int64s,
     counts: Int64s,
-    verdicts: NDArray[np.bool_],
+    confirmed: NDArray[np.bool_],
 ) -> None:
     last = len(pivots) - 1
     for i in range(len(pivots)):
@@ -103,7 +103,7 @@ def _confirm(
             first_word = PLANES * (store.index_words[place >> READ_SHIFT] >> CHUNK_SHIFT)
             prefetch(store.words, first_word)
             prefetch(store.words, first_word + 8)
-        verdicts[i] = _is_confirmed(store, pivots[i, PLACE], neighbours[i], own, other, counts)
+        confirmed[i] = _is_confirmed(store, pivots[i, PLACE], neighbours[i], own, other, counts)
 
 
 @inline_helper
@@ -112,21 +112,21 @@ def _is_confirmed(
 ) -> bool:
     index_word = store.index_words[pivot >> READ_SHIFT]
     length = index_word & LENGTH_MASK
-    chunks, strangers = (length + 63) >> 6, 0
+    chunks, paralogs = (length + 63) >> 6, 0
     copy_bases(store.words, index_word, place_strand(pivot) == 1, 0, chunks, own, 0)
     for word in range(PLANES * chunks):
         counts[word] = 0
     for place in neighbours:
         if place == _NOBODY:
             continue
-        start, witness = place_offset(place) - place_offset(pivot), place >> READ_SHIFT
+        start, overlap = place_offset(place) - place_offset(pivot), place >> READ_SHIFT
         is_reverse = place_strand(place) == 1
-        copy_bases(store.words, store.index_words[witness], is_reverse, start, chunks, other, 0)
+        copy_bases(store.words, store.index_words[overlap], is_reverse, start, chunks, other, 0)
         mismatches = 0
         for at in range(0, PLANES * chunks, PLANES):
             mismatches += popcount(_shared(own, other, at) & _differing(own, other, at))
-        if mismatches > _MOST_MISMATCHES or witness == pivot >> READ_SHIFT:
-            strangers += 1
+        if mismatches > _MOST_MISMATCHES or overlap == pivot >> READ_SHIFT:
+            paralogs += 1
             continue
         for at in range(0, PLANES * chunks, PLANES):
             shared, differing = _shared(own, other, at), _differing(own, other, at)
@@ -139,13 +139,13 @@ def _is_confirmed(
     confirmed = 0
     for at in range(0, PLANES * chunks, PLANES):
         confirmed += popcount(counts[at + _THRICE])
-    return confirmed == length and strangers <= _MOST_STRANGERS
+    return confirmed == length and paralogs <= _MOST_PARALOGS
 
 
 @inline_helper
 def _shared(own: Int64s, other: Int64s, at: int) -> int:
     """The bases that both reads have."""
-    low, high = np.uint64(at + TRUST_LOW), np.uint64(at + TRUST_HIGH)
+    low, high = np.uint64(at + BIN_LOW), np.uint64(at + BIN_HIGH)
     return (own[low] | own[high]) & (other[low] | other[high])
 
 

@@ -29,14 +29,14 @@ from fiona_py.intrinsics import (
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, new_records
 from fiona_py.seqio.packed import (
+    BIN_HIGH,
+    BIN_LOW,
     HIGH,
     LENGTH_BITS,
     LENGTH_MASK,
     LOW,
     OPEN,
     PLANES,
-    TRUST_HIGH,
-    TRUST_LOW,
     PackedReads,
     copy_bases,
     low_bits,
@@ -217,8 +217,8 @@ def scan_suffixes(
             for start in range(0, length - seeding.k_min + 1, 32):
                 low = _plane_bits(strand_words, LOW, start)
                 high = _plane_bits(strand_words, HIGH, start)
-                known = _plane_bits(strand_words, TRUST_LOW, start)
-                known |= _plane_bits(strand_words, TRUST_HIGH, start)
+                known = _plane_bits(strand_words, BIN_LOW, start)
+                known |= _plane_bits(strand_words, BIN_HIGH, start)
                 chosen = _sampled_starts(low, high, seeding)
                 chosen &= low_bits(min(32, length - seeding.k_min + 1 - start))
                 if seeding.end_prefix - seeding.first_prefix < PREFIXES:

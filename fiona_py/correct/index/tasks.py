@@ -18,15 +18,15 @@ from numpy.typing import NDArray
 from fiona_py.arrays import Int64s
 from fiona_py.correct.index.anchors import Anchored, Anchoring, choose_anchors, gather_members
 from fiona_py.correct.index.clearing import are_confirmed, find_neighbours, room_for_neighbours
-from fiona_py.correct.index.dealing import (
+from fiona_py.correct.index.scatter import (
     RunCursor,
     append_runs,
-    deal_anchors,
+    bit_pack_runs,
+    bit_unpack_runs,
     decode_anchors,
     encode_anchors,
     room_for_runs,
-    squeeze_runs,
-    unsqueeze_runs,
+    scatter_anchors,
 )
 from fiona_py.correct.index.suffixes import (
     ALL_SEEDS,
@@ -220,13 +220,13 @@ def traverse_range(task: Traversal) -> tuple[Traversed, Int64s]:
             base, open_suffixes = base + kept, open_suffixes + are_open
     disk_bytes = 0
     if base:
-        words, squeezed = (
+        words, packed = (
             array.words[: words_for(base * array.code.width)],
-            squeeze_runs(runs, cursor),
+            bit_pack_runs(runs, cursor),
         )
         layout.folder.save(f"array-{task.number}", words)
-        layout.folder.save(f"runs-{task.number}", squeezed)
-        disk_bytes = words.nbytes + squeezed.nbytes
+        layout.folder.save(f"runs-{task.number}", packed)
+        disk_bytes = words.nbytes + packed.nbytes
     return Traversed(task.number, base, open_suffixes, disk_bytes), np.trim_zeros(spectrum, "b")
 
 
@@ -234,13 +234,13 @@ def load_array(layout: Layout, number: int) -> SuffixArray:
     return SuffixArray(layout.folder.load(f"array-{number}"), layout.array_places)
 
 
-def deal_range(layout: Layout, traversed: Traversed, groups: Sequence[range]) -> Int64s:
+def scatter_range(layout: Layout, traversed: Traversed, groups: Sequence[range]) -> Int64s:
     """Returns where each group's anchors begin in the saved list, and where the last ones end."""
-    runs = unsqueeze_runs(layout.folder.read(f"runs-{traversed.number}"))
+    runs = bit_unpack_runs(layout.folder.read(f"runs-{traversed.number}"))
     array = load_array(layout, traversed.number)
     step = layout.tile_reads
     tiles = [group[at : at + step] for group in groups for at in range(0, len(group), step)]
-    anchors, bounds = deal_anchors(runs, array, tiles, _MOST_ANCHORS * traversed.open_suffixes)
+    anchors, bounds = scatter_anchors(runs, array, tiles, _MOST_ANCHORS * traversed.open_suffixes)
     bounds = bounds[starts_of(np.array([-(-len(group) // step) for group in groups]))]
     width = traversed.node_width + layout.group_places.width
     words = new_words(len(anchors) * width)
@@ -297,7 +297,7 @@ def anchor_reads(
 ) -> Anchored | None:
     """None if repeats name more members than there is room for. One range is mapped at a time.
 
-    The reads that their neighbours in `clear_by` confirm are no suspects.
+    The reads that their neighbours in `clear_by` confirm are no target reads.
     """
     anchors, starts = load_anchors(source, first_read)
     confirm = partial(_confirm, source, clear_by, anchors, starts) if clear_by else None

@@ -2,11 +2,11 @@
 
 A node is a run of suffixes with a common prefix. It is solid if it reaches its depth's cutoff. A
 child below the cutoff beside a solid one is erroneous. An anchor is a row of two int64: the
-suffix's place, and a node whose reads can bear witness:
+suffix's place, and a node whose reads can give overlaps:
 
     first suffix in the range's array << 28 | size << 8 | solid depth << 3 | flags
 
-A node with no solid depth is a branch: the few reads that share a rare stretch. Where a sample of
+A node with no solid depth is a branch: the few reads that share a rare segment. Where a sample of
 its parent would miss them, an erroneous child gives its suffixes a second anchor, to itself.
 """
 
@@ -50,9 +50,9 @@ _LOW_BITS = 0x5555555555555555  # of each base of a key
 
 class Walk(NamedTuple):
     k_min: int
-    next_depth: Int64s  # by depth: the next one examined, 0 after the last
+    next_length: Int64s  # by depth: the next one examined, 0 after the last
     cutoffs: Int64s  # by depth
-    repeat_size: int  # a larger node is split further before it bears witness
+    repeat_size: int  # a larger node is split further before it gives overlaps
     abundant_size: int
 
 
@@ -61,8 +61,8 @@ class Pending(Record):
 
     begin: int
     end: int
-    depth: int
-    node: int  # that bears witness for it
+    k: int
+    node: int  # that gives its overlaps
 
 
 class SuffixArray(NamedTuple):
@@ -89,7 +89,7 @@ def node_size(node: int) -> int:
 
 
 @inline_helper
-def solid_depth(node: int) -> int:
+def solid_length(node: int) -> int:
     return node >> 3 & 31
 
 
@@ -99,12 +99,12 @@ def make_node(first: int, size: int) -> int:
 
 
 @inline_helper
-def _node_end(suffixes: Int64s, begin: int, limit: int, depth: int) -> int:
+def _node_end(suffixes: Int64s, begin: int, limit: int, k: int) -> int:
     """A suffix that is shorter than the depth is a node by itself."""
     key = suffixes[np.uint64(begin), KEY]
     end = begin + 1
-    if key_length(key) >= depth:
-        last_key = key | ((1 << (63 - 2 * depth)) - 1)
+    if key_length(key) >= k:
+        last_key = key | ((1 << (63 - 2 * k)) - 1)
         while end < limit and suffixes[np.uint64(end), KEY] <= last_key:
             end += 1
     return end
@@ -159,7 +159,7 @@ def _mark_forks(suffixes: Int64s, base: int, walk: Walk, children: Sequence[Pend
 def keep_shared_seeds(
     suffixes: Int64s, k_min: int, spectrum: Int64s, array: SuffixArray, base: int
 ) -> tuple[int, int]:
-    """Count a sorted bucket's seeds by size, and keep those that can bear witness.
+    """Count a sorted bucket's seeds by size, and keep those that can give overlaps.
 
     They move to the bucket's front, and their places go into the array from `base` on. Returns the
     number of their suffixes, and of the open ones among those.
@@ -204,7 +204,7 @@ def traverse_bucket(
         if size < walk.cutoffs[walk.k_min]:
             count = _emit(seed_begin, seed_end, node, anchors, count)
             continue
-        stack[0].begin, stack[0].end, stack[0].depth, stack[0].node = (
+        stack[0].begin, stack[0].end, stack[0].k, stack[0].node = (
             seed_begin,
             seed_end,
             walk.k_min,
@@ -214,33 +214,33 @@ def traverse_bucket(
         while pending:
             pending -= 1
             begin, end = stack[pending].begin, stack[pending].end
-            depth, node = stack[pending].depth, stack[pending].node
-            deeper = walk.next_depth[depth]
-            if not deeper:
-                count = _emit(begin, end, node | depth << 3, anchors, count)
+            k, node = stack[pending].k, stack[pending].node
+            next_k = walk.next_length[k]
+            if not next_k:
+                count = _emit(begin, end, node | k << 3, anchors, count)
                 continue
             first_solid, first_anchor = pending, count
-            cutoff = walk.cutoffs[deeper]
+            cutoff = walk.cutoffs[next_k]
             child_end = begin
             while child_end < end:
                 child = child_end
-                child_end = _node_end(suffixes, child, end, deeper)
+                child_end = _node_end(suffixes, child, end, next_k)
                 if child_end - child >= cutoff:
-                    witnesses = node
+                    source = node
                     if node_size(node) > walk.repeat_size:
-                        witnesses = make_node(base + child, child_end - child) | node & FORKED
-                        witnesses |= ABUNDANT * (child_end - child > walk.abundant_size)
+                        source = make_node(base + child, child_end - child) | node & FORKED
+                        source |= ABUNDANT * (child_end - child > walk.abundant_size)
                     stack[pending].begin, stack[pending].end = child, child_end
-                    stack[pending].depth, stack[pending].node = deeper, witnesses
+                    stack[pending].k, stack[pending].node = next_k, source
                     pending += 1
                     continue
                 key = suffixes[np.uint64(child), KEY]
                 is_shared = child_end - child >= max(_SHARED_COUNT, _SHARED_SHARE * (end - begin))
-                verdict = depth << 3 | ERRONEOUS | FORKED * is_shared
-                if key_length(key) < deeper:  # the read ends here, and sorts before its extensions
+                flags = k << 3 | ERRONEOUS | FORKED * is_shared
+                if key_length(key) < next_k:  # the read ends here, and sorts before its extensions
                     other = suffixes[np.uint64(min(child + cutoff, end) - 1), KEY]
-                    verdict = shared_bases(key, other) << 3 if child + cutoff <= end else depth << 3
-                count = _emit(child, child_end, node | verdict, anchors, count)
+                    flags = shared_bases(key, other) << 3 if child + cutoff <= end else k << 3
+                count = _emit(child, child_end, node | flags, anchors, count)
                 if child_end - child > 1 and end - begin > DEEP_NODE:
                     branch = make_node(base + child, child_end - child)
                     count = _emit(child, child_end, branch, anchors, count)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from fiona_py.correct.checkpoint import History
-from fiona_py.correct.estimate.library import Library
 from fiona_py.correct.output.result import Corrections, Estimates, RoundResult
-from fiona_py.correct.settings import Settings
+from fiona_py.correct.profile.history import History
+from fiona_py.correct.profile.library import Library
+from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
 
-SHALLOW_SHARE = 0.1  # of the bases, without a witness
+SHALLOW_SHARE = 0.1  # of the bases, without an overlap
 _MOSTLY_SHALLOW = 0.25
-_LOW_SEED_DEPTH = 3
+_LOW_SEED_COVERAGE = 3
 _FEW_READS = 0.01  # changed, of all
 _NEXT_TO_NOTHING = 1e-5  # corrections per base
 _SMALL_SHARE = 0.1  # of the errors that the spectrum shows
@@ -32,13 +32,13 @@ def estimates_of(sample: Sample, settings: Settings, history: History) -> Estima
         deletion_rate=rates[2],
         k_min=settings.k_min,
         k_max=settings.k_max,
-        seed_depth=float(settings.seed_depth),
+        seed_depth=float(settings.seed_coverage),
         cutoff=int(settings.cutoffs[settings.k_min]),
     )
 
 
 def _error_rates(sample: Sample, history: History) -> list[float]:
-    """Of substitutions, insertions and deletions. A trial finds only some of dense errors."""
+    """Of substitutions, insertions and deletions. A calibration finds only some of dense errors."""
     counts, made = history.counts, sum((t.corrections for t in history.tallies), Corrections())
     assert counts is not None
     tried = counts.rate(SUBSTITUTE), counts.rate(DELETE), counts.rate(LENGTHEN, INSERT)
@@ -48,13 +48,13 @@ def _error_rates(sample: Sample, history: History) -> list[float]:
 
 def _covered_length(sample: Sample, settings: Settings, library: Library) -> int:
     """Beside deep places, the spectrum takes the seeds of shallow ones for errors."""
-    if library.unwitnessed < SHALLOW_SHARE or settings.seed_depth < _LOW_SEED_DEPTH:
+    if library.uncovered < SHALLOW_SHARE or settings.seed_coverage < _LOW_SEED_COVERAGE:
         return settings.genome_length
     return settings.genome_length + round(library.thin_length * sample.bases)
 
 
 def rounds_of(history: History) -> tuple[RoundResult, ...]:
-    return tuple(RoundResult(t.suspects, t.changed_reads, t.corrections) for t in history.tallies)
+    return tuple(RoundResult(t.targets, t.changed_reads, t.corrections) for t in history.tallies)
 
 
 def spectrum_of(history: History) -> tuple[tuple[int, int], ...]:
@@ -72,14 +72,14 @@ def warnings_of(sample: Sample, run: tuple[Settings, History] | None) -> list[st
     next_to_nothing = corrected < max(_NEXT_TO_NOTHING, _SMALL_SHARE * settings.spectrum.error_rate)
     next_to_nothing &= history.tallies[0].changed_reads < _FEW_READS * sample.reads
     outcome = "next to nothing was corrected" if next_to_nothing else "many errors will remain"
-    if settings.seed_depth < _LOW_SEED_DEPTH:
+    if settings.seed_coverage < _LOW_SEED_COVERAGE:
         return [
             f"{outcome}: the depth is too low, as a typical seed occurs in only"
-            f" {max(settings.seed_depth, 1):.1f} reads. Correction needs a depth of about 5 or more"
+            f" {max(settings.seed_coverage, 1):.1f} reads. Correction needs about 5x or more"
         ]
-    if history.library.unwitnessed >= _MOSTLY_SHALLOW:
+    if history.library.uncovered >= _MOSTLY_SHALLOW:
         return [
-            f"{outcome}: {history.library.unwitnessed:.0%} of the bases overlap no other read, as"
+            f"{outcome}: {history.library.uncovered:.0%} of the bases overlap no other read, as"
             " in a shallow, uneven or mixed sample"
         ]
     if not next_to_nothing:

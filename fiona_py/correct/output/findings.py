@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from fiona_py.arrays import Floats
-from fiona_py.correct.checkpoint import History
-from fiona_py.correct.estimate.library import Library
-from fiona_py.correct.options import Stretch
+from fiona_py.correct.options import CycleRange
 from fiona_py.correct.output.figures import SHALLOW_SHARE
 from fiona_py.correct.output.result import Finding
-from fiona_py.correct.settings import Settings
+from fiona_py.correct.parameters import END_CYCLES
+from fiona_py.correct.profile.history import History
+from fiona_py.correct.profile.library import Library
+from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.store.protection import Protection
-from fiona_py.correct.vote.rules import END_CYCLES
 
 _MIXED = 1e-4  # rare alleles per base; an isolate has a tenth of that
-_MANY_FOREIGN_ENDS = 1e-4  # per base
+_MANY_CHIMERIC_ENDS = 1e-4  # per base
 _MANY_OVERLAPPING = 0.02  # of the pairs
 _DEAMINATIONS = ("C>T", "G>A")
 
@@ -31,18 +31,18 @@ def findings_of(sample: Sample, settings: Settings, history: History) -> tuple[F
     return (*findings, *_mixture(library), *_ends(library), *_pairs(library))
 
 
-def _bases(stretch: Stretch, has_sources: bool) -> str:
-    reads = f"read {stretch.mate}" if stretch.mate else "the reads"
-    if has_sources and stretch.source is not None:
-        reads += f" of input {stretch.source + 1}"
-    where = "from the end of" if stretch.from_end else "of"
-    return f"bases {stretch.first}-{stretch.last} {where} {reads}"
+def _bases(cycle_range: CycleRange, has_sources: bool) -> str:
+    reads = f"read {cycle_range.mate}" if cycle_range.mate else "the reads"
+    if has_sources and cycle_range.source is not None:
+        reads += f" of input {cycle_range.source + 1}"
+    where = "from the end of" if cycle_range.from_end else "of"
+    return f"bases {cycle_range.first}-{cycle_range.last} {where} {reads}"
 
 
 def _protected(protection: Protection, has_sources: bool) -> Iterator[Finding]:
-    for stretch in protection.given:
-        description = f"{_bases(stretch, has_sources)} were protected, as asked"
-        yield Finding("protected", description, {"bases": str(stretch)})
+    for cycle_range in protection.given:
+        description = f"{_bases(cycle_range, has_sources)} were protected, as asked"
+        yield Finding("protected", description, {"bases": str(cycle_range)})
     for tag in protection.tags:
         description = f"{_bases(tag, has_sources)} look like a tag, and were left alone"
         yield Finding("tag", description, {"bases": str(tag), "input": (tag.source or 0) + 1})
@@ -56,7 +56,7 @@ def _protected(protection: Protection, has_sources: bool) -> Iterator[Finding]:
 
 
 def _changes(rates: Floats) -> dict[str, float]:
-    """By name, the commonest first. `rates` is by the base read and that of the witnesses."""
+    """By name, the commonest first. `rates` is by the base read and that of the overlaps."""
     cells = sorted(zip(*np.nonzero(rates > rates.max() / 4), strict=True), key=lambda c: -rates[c])
     return {f"{'ACGT'[other]}>{'ACGT'[read]}": float(rates[read, other]) for read, other in cells}
 
@@ -88,12 +88,12 @@ def _end_differences(differences: Floats, place: str) -> Iterator[Finding]:
 
 
 def _mixture(library: Library) -> Iterator[Finding]:
-    if library.unwitnessed >= SHALLOW_SHARE:
+    if library.uncovered >= SHALLOW_SHARE:
         yield Finding(
             "shallow",
-            f"a shallow or uneven sample: {library.unwitnessed:.0%} of the bases overlap no other"
+            f"a shallow or uneven sample: {library.uncovered:.0%} of the bases overlap no other"
             " read, and were left alone",
-            {"share": library.unwitnessed},
+            {"share": library.uncovered},
         )
     has_other_cause = library.unseen_share or library.differences[:, :, :, END_CYCLES].any()
     if library.rare_alleles >= _MIXED and not has_other_cause:
@@ -113,12 +113,12 @@ def _mixture(library: Library) -> Iterator[Finding]:
 
 
 def _ends(library: Library) -> Iterator[Finding]:
-    if library.foreign_ends >= _MANY_FOREIGN_ENDS:
+    if library.chimeric_ends >= _MANY_CHIMERIC_ENDS:
         yield Finding(
             "foreign_ends",
             "some reads go on in other sequence than the reads that overlap them, as at a splice"
             " junction, a repeat's border or a chimera; such ends were left alone",
-            {"rate": library.foreign_ends},
+            {"rate": library.chimeric_ends},
         )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.call.tally import CORRECTION_OF_KIND
 from fiona_py.correct.output.formats import FileFormat
 from fiona_py.correct.store.blocks import Block, load_block, load_edits, with_names
 from fiona_py.correct.store.edits import (
@@ -21,7 +22,6 @@ from fiona_py.correct.store.edits import (
     edit_run,
     edited_starts,
 )
-from fiona_py.correct.tally import CORRECTION_OF_KIND
 from fiona_py.jit import kernel
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.reads.bam.tags import follow_edits

@@ -3,25 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-
-@dataclass(frozen=True)
-class Corrections:
-    """Counts of changed bases, named for what was done to the read."""
-
-    substituted: int = 0
-    inserted: int = 0
-    deleted: int = 0
-
-    @property
-    def total(self) -> int:
-        return self.substituted + self.inserted + self.deleted
-
-    def __add__(self, other: "Corrections") -> "Corrections":
-        return Corrections(
-            self.substituted + other.substituted,
-            self.inserted + other.inserted,
-            self.deleted + other.deleted,
-        )
+from fiona_py.correct.call.tally import Corrections
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.store.bit_packing import bit_pack, bit_unpack, join_arrays, split_arrays
 from fiona_py.correct.store.edits import apply_edits
-from fiona_py.correct.store.squeezing import join_arrays, split_arrays, squeeze, unsqueeze
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import chunks_of
 from fiona_py.seqio.reads.batch import Column, ReadBatch, starts_of
@@ -104,7 +104,7 @@ def save_text(folder: Workspace, number: int, reads: ReadBatch) -> SavedText:
     """What only the output needs is saved apart from what each round reads."""
     lengths = np.diff(reads.starts)
     columns = [reads.bases] if reads.qualities is None else [reads.bases, reads.qualities]
-    text = join_arrays([_compressed(lengths.astype(np.int32)), *map(squeeze, columns)])
+    text = join_arrays([_compressed(lengths.astype(np.int32)), *map(bit_pack, columns)])
     labels = [Column(reads.headers, reads.header_starts), *filter(None, [reads.bam_fields])]
     parts = [part for data, starts in labels for part in (data, np.diff(starts).astype(np.int32))]
     names = join_arrays([_compressed(part) for part in parts])
@@ -158,7 +158,7 @@ def load_block(folder: Workspace, block: Block, rounds: int) -> ReadBatch:
     """The block's reads as so many rounds have left them, with empty headers."""
     lengths, *columns = split_arrays(folder.read(f"text-{block.number}"))
     starts = _starts(lengths)
-    bases, *qualities = (unsqueeze(column.view(np.int64)) for column in columns)
+    bases, *qualities = (bit_unpack(column.view(np.int64)) for column in columns)
     reads = ReadBatch(bases[:0], np.zeros_like(starts), bases, starts, next(iter(qualities), None))
     for round_number in range(1, rounds + 1):
         reads = apply_edits(reads, load_edits(folder, block, round_number))

@@ -2,7 +2,7 @@
 
 An edit is `read << 37 | position << 16 | phred << 9 | run length << 4 | base << 2 | kind`. The read
 counts from the start of its block, and the position refers to the read as the round found it. The
-quality and the homopolymer's length are the context by which a trial vote counts errors. In a saved
+quality and the homopolymer's length are the context by which errors are counted. In a saved
 edit, the quality is that of the new base.
 """
 

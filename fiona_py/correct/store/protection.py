@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.options import Stretch
+from fiona_py.correct.options import CycleRange
 from fiona_py.correct.store.blocks import Block, phred_scores
 from fiona_py.errors import OptionError
 from fiona_py.intrinsics import popcount
@@ -34,40 +34,46 @@ class Adapter:
 
 @dataclass(frozen=True)
 class Protection:
-    given: tuple[Stretch, ...] = ()
+    given: tuple[CycleRange, ...] = ()
     adapters: tuple[Adapter, ...] = ()
-    tags: tuple[Stretch, ...] = ()
+    tags: tuple[CycleRange, ...] = ()
 
     def __bool__(self) -> bool:
         return bool(self.given or self.adapters or self.tags)
 
-    def of_source(self, source: int) -> list[Stretch]:
-        return [stretch for stretch in self.given + self.tags if stretch.source in (None, source)]
+    def of_source(self, source: int) -> list[CycleRange]:
+        return [
+            cycle_range
+            for cycle_range in self.given + self.tags
+            if cycle_range.source in (None, source)
+        ]
 
 
-def check_mates(given: Sequence[Stretch], blocks: Sequence[Block]) -> None:
+def check_mates(given: Sequence[CycleRange], blocks: Sequence[Block]) -> None:
     """Bases that a user meant to protect must not be corrected without a word."""
-    for stretch in given:
-        if stretch.mate == 2 and blocks and not any(block.is_paired for block in blocks):
+    for cycle_range in given:
+        if cycle_range.mate == 2 and blocks and not any(block.is_paired for block in blocks):
             raise OptionError(
-                f"--protect {stretch}: the input holds no pairs. Give mates with --paired or"
+                f"--protect {cycle_range}: the input holds no pairs. Give mates with --paired or"
                 " --interleaved, or leave out R2:"
             )
 
 
-def merged(stretches: Sequence[Stretch]) -> tuple[Stretch, ...]:
+def merged(stretches: Sequence[CycleRange]) -> tuple[CycleRange, ...]:
     """With those that touch made one."""
-    joined: list[Stretch] = []
-    for stretch in sorted(stretches, key=lambda s: (s.source, s.mate or 0, s.from_end, s.first)):
+    joined: list[CycleRange] = []
+    for cycle_range in sorted(
+        stretches, key=lambda s: (s.source, s.mate or 0, s.from_end, s.first)
+    ):
         last = joined[-1] if joined else None
         if (
             last
-            and last == stretch._replace(first=last.first, last=last.last)
-            and stretch.first <= last.last + 1
+            and last == cycle_range._replace(first=last.first, last=last.last)
+            and cycle_range.first <= last.last + 1
         ):
-            joined[-1] = last._replace(last=max(last.last, stretch.last))
+            joined[-1] = last._replace(last=max(last.last, cycle_range.last))
         else:
-            joined.append(stretch)
+            joined.append(cycle_range)
     return tuple(joined)
 
 
@@ -81,11 +87,19 @@ def protected_phred(block: Block, reads: ReadBatch, protection: Protection) -> B
     phred = phred_scores(block, reads)
     for adapter in protection.adapters:
         protect_adapter(reads, adapter, phred)
-    for stretch in protection.of_source(block.source):
-        if stretch.mate == 2 and not block.is_paired:
+    for cycle_range in protection.of_source(block.source):
+        if cycle_range.mate == 2 and not block.is_paired:
             continue
-        first, step = (stretch.mate - 1, 2) if stretch.mate and block.is_paired else (0, 1)
-        _protect(reads.starts, first, step, stretch.first, stretch.last, stretch.from_end, phred)
+        first, step = (cycle_range.mate - 1, 2) if cycle_range.mate and block.is_paired else (0, 1)
+        _protect(
+            reads.starts,
+            first,
+            step,
+            cycle_range.first,
+            cycle_range.last,
+            cycle_range.from_end,
+            phred,
+        )
     return phred
 
 

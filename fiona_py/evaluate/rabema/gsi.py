@@ -67,8 +67,8 @@ def read_gsi(path: FilePath, sample: BenchmarkReads, reference: Reference, perce
             rows[:, column] = np.array(field).astype(np.int64)
         rows[:, REVERSE] = np.array(strands) == b"R"
         contig_names, contigs = distinct(Spans.of(places))
-        if strangers := set(contig_names) - set(numbers):
-            name = min(strangers).decode(errors="replace")
+        if unknown := set(contig_names) - set(numbers):
+            name = min(unknown).decode(errors="replace")
             raise InputError(f"{source}: the reference has no contig {name!r}")
         rows[:, CONTIG] = np.array([numbers[name] for name in contig_names])[contigs]
         names, mates = _split_mate_marks(Spans.of(reads))

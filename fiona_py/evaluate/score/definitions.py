@@ -9,7 +9,7 @@ DEFINITIONS = ("strict", "span", "start")  # CuReSimEval's modes 0, 1 and 2
 STRICT, SPAN, START, NEAR_ORIGIN = range(4)
 
 
-def judge(hits: Alignments, origins: Alignments, shift: int) -> np.ndarray:
+def meets_definitions(hits: Alignments, origins: Alignments, shift: int) -> np.ndarray:
     """A row for each of the DEFINITIONS and one for NEAR_ORIGIN, with a column for each hit."""
     shifts = origins.begins - hits.begins
     overhangs = np.array([shifts, hits.ends - origins.ends])

@@ -71,7 +71,7 @@ class Outcomes:
     """For each read."""
 
     hits: np.ndarray  # without the further parts of split alignments
-    passed: np.ndarray  # the rows of `judge`: whether any hit did
+    passed: np.ndarray  # the rows of `meets_definitions`: whether any hit did
 
 
 def score_by_errors(truth: Truth, outcomes: Outcomes) -> tuple[GroupScore, list[GroupScore]]:

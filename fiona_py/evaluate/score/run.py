@@ -9,7 +9,7 @@ import numpy as np
 from fiona_py.arrays import Int64s
 from fiona_py.errors import InputError, OptionError
 from fiona_py.evaluate.read_index import ABSENT, LOST_ORDER, names_of_alignments
-from fiona_py.evaluate.score.definitions import NEAR, NEAR_ORIGIN, judge
+from fiona_py.evaluate.score.definitions import NEAR, NEAR_ORIGIN, meets_definitions
 from fiona_py.evaluate.score.figures import (
     Outcomes,
     score_by_errors,
@@ -147,7 +147,7 @@ def _score_mapping(
     with progress("scoring", unit="hits") as advance:
         for reads, hits, is_supplementary in _hits(truth, path, workers):
             np.add.at(outcomes.hits, reads[~is_supplementary], np.int32(1))
-            definitions, passing = np.nonzero(judge(hits, truth.origins[reads], shift))
+            definitions, passing = np.nonzero(meets_definitions(hits, truth.origins[reads], shift))
             outcomes.passed[definitions, reads[passing]] = True
             if repeats is not None:
                 repeats.add(reads, hits, shift)

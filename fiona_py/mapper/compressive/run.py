@@ -73,13 +73,13 @@ def map_reads_compressively(
                 os.fspath(table),
                 *(["--coarse", coarse] if coarse else []),
             ],
-            source_toy=lambda: _place_toy(homology._arrays),
+            source_warm_up=lambda: _warm_up_placing(homology._arrays),
             inspect_reference=prepare,
             **settings,
         )
 
 
-def _place_toy(table: TableArrays) -> None:
+def _warm_up_placing(table: TableArrays) -> None:
     planes, starts, lengths = empty_planes(table.k), np.zeros(1, np.int64), np.full(1, table.k)
     has_unknown_bases(planes, starts, lengths)
     kmers = ReadKmers.cut(planes, starts, lengths, table.k)

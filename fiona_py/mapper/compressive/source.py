@@ -22,7 +22,7 @@ from fiona_py.mapper.search import Search
 
 logger = logging.getLogger(__name__)
 
-_READS_TO_JUDGE_BY = 100
+_READS_TO_INSPECT = 100
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class CompressiveSource:
         )
         limits = _mismatches_in_best_kmer(lengths, allowed, table.k)
         is_direct = (limits > table.mismatches) | has_unknown_bases(planes, starts, lengths)
-        if 2 * is_direct.sum() > len(is_direct) >= _READS_TO_JUDGE_BY:
+        if 2 * is_direct.sum() > len(is_direct) >= _READS_TO_INSPECT:
             _warn_once(self.table_path, table.k, table.mismatches)
         reads = np.flatnonzero(~is_direct)
         lengths, allowed, limits = lengths[reads], allowed[reads], limits[reads]

@@ -44,13 +44,13 @@ def precedes_its_mate(reads: ReadBatch) -> NDArray[np.bool_]:
 
 
 def _compared(first: ReadBatch, second: ReadBatch, shift: int) -> NDArray[np.bool_]:
-    verdicts = np.empty(max(min(len(first), len(second) - shift), 0), np.bool_)
+    are_mates = np.empty(max(min(len(first), len(second) - shift), 0), np.bool_)
     _compare(
         _Names(first.headers, first.header_starts),
         _Names(second.headers, second.header_starts[shift:]),
-        verdicts,
+        are_mates,
     )
-    return verdicts
+    return are_mates
 
 
 @inline_helper
@@ -71,15 +71,15 @@ def _after_mark(text: Bytes, at: int, stop: int, mark: int, mate: int) -> int:
 
 
 @kernel
-def _compare(first: _Names, second: _Names, verdicts: NDArray[np.bool_]) -> None:
-    for read in range(len(verdicts)):
+def _compare(first: _Names, second: _Names, are_mates: NDArray[np.bool_]) -> None:
+    for read in range(len(are_mates)):
         one, one_stop = first.starts[read], first.starts[read + 1]
         other, other_stop = second.starts[read], second.starts[read + 1]
         while True:
             letter = _letter(first.text, one, one_stop)
             if letter == _letter(second.text, other, other_stop):
                 if not letter:
-                    verdicts[read] = True
+                    are_mates[read] = True
                     break
                 one, other = one + 1, other + 1
                 continue
@@ -92,5 +92,5 @@ def _compare(first: _Names, second: _Names, verdicts: NDArray[np.bool_]) -> None
                         one, other, is_mark = one_end, other_end, True
                         break
             if not is_mark:
-                verdicts[read] = False
+                are_mates[read] = False
                 break

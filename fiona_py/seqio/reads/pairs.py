@@ -201,8 +201,8 @@ def _unequal(longer: Reader, shorter: Reader, pairs: int, header: bytes) -> Inpu
     return record_error(longer.name, pairs, header, cause)
 
 
-def _first_false(verdicts: NDArray[np.bool_]) -> int:
-    return len(verdicts) if verdicts.all() else int(verdicts.argmin())
+def _first_false(passed: NDArray[np.bool_]) -> int:
+    return len(passed) if passed.all() else int(passed.argmin())
 
 
 @kernel

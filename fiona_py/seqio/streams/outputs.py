@@ -208,11 +208,11 @@ def _check_writable(path: FilePath) -> None:
         if not os.access(path, os.W_OK):  # opening a pipe would end its reader's input
             raise FionaError(f"{output_name(path)}: cannot write: {os.strerror(errno.EACCES)}")
         return
-    trial = Output(path)
+    probe = Output(path)
     try:
-        trial._open()
+        probe._open()
     finally:
-        trial._discard()
+        probe._discard()
 
 
 def _identity(path: FilePath, standard_descriptor: int) -> object:

@@ -83,7 +83,7 @@ def build_homology_table(
         description = _pack_reference(reference, k, workspace)
         job = _Job(workspace, description["contig_starts"][-1], k, mismatches)
         workers = workers_within(budget, workers or usable_cpus(), job.positions)
-        with open_runner(workers, toy=lambda: _link_toy(job)) as runner:
+        with open_runner(workers, warm_up=lambda: _warm_up_linking(job)) as runner:
             plan = plan_build(budget, workers, job.positions, _count_letters(job, runner))
         _announce(job, plan)
         with open_runner(plan.workers) as runner:
@@ -125,7 +125,7 @@ def _pack_reference(path: FilePath, k: int, workspace: Workspace) -> dict[str, A
     }
 
 
-def _link_toy(job: _Job) -> None:
+def _warm_up_linking(job: _Job) -> None:
     planes, bits, k = empty_planes(job.k), np.array([1, 0, 0]), job.k
     exact.member_blocks(planes, bits, 1, k, range(exact.BINS), k)
     keys = seeds.sorted_keys(planes, bits, 1, k, seeds.WHOLE_KMER, seeds.hash_ranges(1)[0])

@@ -1,0 +1,126 @@
+"""What a calibration vote notes of each base, so that `estimate/` can learn from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.call.likelihood import Call
+from fiona_py.correct.pileup import priors
+from fiona_py.correct.pileup.sites import OWN, Locus, Site
+from fiona_py.correct.store.edits import EDIT_READ_SHIFT, SUBSTITUTE, edit_kind, edit_position
+from fiona_py.jit import helper
+from fiona_py.seqio.packed import GOOD, PROTECTED
+
+COVERED = 1  # by enough overlaps for an error to be found
+IN_REPEAT = 2
+UNCOVERED = 4
+PILED_UP = 8  # its read was put to the vote, and it has an overlap
+
+_RARE_SHARE, _RARE_SUPPORTERS = 0.25, 2
+_MOST_READS = 0xFFFF
+
+
+class Notes(NamedTuple):
+    """By base of a block; all empty unless the vote is a calibration."""
+
+    marks: Bytes
+    dissent: NDArray[np.float32]  # the share of its overlaps that differ
+    divergence: NDArray[np.float32]  # of its window
+    insert: NDArray[np.float32]  # at a paired read's first base, outside repeats: inf if too long
+    # Where a minority shares the base: the well-read reads that do, and the reads that do not.
+    minority: NDArray[np.uint16]
+    majority: NDArray[np.uint16]
+
+
+def new_notes(bases: int) -> Notes:
+    return Notes(
+        np.full(bases, UNCOVERED, np.uint8),
+        np.zeros(bases, np.float32),
+        np.zeros(bases, np.float32),
+        np.zeros(bases, np.float32),
+        np.zeros(bases, np.uint16),
+        np.zeros(bases, np.uint16),
+    )
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A run of reads that was tried, with the vote's notes and the edits it would make."""
+
+    source: int
+    first_mate: int | None  # 1 if the first read is the second of its pair; None without pairs
+    codes: Bytes
+    phred: Bytes
+    starts: Int64s
+    notes: Notes
+    edits: Int64s
+
+    @cached_property
+    def edited(self) -> Int64s:
+        """The base that each edit is at or before."""
+        reads = self.edits >> EDIT_READ_SHIFT
+        return np.minimum(
+            self.starts[reads] + edit_position(self.edits), self.starts[reads + 1] - 1
+        )
+
+    @cached_property
+    def inserts(self) -> tuple[Int64s, Int64s]:
+        """Where each read begins and ends, without its protected ends."""
+        begins, ends = self.starts[:-1], self.starts[1:]
+        if self.phred.max(initial=0) != PROTECTED:
+            return begins, ends
+        free = np.concatenate(([-1], np.flatnonzero(self.phred != PROTECTED), [len(self.phred)]))
+        begins = np.minimum(free[np.searchsorted(free, begins)], ends)
+        return begins, np.maximum(free[np.searchsorted(free, ends) - 1] + 1, begins)
+
+    def near_end(
+        self, mate: int, from_end: bool, cycles: int, whole: bool = False
+    ) -> tuple[Int64s, Int64s]:
+        """The bases near an end of the insert or of the whole read, and their cycles from it."""
+        begins, ends = (self.starts[:-1], self.starts[1:]) if whole else self.inserts
+        reads = slice(0 if mate else None)
+        if self.first_mate is not None:
+            reads = slice(mate ^ self.first_mate, None, 2)
+        read, cycle = np.nonzero(np.arange(cycles) < (ends - begins)[reads, None])
+        return (ends[reads][read] - 1 - cycle if from_end else begins[reads][read] + cycle), cycle
+
+
+@helper
+def take_notes(
+    locus: Locus,
+    sites: Sequence[Site],
+    calls: Sequence[Call],
+    first_base: int,
+    notes: Notes,
+) -> None:
+    window, pileup = locus.window, locus.pileup
+    first = first_base + window.start
+    if window.mate_in_store >= 0 and not pileup.in_repeat and pileup.accepted >= priors.THIN_COVER:
+        is_seen = locus.mates.overlap >= 0
+        notes.insert[first_base] = window.start + locus.mates.insert_end if is_seen else np.inf
+    for column in range(window.core_begin - window.start, window.core_end - window.start):
+        cover = pileup.cover[column]
+        notes.marks[first + column] = (
+            COVERED * (cover >= priors.THIN_COVER)
+            | IN_REPEAT * pileup.in_repeat
+            | (PILED_UP if cover else UNCOVERED)
+        )
+        notes.dissent[first + column] = pileup.differ[column] / max(cover, 1)
+        notes.divergence[first + column] = pileup.divergence
+    for i in range(len(sites)):
+        site, call = sites[i], calls[i]
+        if call.edit_count != 1 or edit_kind(call.edits[0]) != SUBSTITUTE:
+            continue
+        well_read = 0
+        for overlap in range(locus.selection.count):
+            well_read += site.allele_of[overlap] == OWN and site.bin_of[overlap] == GOOD
+        own, other = call.own_support * site.own_scale, call.support * site.rest_scale
+        if well_read >= _RARE_SUPPORTERS and own < _RARE_SHARE * (own + other):
+            at, shrink = first + edit_position(call.edits[0]), min(1.0, _MOST_READS / other)
+            notes.minority[at] = min(well_read * site.own_scale * shrink, _MOST_READS)
+            notes.majority[at] = other * shrink

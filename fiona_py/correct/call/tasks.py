@@ -1,0 +1,127 @@
+"""The tasks that vote on the target reads of a group of blocks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.call.calibration import Calibration, Notes, new_notes
+from fiona_py.correct.call.editing import stays_open
+from fiona_py.correct.call.reads import vote_on_block
+from fiona_py.correct.call.stages import Evidence, new_stages
+from fiona_py.correct.call.tally import Tally, tally_edits
+from fiona_py.correct.index.anchors import Anchoring
+from fiona_py.correct.index.tasks import GroupAnchors, anchor_reads
+from fiona_py.correct.parameters import Parameters
+from fiona_py.correct.pileup.window import Text
+from fiona_py.correct.store.blocks import Block, load_block, reads_of, save_edits
+from fiona_py.correct.store.edits import EDIT_READ_SHIFT, edited_starts
+from fiona_py.correct.store.packed import load_store, save_open_reads
+from fiona_py.correct.store.protection import Protection, protected_phred
+from fiona_py.parallel.workspace import Workspace
+from fiona_py.seqio.packed import BASE_CODES, OPEN, PROTECTED, UNKNOWN_BASE
+
+
+@dataclass(frozen=True)
+class VoteTask:
+    """All that a vote on one group needs."""
+
+    folder: Workspace
+    rounds: int  # that are finished
+    blocks: Sequence[Block]
+    anchors: GroupAnchors
+    anchoring: Anchoring
+    parameters: Sequence[Parameters]  # by source
+    protection: Protection
+    most_members: float
+
+
+class _Voted(NamedTuple):
+    block: Block
+    text: Text
+    notes: Notes
+    edits: Int64s
+    outcomes: Bytes
+
+
+def vote_on_group(task: VoteTask) -> Tally:
+    """Save each block's edits, and which of its reads stay open."""
+    tally = Tally()
+    for block, text, _, edits, outcomes in _votes(task, task.blocks, [reads_of(task.blocks)]):
+        lengths, is_open = np.diff(edited_starts(text.starts, edits)), stays_open(outcomes)
+        save_edits(task.folder, block, task.rounds + 1, edits)
+        save_open_reads(task.folder, block, task.rounds + 1, is_open, lengths)
+        tally += tally_edits(edits, outcomes, int(lengths[is_open].sum()))
+    return tally
+
+
+def calibration_vote(task: VoteTask, sample: Sequence[range]) -> list[Calibration]:
+    """Vote on some runs of reads, and change nothing."""
+    calibrations = []
+    for block, text, notes, edits, _ in _votes(task, task.blocks, sample):
+        for run in sample:
+            first = max(run.start - block.first_read, 0)
+            stop = min(run.stop - block.first_read, block.reads)
+            if first >= stop:
+                continue
+            own = slice(text.starts[first], text.starts[stop])
+            codes = BASE_CODES[text.bases[own]]
+            codes[text.phred[own] == PROTECTED] = UNKNOWN_BASE
+            edited = edits >> EDIT_READ_SHIFT
+            calibrations.append(
+                Calibration(
+                    source=block.source,
+                    first_mate=first & 1 if block.is_paired else None,
+                    codes=codes,
+                    phred=text.phred[own],
+                    starts=text.starts[first : stop + 1] - own.start,
+                    notes=Notes._make(column[own] for column in notes),
+                    edits=edits[(edited >= first) & (edited < stop)] - (first << EDIT_READ_SHIFT),
+                )
+            )
+    return calibrations
+
+
+def _is_among(first_read: int, reads: int, sample: Sequence[range]) -> NDArray[np.bool_]:
+    chosen = np.zeros(reads, bool)
+    for run in sample:
+        chosen[max(run.start - first_read, 0) : max(run.stop - first_read, 0)] = True
+    return chosen
+
+
+def _votes(task: VoteTask, blocks: Sequence[Block], voters: Sequence[range]) -> Iterator[_Voted]:
+    """Vote on the reads of some of the group's blocks, as far as they are among `voters`."""
+    store, group, own = (
+        load_store(task.folder, task.rounds),
+        reads_of(task.blocks),
+        reads_of(blocks),
+    )
+    votes = _is_among(group.start, len(group), voters) & _is_among(group.start, len(group), [own])
+    index_words = store.index_words[group.start : group.stop] & np.where(votes, -1, ~OPEN)
+    room = task.most_members if len(blocks) > 1 else np.inf
+    # A calibration learns from true reads too, and a few neighbours may share a rare allele.
+    clears = not (task.parameters[0].is_calibration or task.parameters[0].keeps_commonest_only)
+    clear_by = store if clears else None
+    anchored = anchor_reads(task.anchors, group.start, index_words, task.anchoring, room, clear_by)
+    if anchored is None:
+        yield from _votes(task, blocks[: len(blocks) // 2], voters)
+        yield from _votes(task, blocks[len(blocks) // 2 :], voters)
+        return
+    stages = new_stages()
+    for block in blocks:
+        if _is_among(block.first_read, block.reads, voters).any():
+            reads = load_block(task.folder, block, task.rounds)
+            phred, parameters = (
+                protected_phred(block, reads, task.protection),
+                task.parameters[block.source],
+            )
+            first = block.first_read - group.start
+            text = Text(
+                first, reads.bases, phred, reads.starts, block.is_paired, bool(task.protection)
+            )
+            evidence = Evidence(store, anchored, task.anchoring, parameters)
+            notes = new_notes(len(phred) if parameters.is_calibration else 0)
+            yield _Voted(block, text, notes, *vote_on_block(text, evidence, stages, notes))

@@ -1,0 +1,206 @@
+"""Weigh aligned overlaps, and count for each column those that cover it and those that differ."""
+
+import math
+
+import numpy as np
+
+from fiona_py.align.overlap import MAX_COLUMNS, MAX_OVERLAPS, Overlaps, frame_bits
+from fiona_py.arrays import Floats, Int32s, Int64s
+from fiona_py.correct.parameters import Parameters
+from fiona_py.correct.pileup import priors
+from fiona_py.correct.pileup.selection import Selection
+from fiona_py.intrinsics import popcount, trailing_zeros, without_lowest_bit
+from fiona_py.jit import helper, inline_helper, kernel
+from fiona_py.records import Record, array_field
+from fiona_py.seqio.packed import BIN_HIGH, BIN_LOW, FAIR, GOOD, POOR
+
+
+class Pileup(Record):
+    weight: Floats = array_field(np.float64, MAX_OVERLAPS)
+    accepted: float  # the sum of the weights
+    paralogs: float  # overlaps that share seeds far apart, and yet do not fit
+    in_repeat: bool
+    divergence: (
+        float  # well-read differences per base that are the overlaps', not the target read's
+    )
+    # By column: the overlaps that cover it and those that differ; a bit where most differ, and
+    # one where enough do for a site.
+    cover: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
+    differ: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
+    common: Int64s = array_field(np.int64, MAX_COLUMNS // 64)
+    disputed: Int64s = array_field(np.int64, MAX_COLUMNS // 64)
+    # By overlap: the log odds that it is from elsewhere; and its differences in undisputed
+    # columns, by the lower quality bin of the two bases.
+    doubt: Floats = array_field(np.float64, MAX_OVERLAPS)
+    undisputed: Int32s = array_field(np.int32, MAX_OVERLAPS, GOOD + 1)
+
+
+@kernel
+def weigh_overlaps(
+    selection: Selection,
+    overlaps: Overlaps,
+    parameters: Parameters,
+    known_repeat: bool,
+    pileup: Pileup,
+) -> None:
+    """A weight is the chance that an overlap is from the target read's place.
+
+    The alternatives are a diverged repeat copy, and a short overlap by chance.
+    """
+    _count_columns(pileup, overlaps)
+    bases = own_differences = undisputed = 0
+    for overlap in range(overlaps.count):
+        if pileup.weight[overlap]:
+            own_differences += _doubt_overlap(pileup, overlaps, parameters, overlap)
+            undisputed += pileup.undisputed[overlap, GOOD]
+            bases += overlaps.end[overlap] - overlaps.begin[overlap]
+    # One difference may be at the very site that is called.
+    pileup.divergence = max(0, own_differences - 1) / max(bases, 1)
+    expected = bases * parameters.overlap_differences[GOOD]
+    if undisputed > priors.COPY_EXCESS * (expected + 1):
+        _doubt_close_copies(pileup, overlaps, parameters, (undisputed - expected) / bases)
+    accepted = paralogs = 0.0
+    for overlap in range(overlaps.count):
+        weight = pileup.weight[overlap]
+        if weight and pileup.doubt[overlap] > priors.CERTAIN:
+            weight = 1 / (1 + math.exp(pileup.doubt[overlap]))
+            if weight < priors.MIN_WEIGHT:
+                weight = 0.0
+                _tally(pileup, overlaps, overlap, -1)
+                for column in range(overlaps.begin[overlap], overlaps.end[overlap]):
+                    pileup.cover[np.uint64(column)] -= 1
+        pileup.weight[overlap] = weight
+        accepted += weight
+        paralogs += (1 - weight) * (selection.seed_span[overlap] >= priors.PARALOG_SPAN)
+    has_paralogs = paralogs >= priors.FEW_PARALOGS + priors.PARALOG_SHARE * overlaps.count
+    pileup.accepted, pileup.paralogs = accepted, paralogs
+    pileup.in_repeat = known_repeat | has_paralogs
+
+
+@inline_helper
+def _tally(pileup: Pileup, overlaps: Overlaps, overlap: int, step: int) -> None:
+    for chunk in range((overlaps.columns + 63) >> 6):
+        differs = overlaps.differs[overlap, chunk]
+        while differs:
+            pileup.differ[np.uint64(64 * chunk + trailing_zeros(differs))] += step
+            differs = without_lowest_bit(differs)
+
+
+@inline_helper
+def _both_reach(overlaps: Overlaps, overlap: int, chunk: int, plane: int) -> int:
+    position = 64 * chunk + overlaps.first_diagonal[overlap]
+    return frame_bits(overlaps, overlap, plane, position) & overlaps.target[chunk, plane]
+
+
+@inline_helper
+def _weighted(differs: int, reliable: int) -> float:
+    return popcount(differs & reliable) + priors.POOR_BASE_ERROR * popcount(differs & ~reliable)
+
+
+@inline_helper
+def _is_related(overlaps: Overlaps, overlap: int) -> bool:
+    bases, errors = overlaps.end[overlap] - overlaps.begin[overlap], overlaps.errors[overlap]
+    if bases < priors.SHORTEST_OVERLAP or errors > bases:
+        return False
+    if errors <= priors.MAX_DIFFERENCE * bases:
+        return True
+    weighted = 0.0
+    for chunk in range((overlaps.columns + 63) >> 6):
+        reliable = _both_reach(overlaps, overlap, chunk, BIN_HIGH)
+        weighted += _weighted(overlaps.differs[overlap, chunk], reliable)
+    return weighted <= priors.MAX_DIFFERENCE * bases
+
+
+@inline_helper
+def _count_columns(pileup: Pileup, overlaps: Overlaps) -> None:
+    """Every overlap that is not plainly unrelated starts with a weight of 1."""
+    columns = overlaps.columns
+    for column in range(columns + 1):
+        pileup.cover[column] = pileup.differ[column] = 0
+    for overlap in range(overlaps.count):
+        pileup.weight[overlap] = _is_related(overlaps, overlap)
+        if pileup.weight[overlap]:
+            pileup.cover[np.uint64(overlaps.begin[overlap])] += 1
+            pileup.cover[np.uint64(overlaps.end[overlap])] -= 1
+            _tally(pileup, overlaps, overlap, 1)
+    cover = 0
+    for chunk in range((columns + 63) >> 6):
+        common = disputed = 0
+        for bit in range(min(64, columns - 64 * chunk)):
+            at = np.uint64(64 * chunk + bit)
+            cover += pileup.cover[at]
+            pileup.cover[at] = cover
+            if pileup.differ[at] >= priors.COMMON_COUNT:
+                common |= int(pileup.differ[at] >= priors.COMMON_SHARE * cover) << bit
+                disputed |= int(pileup.differ[at] > priors.DISPUTED_SHARE * cover) << bit
+        pileup.common[chunk], pileup.disputed[chunk] = common, disputed
+
+
+@inline_helper
+def _doubt_overlap(pileup: Pileup, overlaps: Overlaps, parameters: Parameters, overlap: int) -> int:
+    """By itself. Returns its well-read differences that most other overlaps do not have."""
+    errors = private = 0.0
+    poor = fair = good = own_differences = 0
+    for chunk in range((overlaps.columns + 63) >> 6):
+        differs = overlaps.differs[overlap, chunk]
+        if not differs:
+            continue
+        reliable = _both_reach(overlaps, overlap, chunk, BIN_HIGH)
+        well_read = reliable & _both_reach(overlaps, overlap, chunk, BIN_LOW)
+        errors += _weighted(differs, reliable)
+        differs &= ~pileup.common[chunk]
+        private += _weighted(differs, reliable)
+        own_differences += popcount(differs & well_read)
+        differs &= ~pileup.disputed[chunk]
+        poor += popcount(differs & ~reliable)
+        fair += popcount(differs & reliable & ~well_read)
+        good += popcount(differs & well_read)
+    counts = pileup.undisputed[overlap]
+    counts[POOR], counts[FAIR], counts[GOOD] = poor, fair, good
+    bases = overlaps.end[overlap] - overlaps.begin[overlap]
+    copy = (
+        priors.COPY_ODDS + parameters.copy_odds_per_error * private - priors.COPY_DIVERGENCE * bases
+    )
+    chance = (
+        parameters.log_places + priors.CHANCE_PER_BASE * bases + priors.CHANCE_PER_ERROR * errors
+    )
+    pileup.doubt[overlap] = max(
+        copy, chance + priors.CHANCE_PER_ANY_ERROR * overlaps.errors[overlap]
+    )
+    return own_differences
+
+
+@helper
+def _doubt_close_copies(
+    pileup: Pileup, overlaps: Overlaps, parameters: Parameters, excess: float
+) -> None:
+    """The overlaps differ more than misreadings explain, so some are from other copies.
+
+    Their share and their divergence are fitted to this window by expectation-maximisation. Then
+    even one well-read difference counts against an overlap, and so does a short overlap.
+    """
+    share, divergence, misread = 0.5, 2 * excess, parameters.overlap_differences
+    for fits_left in range(priors.COPY_FITS, -1, -1):
+        prior = math.log(share / (1 - share))
+        per_poor = math.log1p(divergence / misread[POOR])
+        per_fair = math.log1p(divergence / misread[FAIR])
+        per_good = math.log1p(divergence / misread[GOOD])
+        aligned = copies = copy_bases = differences = 0.0
+        for overlap in range(overlaps.count):
+            if not pileup.weight[overlap]:
+                continue
+            counts, bases = (
+                pileup.undisputed[overlap],
+                overlaps.end[overlap] - overlaps.begin[overlap],
+            )
+            odds = prior - divergence * bases
+            odds += per_poor * counts[POOR] + per_fair * counts[FAIR] + per_good * counts[GOOD]
+            if not fits_left:
+                pileup.doubt[overlap] = max(pileup.doubt[overlap], odds)
+                continue
+            is_copy = 1 / (1 + math.exp(-odds))
+            aligned, copies = aligned + 1, copies + is_copy
+            copy_bases += is_copy * bases
+            differences += is_copy * counts[GOOD]
+        share = (copies + 1) / (aligned + 2)
+        divergence = max(differences / (copy_bases + 1) - misread[GOOD], excess)

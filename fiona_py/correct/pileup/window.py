@@ -1,0 +1,107 @@
+"""The part of a target that is voted on at once: all of a short read, or a piece of a long one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fiona_py.align.overlap import MAX_COLUMNS, Overlaps, frame_chunks
+from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.index.anchors import Anchored
+from fiona_py.correct.index.traversal import FORKED
+from fiona_py.jit import inline_helper
+from fiona_py.records import Record, array_field
+from fiona_py.seqio.packed import BASE_CODES, PROTECTED, UNKNOWN_BASE, PackedReads, copy_bases
+
+_MARGIN = 56  # of a window, beyond the part that it may edit
+CORE = MAX_COLUMNS - 2 * _MARGIN
+
+
+class Text(NamedTuple):
+    """A block's reads; the first is `first_read` of its group."""
+
+    first_read: int
+    bases: Bytes
+    phred: Bytes  # or PROTECTED
+    starts: Int64s
+    is_paired: bool
+    has_protection: bool  # in any read of the sample
+
+
+class Window(Record):
+    read: int  # in its block
+    read_in_group: int
+    read_in_store: int
+    mate_in_store: int  # or -1
+    mate: int  # 1 for the second of a pair
+    read_length: int
+    is_forked: bool  # the traversal saw a variant in the read
+    has_protection: bool
+    is_piece: bool  # of a long read
+    # In the read: the insert, which lies between protected ends; the window; and the part of the
+    # window that may be edited.
+    insert_begin: int
+    insert_end: int
+    start: int
+    columns: int
+    core_begin: int
+    core_end: int
+    phred: Bytes = array_field(np.uint8, MAX_COLUMNS)
+
+
+@inline_helper
+def open_read(text: Text, reads: Anchored, read: int, window: Window) -> int:
+    """Returns the number of its windows."""
+    window.read, window.read_in_group = read, text.first_read + read
+    window.read_in_store = reads.first_read + window.read_in_group
+    window.mate = read & text.is_paired
+    window.mate_in_store = window.read_in_store + 1 - 2 * window.mate if text.is_paired else -1
+    first = text.starts[read]
+    window.read_length = text.starts[read + 1] - first
+    window.is_forked = reads.flags[window.read_in_group] & FORKED != 0
+    window.has_protection = text.has_protection
+    begin, end = 0, window.read_length
+    while begin < end and text.phred[first + begin] == PROTECTED:
+        begin += 1
+    while begin < end and text.phred[first + end - 1] == PROTECTED:
+        end -= 1
+    window.insert_begin, window.insert_end = begin, end
+    window.is_piece = end - begin > MAX_COLUMNS
+    return _windows(end - begin)
+
+
+@inline_helper
+def _windows(length: int) -> int:
+    return min(length, 1) if length <= MAX_COLUMNS else -(-length // CORE)
+
+
+@inline_helper
+def core_of(window: Window, number: int) -> tuple[int, int]:
+    """The bases that the open read's window of this number may edit."""
+    begin, length = window.insert_begin, window.insert_end - window.insert_begin
+    count = _windows(length)
+    return begin + length * number // count, begin + length * (number + 1) // count
+
+
+@inline_helper
+def open_window(
+    text: Text,
+    store: PackedReads,
+    reads: Anchored,
+    core_begin: int,
+    core_end: int,
+    window: Window,
+    overlaps: Overlaps,
+) -> None:
+    """Also hands the window's bases to the aligner."""
+    window.core_begin, window.core_end = core_begin, core_end
+    start = window.start = max(window.insert_begin, window.core_begin - _MARGIN)
+    columns = min(window.insert_end, window.core_end + _MARGIN) - start
+    window.columns = overlaps.columns = columns
+    index_word, chunks = reads.index_words[window.read_in_group], frame_chunks(columns) + 1
+    copy_bases(store.words, index_word, False, start, chunks, overlaps.target, 0)
+    first = text.starts[window.read] + start
+    for column in range(columns):
+        window.phred[column] = text.phred[np.uint64(first + column)]
+    for column in range(columns):
+        code = BASE_CODES[text.bases[np.uint64(first + column)]]
+        overlaps.codes[column] = UNKNOWN_BASE if window.phred[column] == PROTECTED else code

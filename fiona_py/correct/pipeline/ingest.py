@@ -1,0 +1,193 @@
+"""Takes the inputs into the work folder, and stops early where they can never fit."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from fiona_py.correct.output.formats import FileFormat
+from fiona_py.correct.pipeline.block_saver import BlockSaver
+from fiona_py.correct.pipeline.plan import Budget, store_bytes
+from fiona_py.correct.store.blocks import BLOCK_BASES, Sample
+from fiona_py.errors import FionaError, InputError, OptionError
+from fiona_py.report.console import format_bytes
+from fiona_py.report.progress import progress
+from fiona_py.seqio.reads.bam.header import BamHeader
+from fiona_py.seqio.reads.pairs import PairReader, open_pairs
+from fiona_py.seqio.reads.reader import Reader, open_reads
+from fiona_py.seqio.reads.splitting import Pairing
+from fiona_py.seqio.streams.paths import FilePath, is_standard_stream
+from fiona_py.seqio.streams.pipes import reading_together
+
+FilePair = tuple[FilePath, FilePath]  # an input and its output
+
+# A smaller input is read in a moment, and then judged exactly by the plan.
+FORECAST_BLOCKS = 32
+_FORECAST_ERROR = 0.2
+_GENEROUS_TASK_BYTES_PER_BASE = 64
+_WITHOUT_INTERLEAVED = "To go on without this check, leave out --interleaved"
+_WITHOUT_PAIRED = "To go on without this check, give --lane in place of --paired"
+
+
+@dataclass
+class Source:
+    """One file, or two files of mates."""
+
+    files: list[FilePair]
+    first_file: int
+    # Known once it is read:
+    encoding: str | None = None
+    formats: list[FileFormat] = field(default_factory=list)
+    bam_headers: list[BamHeader | None] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def inputs(self) -> list[FilePath]:
+        return [path for path, _ in self.files]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user has said about the inputs, and about who may read them."""
+
+    interleaved: bool = False
+    encoding: str | None = None
+    comment_tags: tuple[str, ...] = ()
+    cluster: Any = None
+
+
+def group_sources(
+    files: Sequence[FilePair], paired: Sequence[FilePair], interleaved: bool
+) -> list[Source]:
+    if any(isinstance(pair, str | os.PathLike) or len(pair) != 2 for pair in (*files, *paired)):
+        raise OptionError("lanes and paired are lists of (input, output) pairs")
+    if paired and interleaved:
+        raise OptionError("--paired and --interleaved exclude each other")
+    if paired and len(paired) != len(files):
+        raise OptionError("give --paired once for the first input, and once for each --lane")
+    if paired:
+        return [Source([*mates], 2 * i) for i, mates in enumerate(zip(files, paired, strict=True))]
+    return [Source([pair], i) for i, pair in enumerate(files)]
+
+
+def read_sources(sources: list[Source], reading: Reading, sample: Sample, budget: Budget) -> None:
+    disk = sample.folder.free_bytes() + sample.folder.used_bytes()
+    paths = [path for source in sources for path in source.inputs]
+    with progress("reading") as advance, reading_together(paths, sample.folder.path) as inputs:
+        for number, source in enumerate(sources):
+            bases_before, file_bytes = sample.bases, _bytes_alike(sources[number:])
+            pairing = Pairing.INTERLEAVED if reading.interleaved else Pairing.NONE
+            if sample.finds_pairs and not reading.interleaved and len(source.files) == 1:
+                pairing = Pairing.BY_NAME
+            saver = BlockSaver(sample.folder, len(sample.blocks), pairing)
+            with (
+                _opened(source, inputs[source.first_file :], reading) as (reader, files),
+                closing(saver.save(source.inputs, reader, budget, reading.cluster)) as blocks,
+            ):
+                for saved in blocks:
+                    _check_unaligned(source, files)
+                    sample.enter(saved.text, number, source.encoding, saved.is_paired)
+                    advance(sample.blocks[-1].reads)
+                    if len(sample.blocks) % FORECAST_BLOCKS == 0:
+                        unread = max(file_bytes / saved.file_bytes_read - 1, 0)
+                        to_come = unread * (sample.bases - bases_before) / max(sample.bases, 1)
+                        _check_forecast(sample, to_come, file_bytes > 0, budget, disk)
+                _check_unaligned(source, files)
+                source.warnings = list(_lost_tags(source, files))
+
+
+@contextmanager
+def _opened(
+    source: Source, inputs: Sequence[FilePath], reading: Reading
+) -> Iterator[tuple[Reader | PairReader, list[Reader]]]:
+    """The source's reader, and that of each of its files. Sets what is known of the source."""
+
+    def formats(has_qualities: bool) -> list[FileFormat]:
+        return [
+            FileFormat.of(path, has_qualities, reading.comment_tags) for _, path in source.files
+        ]
+
+    opener: Any = open_reads
+    if reading.interleaved or len(source.files) == 2:
+        advice = _WITHOUT_INTERLEAVED if reading.interleaved else _WITHOUT_PAIRED
+        opener = partial(open_pairs, advice=advice)
+    with opener(
+        *inputs[: len(source.files)],
+        quality_encoding=reading.encoding,
+        batch_bases=BLOCK_BASES,
+        keeps_bam_fields=any(file.tags for file in formats(True)),
+    ) as reader:
+        files = reader.readers if isinstance(reader, PairReader) else [reader]
+        source.encoding = str(reader.quality_encoding) if reader.has_qualities else None
+        source.bam_headers = [file.bam.header if file.bam else None for file in files]
+        source.formats = [
+            replace(form, contigs=replace(header, text=b"")) if header and form.tags else form
+            for form, header in zip(formats(reader.has_qualities), source.bam_headers, strict=True)
+        ]
+        other = next((file for file in files if not file.bam), None)
+        if other and any(form.holds_records for form in source.formats):
+            raise InputError(
+                f"{other.name}: SAM and BAM are written only from SAM or BAM: write FASTQ, or"
+                " convert this file with samtools import"
+            )
+        yield reader, files
+
+
+def _check_unaligned(source: Source, files: Sequence[Reader]) -> None:
+    for file, form in zip(files, source.formats, strict=True):
+        if form.holds_records and file.bam and file.bam.has_alignments:
+            raise InputError(
+                f"{file.name}: it holds alignments, which would not fit the corrected reads: write"
+                " FASTQ, or remove them first with samtools reset"
+            )
+
+
+def _lost_tags(source: Source, files: Sequence[Reader]) -> Iterator[str]:
+    for file, form in zip(files, source.formats, strict=True):
+        if file.bam and file.bam.tag_names and not (form.tags and all(source.bam_headers)):
+            yield (
+                f"{file.name}: its tags ({', '.join(file.bam.tag_names)}) are lost in"
+                f" {form.name.upper()}: write .bam to keep them, or give --comment-tags"
+            )
+
+
+def _bytes_alike(sources: list[Source]) -> int:
+    """The size of the first source, and of the others that seem to be packed like it."""
+    extension = os.path.splitext(sources[0].inputs[0])[1]
+    alike = [source for source in sources if os.path.splitext(source.inputs[0])[1] == extension]
+    if not all(map(_is_file, sources[0].inputs)):
+        return 0
+    return sum(
+        os.path.getsize(path) for source in alike for path in source.inputs if _is_file(path)
+    )
+
+
+def _is_file(path: FilePath) -> bool:
+    return not is_standard_stream(path) and os.path.isfile(path)
+
+
+def _check_forecast(
+    sample: Sample, to_come: float, is_sized: bool, budget: Budget, disk: int
+) -> None:
+    """Refuse on a low forecast, and advise on a high one. `to_come` is relative to the sample."""
+    low, high = (1 + to_come * (1 + error) for error in (-_FORECAST_ERROR, _FORECAST_ERROR))
+    if is_sized:
+        basis = f"a forecast from the first {sample.reads:,} reads"
+    else:
+        basis = f"for the first {sample.reads:,} reads alone"
+    try:
+        budget.check(int(low * sample.bases), int(low * sample.reads))
+    except FionaError:
+        try:
+            size = int(high * sample.bases), int(high * sample.reads)
+            budget.check(*size, _GENEROUS_TASK_BYTES_PER_BASE)
+        except FionaError as refusal:
+            raise FionaError(f"{refusal} ({basis})") from None
+    needed = sample.text_bytes + store_bytes(sample.bases, sample.reads)
+    if low * needed > disk:
+        raise FionaError(
+            f"{sample.folder.path.parent}: the work files need over {format_bytes(low * needed)}"
+            f" ({basis}), and {format_bytes(disk)} are free. Choose another place with --tmp-dir"
+        )

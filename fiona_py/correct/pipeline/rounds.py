@@ -1,0 +1,196 @@
+"""The rounds of a correction: index, traverse, vote and apply, until little changes."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from fiona_py.correct.call.calibration import Calibration
+from fiona_py.correct.call.tally import Tally
+from fiona_py.correct.call.tasks import VoteTask, calibration_vote, vote_on_group
+from fiona_py.correct.index.suffixes import ALL_SEEDS, Seeding
+from fiona_py.correct.options import CorrectionOptions
+from fiona_py.correct.pipeline.checkpoint import load_history, save_history
+from fiona_py.correct.pipeline.plan import Budget, Plan
+from fiona_py.correct.pipeline.waves import Index, Wave
+from fiona_py.correct.profile.history import History
+from fiona_py.correct.profile.library import (
+    count_misreadings,
+    find_tags,
+    learn_library,
+    plain_library,
+)
+from fiona_py.correct.profile.seed_length import unique_seed_length
+from fiona_py.correct.profile.settings import Settings
+from fiona_py.correct.profile.survey import calibration_runs, survey_adapters
+from fiona_py.correct.store.blocks import Sample, reads_of
+from fiona_py.correct.store.packed import has_store, make_store, remove_store
+from fiona_py.correct.store.protection import Protection, check_mates, merged, protected_phred
+from fiona_py.parallel.runner import Runner
+from fiona_py.report.progress import progress
+
+logger = logging.getLogger(__name__)
+
+MAX_ROUNDS = 6
+_LITTLE_CHANGE = 0.001  # of the first round's
+_LITTLE_FOR_MOST_READS = 0.03  # where they stay open, as long reads do for any one site
+_PILOT_SUFFIXES, _PILOT_EXTRA_BASES, _SPARSEST_PILOT = 1_000_000, 3, 1 / 1024
+_MOST_CALIBRATIONS = 3  # a long tag spoils alignments, and may show only in part at first
+_MORE_CALIBRATIONS = (
+    2  # where homopolymers are often misread, each calibration tells their lengths better
+)
+_INDEX_SHARE = 0.3  # of a round's work
+
+
+class Engine:
+    """Leaves each round's edits in the sample's folder, from where the output is made."""
+
+    def __init__(
+        self, sample: Sample, options: CorrectionOptions, runner: Runner, budget: Budget
+    ) -> None:
+        self._sample, self._folder, self._options = sample, sample.folder, options
+        self._runner, self._budget = runner, budget
+
+    def run(self) -> tuple[Settings, History] | None:
+        """None if the reads hold no seed."""
+        sample, options = self._sample, self._options
+        check_mates(options.stretches, sample.blocks)
+        history = load_history(sample, options)
+        if history is not None:
+            logger.info("resuming after round %d", len(history.tallies))
+        elif (history := self._survey()) is None:
+            return None
+        settings = Settings(options, sample.lengths, history.pilot_seeds, history.pilot_k)
+        suffixes = history.pilot_seeds * np.arange(len(history.pilot_seeds))
+        shared = 1 - suffixes[1] / suffixes.sum()
+        self._plan = Plan(sample, self._budget, settings.density, settings.members_per_base, shared)
+        logger.info("%s", self._plan.describe())
+        self._plan.check_disk()
+        while not self._is_finished(history.tallies):
+            if not has_store(self._folder, len(history.tallies)):
+                self._pack(len(history.tallies), history.protection)
+            self._run_round(settings, history)
+            save_history(history, sample, options)
+        remove_store(self._folder, self._runner)
+        return settings, history
+
+    def _is_finished(self, tallies: Sequence[Tally]) -> bool:
+        if not tallies:
+            return False
+        if not tallies[-1].open_bases:
+            return True
+        if self._options.iterations:
+            return len(tallies) >= self._options.iterations
+        is_costly = 2 * tallies[-1].open_bases > self._sample.bases
+        little = _LITTLE_FOR_MOST_READS if is_costly else _LITTLE_CHANGE
+        changed_little = tallies[-1].corrections.total <= little * tallies[0].corrections.total
+        return changed_little or len(tallies) >= MAX_ROUNDS
+
+    def _survey(self) -> History | None:
+        """Pack the reads, and count a sample of seeds that are long enough to be unique."""
+        sample = self._sample
+        k = unique_seed_length(self._options.genome_length or sample.bases // 10 + 1)
+        lengths = sample.lengths
+        if not lengths.seeds(k):
+            return None
+        if 2 * lengths.seeds(k + _PILOT_EXTRA_BASES) > lengths.seeds(k):
+            k += _PILOT_EXTRA_BASES
+        density = min(1.0, max(_PILOT_SUFFIXES / (2 * sample.bases), _SPARSEST_PILOT))
+        self._plan = Plan(sample, self._budget, density, 0)
+        (adapters,) = self._map(survey_adapters, [(self._folder, sample.blocks)])
+        protection = Protection(self._options.stretches, adapters)
+        self._pack(0, protection)
+        seeding = Seeding(k, k, math.ceil(density * ALL_SEEDS), 0, self._options.mask_repeats)
+        index = Index(sample, self._plan, self._runner, self._map)
+        index.build(0, seeding, None)
+        library = plain_library(sample.blocks[-1].source + 1)
+        return History(k, index.spectrum, protection, library) if index.spectrum.any() else None
+
+    def _pack(self, rounds: int, protection: Protection) -> None:
+        start = time.perf_counter()
+        scoring = partial(protected_phred, protection=protection)
+        make_store(self._sample, rounds, self._plan.groups, scoring, self._runner)
+        logger.debug("packing in %.2f s", time.perf_counter() - start)
+
+    def _run_round(self, settings: Settings, history: History) -> None:
+        rounds, groups = len(history.tallies), self._plan.groups
+        open_share = history.tallies[-1].open_bases / self._sample.bases if rounds else 1.0
+        seeding, walk = settings.seeding(rounds, open_share), settings.walk(rounds)
+        # Leaving out other seeds pays once the open reads no longer cover the genome.
+        wanted_share = open_share if open_share * max(settings.seed_coverage, 1) < 1 else None
+        step = f"round {rounds + 1}"
+
+        def votes(wave: Wave, is_calibration: bool = False) -> list[VoteTask]:
+            parameters = settings.parameters(
+                history.counts, history.library, history.protection, rounds
+            )
+            for of_source in parameters:
+                of_source.is_calibration = is_calibration
+            common = settings.anchoring, parameters, history.protection, self._plan.most_members
+            return [VoteTask(self._folder, rounds, own, anchors, *common) for own, anchors in wave]
+
+        with progress(step, 100, "%") as self._advance:
+            self._percent = 0.0
+            index = Index(self._sample, self._plan, self._runner, self._map)
+            index.build(rounds, seeding, walk, wanted_share, _INDEX_SHARE)
+            if not rounds:
+                history.seeds = index.spectrum
+                self._learn(history, partial(self._try, index, votes))
+            tallies: list[Tally] = []
+            for wave in index.anchored(groups):
+                share = (1 - _INDEX_SHARE) * len(wave) / len(groups)
+                tallies += self._map(vote_on_group, [(task,) for task in votes(wave)], share)
+            index.remove()
+        history.tallies.append(reduce(add, tallies))
+        logger.debug("%s: %s", step, history.tallies[-1])
+
+    def _learn(self, history: History, try_vote: Callable[[], list[Calibration]]) -> None:
+        """From calibrations: the reads' tags, then what else is true of them, then their errors."""
+        calibrations = try_vote()
+        for _ in range(_MOST_CALIBRATIONS - 1):
+            if not (tags := find_tags(calibrations)):
+                break
+            known = history.protection
+            history.protection = replace(known, tags=merged([*known.tags, *tags]))
+            self._pack(0, history.protection)
+            calibrations = try_vote()
+        library = history.library = learn_library(calibrations, len(history.library.differences))
+        history.counts = count_misreadings(calibrations, library)
+        for _ in range(_MORE_CALIBRATIONS if history.counts.is_slippery else 0):
+            history.counts = count_misreadings(try_vote(), library)
+
+    def _try(self, index: Index, votes: Callable[..., list[VoteTask]]) -> list[Calibration]:
+        runs = calibration_runs(self._sample.blocks)
+
+        def is_sampled(own: range) -> bool:
+            return any(run.start < own.stop and own.start < run.stop for run in runs)
+
+        calibrations: list[list[Calibration]] = []
+        for wave in index.anchored([g for g in self._plan.groups if is_sampled(reads_of(g))]):
+            calibrations += self._map(
+                calibration_vote, [(task, runs) for task in votes(wave, is_calibration=True)]
+            )
+        return [calibration for some in calibrations for calibration in some]
+
+    def _map(
+        self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], share: float = 0
+    ) -> list[Any]:
+        """`share` is the tasks' part in the round's work."""
+        start, results = time.perf_counter(), []
+        for result in self._runner.map(function, tasks, look_ahead=len(tasks)):
+            results.append(result)
+            if share:
+                shown, self._percent = (
+                    round(self._percent),
+                    self._percent + 100 * share / len(tasks),
+                )
+                self._advance(round(self._percent) - shown)
+        seconds = time.perf_counter() - start
+        logger.debug("%s: %d tasks in %.2f s", function.__name__, len(tasks), seconds)
+        return results

@@ -1,1 +1,0 @@
-"""Witnesses decide the disputed sites of each suspect. `method.py` calls the stages in order."""

@@ -1,1 +1,0 @@
-"""Who overlaps a suspect, how far each can be believed, and where they dispute it."""

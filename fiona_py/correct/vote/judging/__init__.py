@@ -1,1 +1,0 @@
-"""What each disputed site should read, and how sure that is."""
