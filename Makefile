@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 
 LOWEST := build/lowest
 # Those that lean on a dependency, or run a command from end to end.
-LOWEST_TESTS := tests/report tests/seqio tests/test_*.py tests/parallel/test_cluster.py \
+LOWEST_TESTS := tests/report tests/correct/output tests/seqio tests/test_*.py \
+	tests/parallel/test_cluster.py \
 	$(patsubst %,tests/cli/test_%.py,compile main map) \
 	$(patsubst %,tests/cli/test_correct_%.py,inputs pipelines reports)
 

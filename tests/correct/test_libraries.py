@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from evaluation.libraries import LIBRARIES, NEXTERA, Molecule, harm_of, sequence
+from evaluation.corrector.libraries import LIBRARIES, NEXTERA, Molecule, harm_of, sequence
 from fiona_py import CorrectionOptions, OptionError, correct_file, correct_sequences
 from fiona_py.correct.profile.adapters import find_adapters
 from fiona_py.seqio.reads.batch import make_batch

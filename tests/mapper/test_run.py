@@ -10,7 +10,7 @@ from dataclasses import replace
 import pysam
 import pytest
 
-from evaluation.mapper_sensitivity import changed_by_calmd, gold_standard, rabema_figures
+from evaluation.mapper.sensitivity import changed_by_calmd, gold_standard, rabema_figures
 from fiona_py.errors import FionaError, InputError, OptionError
 from fiona_py.mapper import plan, run
 from fiona_py.mapper.best.genome_index import IndexShape

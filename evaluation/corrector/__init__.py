@@ -1,0 +1,1 @@
+"""What the corrector mends, harms and costs, and what it does for the next tool."""

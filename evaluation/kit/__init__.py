@@ -1,0 +1,1 @@
+"""The simulator and the scorers, beside the programs that they follow."""

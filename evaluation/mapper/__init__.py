@@ -1,0 +1,1 @@
+"""The mapper's sensitivity and speed, direct and compressive."""

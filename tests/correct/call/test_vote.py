@@ -1,0 +1,200 @@
+"""The vote's stages, one by one, on drawn pileups. See pileups.py for how to read one."""
+
+import math
+import random
+
+import pytest
+
+from fiona_py.correct.call.likelihood import log_beta
+from fiona_py.correct.pileup import priors
+from fiona_py.correct.pileup.sites import ABSENT, OWN
+from fiona_py.correct.store.edits import DELETE, LENGTHEN, SUBSTITUTE, edit_kind, edit_run
+from tests.correct.call.pileups import LEFT, vote
+
+pytestmark = pytest.mark.kernel
+
+
+def test_list_candidates_gives_each_overlap_its_strand_and_place():
+    candidates = vote("""
+        GATTACAGGCTTAACGTCAGTCCATG
+        ..........................
+           .......................  <
+                ..................
+    """).stages.locus.candidates
+    found = sorted(zip(candidates.candidate, candidates.position[: candidates.count], strict=False))
+    assert [(c >> 1, c & 1, p >> 1) for c, p in found] == [
+        (1, 0, -1),
+        (2, 1, len(LEFT) + 3),
+        (3, 0, len(LEFT) + 8),
+    ]
+
+
+def test_weigh_overlaps_drops_another_copy_but_not_a_badly_read_neighbour():
+    voted = vote("""
+        GATTACAGGCTTAACGTCAGTCCATG
+        ..........................  x6
+        .C...G....A....T...C...G..
+        .g...t..a.................
+    """)
+    *neighbours, copy, badly_read = voted.weights
+    assert neighbours == [1] * 6 and copy == 0 and badly_read > 0.9
+
+
+def test_weigh_overlaps_does_not_hold_the_targets_errors_against_them():
+    voted = vote("""
+        GATTACAGGCTTAACGTCAGTCCATG
+        .C......A.......C.......A.  x6
+    """)
+    assert voted.weights == [1] * 6
+
+
+def test_find_sites_ignores_a_overlap_s_own_error_and_joins_close_disputes():
+    voted = vote("""
+        GATTACAGGCTTAACGTCAGTCCATG
+        ....G.T..............A....  x8
+        ....G.T......C.......A....
+    """)
+    assert [voted.drawn(site) for site in voted.sites] == [range(3, 8), range(20, 23)]
+
+
+def test_find_sites_spans_a_homopolymer_and_a_overlap_that_ends_in_it_has_no_say():
+    voted = vote("""
+        GATTACAGGCAAAAAAGTCAGTCCATG
+        ...............-...........  x4
+        ..............
+    """)
+    (site,) = voted.sites
+    assert voted.drawn(site) == range(9, 17)
+    assert sorted(site.allele_of[:5]) == [1, 1, 1, 1, ABSENT]
+
+
+def test_choose_alt_takes_the_real_allele_that_is_nearest_to_the_target():
+    voted = vote("""
+        GATTACAGGCtTAACGTCAGTCCATG
+        ..........GC..............  x6
+        ..........GC..............  x5 <
+        ..........G...............  x4
+        ..........G...............  x3 <
+    """)
+    assert voted.calls[0].support == pytest.approx(7, abs=0.1)
+    assert voted.corrected == "GATTACAGGCGTAACGTCAGTCCATG"
+
+
+def test_choose_alt_passes_over_a_lone_misreading():
+    voted = vote("""
+        GATTACAGGCttAACGTCAGTCCATG
+        ..........GC..............  x6
+        ..........GC..............  x6 <
+        ..........g...............
+    """)
+    assert voted.corrected == "GATTACAGGCGCAACGTCAGTCCATG"
+
+
+@pytest.mark.parametrize(
+    ("overlap", "kind", "run", "mended"),
+    [
+        ("..........C.........", SUBSTITUTE, 3, "GATTACAGGCCTTACGTCAG"),
+        ("............-.......", DELETE, 3, "GATTACAGGCTTACGTCAG"),
+        ("............+T........", LENGTHEN, 3, "GATTACAGGCTTTTACGTCAG"),
+    ],
+)
+def test_plan_repair_finds_the_one_edit(overlap, kind, run, mended):
+    voted = vote(f"""
+        GATTACAGGCtttACGTCAG
+        {overlap} x8
+        {overlap} x8 <
+    """)
+    (call,) = voted.calls
+    edits = call.edits[: call.edit_count]
+    assert [(edit_kind(edit), edit_run(edit)) for edit in edits] == [(kind, run)]
+    assert voted.corrected == mended
+
+
+def test_plan_repair_seeks_no_edits_however_likely_they_are():
+    drawing = """
+        GATTACAGGCttttttttttttttACGTCAG
+        ............-..................  x8
+        ............-..................  x8 <
+    """
+    assert vote(drawing, odds=-0.5, by_phred=2.5).calls[0].edit_count == 1
+
+
+def odds(target, supporters, against, strands=("", "<")):
+    """Of changing the target read's base, with so many overlaps on each strand."""
+    lines = [f"GATTACAGGC{target}TAACGTCAGTCCATG"]
+    for strand in strands:
+        lines += [
+            f"{'.' * 26} x{supporters} {strand}",
+            f"{'.' * 10}G{'.' * 15} x{against} {strand}",
+        ]
+    return vote("\n".join(lines)).calls[0].log_odds
+
+
+def test_call_site_needs_more_overlaps_against_a_well_read_base():
+    assert odds("t", 0, 1) > priors.CHANGE > odds("T", 0, 1, [""])
+    assert odds("t", 0, 8) > odds("T", 0, 8) > priors.CHANGE
+
+
+def test_call_site_keeps_an_allele_that_both_strands_share():
+    assert odds("T", 5, 6) < odds("t", 5, 6) < 0
+
+
+def test_call_site_keeps_a_rare_allele_that_was_read_well():
+    assert odds("T", 2, 20) < 0
+
+
+def test_call_site_moves_no_read_to_an_allele_of_one_strand():
+    voted = vote("""
+        GATTACAGGCtTAACGTCAGTCCATG
+        ..........t...............  x3
+        ..........-...............  x18 <
+    """)
+    assert voted.calls[0].alt != OWN and voted.corrected == "GATTACAGGCTTAACGTCAGTCCATG"
+
+
+def test_a_variant_decides_whose_votes_count_at_another_site():
+    """The target read's A puts it with the overlaps that have G, though T is as common."""
+    voted = vote("""
+        GATTACAGGCcTAACGTCAGTCCATG
+        ..........G...............  x4
+        ..........G...............  x3 <
+        ..........T.......C.......  x5
+        ..........T.......C.......  x5 <
+    """)
+    assert voted.corrected == "GATTACAGGCGTAACGTCAGTCCATG"
+
+
+@pytest.mark.parametrize("target", ["T", "t"])
+def test_a_fast_path_and_a_full_pileup_agree(target):
+    drawing = f"""
+        GATTACAGGC{target}TAACGTCAGTCCATG
+        ..........G...............  x12
+        ..........G...............  x12 <
+    """
+    fast, aligned = vote(drawing, has_fast_path=True), vote(drawing)
+    assert fast.corrected == aligned.corrected == "GATTACAGGCGTAACGTCAGTCCATG"
+    assert (len(fast.weights) < len(aligned.weights)) == (target == "t")
+
+
+def test_log_beta_against_lgamma():
+    rng = random.Random(0)
+    for _ in range(500):
+        a, b = (math.exp(rng.uniform(-1, 14)) for _ in range(2))
+        exact = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+        assert log_beta(a, b) == pytest.approx(exact, abs=1e-4)
+
+
+@pytest.mark.parametrize(("run", "is_changed"), [(7, True), (14, False)])
+def test_scattered_lengths_move_to_their_median_unless_most_reads_may_be_wrong(run, is_changed):
+    target, before = "GATTACAGGC" + "A" * run + "GTCAGTCCATG", "." * 10
+    voted = vote(
+        f"""
+        {target}
+        {before}-{"." * (run + 10)}  x7
+        {before}-{"." * (run + 10)}  x7 <
+        {before}--{"." * (run + 9)}  x3
+        {"." * len(target)}  x2 <
+        """,
+        is_slippery=True,
+    )
+    assert voted.corrected == (target.replace("AA", "A", 1) if is_changed else target)
