@@ -3,11 +3,14 @@
 A chunk is four int64 words that describe 64 bases, base i in bit i of each:
 
     LOW, HIGH                the base: A 0, C 1, G 2, T 3, so the complement flips both bits
-    TRUST_LOW, TRUST_HIGH    0 no base (N, or past the end), then 1 poor, 2 fair, 3 good quality
+    BIN_LOW, BIN_HIGH        0 no base (N, or past the end), then 1 poor, 2 fair, 3 good quality
 
-Each read starts a chunk. Its index word is `first chunk << 22 | open << 21 | length`, where `open`
-says that the corrector may still change it. Chunk 0 of a store is empty and stands for all that
-lies outside a read.
+Each read starts a chunk. Chunk 0 of a store is empty and stands for all that lies outside a read.
+A read's index word is
+
+    first chunk << 28 | is read 2 << 27 | mate number << 25 | open << 24 | length
+
+where `open` says that the corrector may still change it.
 """
 
 from typing import Any, NamedTuple
@@ -27,6 +30,7 @@ from fiona_py.intrinsics import (
 )
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.bytes_ops import bytes_at_least, bytes_equal, copy_bytes
+from fiona_py.seqio.reads.mate_roles import MATE_FOLLOWS, MATE_NUMBER, READ_2
 
 LOW, HIGH, BIN_LOW, BIN_HIGH = range(4)
 PLANES = 4
@@ -34,10 +38,11 @@ POOR, FAIR, GOOD = 1, 2, 3
 UNKNOWN_BASE = 4
 PROTECTED = 255  # in place of a Phred score: the base is stored as no base
 
-LENGTH_BITS = 21
+LENGTH_BITS = 24
 LENGTH_MASK = (1 << LENGTH_BITS) - 1
 OPEN = 1 << LENGTH_BITS
-CHUNK_SHIFT = LENGTH_BITS + 1
+_ROLE_SHIFT = LENGTH_BITS + 1
+CHUNK_SHIFT = _ROLE_SHIFT + 3
 
 BASE_CODES = np.full(256, UNKNOWN_BASE, np.uint8)
 BASE_CODES[list(b"ACGTUacgtu")] = [0, 1, 2, 3, 3] * 2
@@ -60,16 +65,37 @@ def chunks_of(lengths: NDArray[Any]) -> Int64s:
     return (lengths + 63) >> 6
 
 
-def pack_reads(bases: Bytes, phred: Bytes, starts: Int64s, is_open: Any = True) -> PackedReads:
-    """A store of these reads. `is_open` is one truth value, or one a read."""
+def pack_reads(
+    bases: Bytes, phred: Bytes, starts: Int64s, is_open: Any = True, roles: Any = 0
+) -> PackedReads:
+    """A store of these reads. `is_open` and the mate `roles` are one for all, or one a read."""
     lengths = np.diff(starts)
     ends = 1 + np.cumsum(chunks_of(lengths))
     first_chunks = np.concatenate(([1], ends))
     words = np.empty(PLANES * first_chunks[-1], np.int64)
     words[:PLANES] = 0
     _pack(bases, phred, starts, np.zeros(128, np.uint8), words)
-    flags = np.where(is_open, OPEN, 0)
+    flags = np.where(is_open, OPEN, 0) | np.int64(roles & (MATE_NUMBER | READ_2)) << _ROLE_SHIFT
     return PackedReads(words, first_chunks[:-1] << CHUNK_SHIFT | flags | lengths)
+
+
+@inline_helper
+def mate_number(index_word: int) -> int:
+    """0 without a mate, 1 if its mate is the next read, 2 if it is the previous one."""
+    return index_word >> _ROLE_SHIFT & MATE_NUMBER
+
+
+@inline_helper
+def mate_of(read: int, index_word: int) -> int:
+    """The number of a read's mate, or -1."""
+    number = mate_number(index_word)
+    return -1 if not number else read + 1 if number == MATE_FOLLOWS else read - 1
+
+
+@inline_helper
+def is_read_2(index_word: int) -> bool:
+    """With its mate or without."""
+    return index_word >> _ROLE_SHIFT & READ_2 != 0
 
 
 @kernel

@@ -53,7 +53,7 @@ class Calibration:
     """A run of reads that was tried, with the vote's notes and the edits it would make."""
 
     source: int
-    first_mate: int | None  # 1 if the first read is the second of its pair; None without pairs
+    is_read_2: NDArray[np.bool_] | None  # by read; None if no read of its block is
     codes: Bytes
     phred: Bytes
     starts: Int64s
@@ -83,9 +83,7 @@ class Calibration:
     ) -> tuple[Int64s, Int64s]:
         """The bases near an end of the insert or of the whole read, and their cycles from it."""
         begins, ends = (self.starts[:-1], self.starts[1:]) if whole else self.inserts
-        reads = slice(0 if mate else None)
-        if self.first_mate is not None:
-            reads = slice(mate ^ self.first_mate, None, 2)
+        reads = slice(0 if mate else None) if self.is_read_2 is None else self.is_read_2 == mate
         read, cycle = np.nonzero(np.arange(cycles) < (ends - begins)[reads, None])
         return (ends[reads][read] - 1 - cycle if from_end else begins[reads][read] + cycle), cycle
 

@@ -17,12 +17,13 @@ from fiona_py.correct.index.anchors import Anchoring
 from fiona_py.correct.index.tasks import GroupAnchors, anchor_reads
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.window import Text
-from fiona_py.correct.store.blocks import Block, load_block, reads_of, save_edits
+from fiona_py.correct.store.blocks import Block, load_block, load_roles, reads_of, save_edits
 from fiona_py.correct.store.edits import EDIT_READ_SHIFT, edited_starts
 from fiona_py.correct.store.packed import load_store, save_open_reads
 from fiona_py.correct.store.protection import Protection, protected_phred
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import BASE_CODES, OPEN, PROTECTED, UNKNOWN_BASE
+from fiona_py.seqio.reads.mate_roles import READ_2
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ def calibration_vote(task: VoteTask, sample: Sequence[range]) -> list[Calibratio
     """Vote on some runs of reads, and change nothing."""
     calibrations = []
     for block, text, notes, edits, _ in _votes(task, task.blocks, sample):
+        roles = load_roles(task.folder, block)
         for run in sample:
             first = max(run.start - block.first_read, 0)
             stop = min(run.stop - block.first_read, block.reads)
@@ -74,7 +76,7 @@ def calibration_vote(task: VoteTask, sample: Sequence[range]) -> list[Calibratio
             calibrations.append(
                 Calibration(
                     source=block.source,
-                    first_mate=first & 1 if block.is_paired else None,
+                    is_read_2=roles[first:stop] & READ_2 != 0 if block.mates.has_read_2 else None,
                     codes=codes,
                     phred=text.phred[own],
                     starts=text.starts[first : stop + 1] - own.start,
@@ -115,12 +117,17 @@ def _votes(task: VoteTask, blocks: Sequence[Block], voters: Sequence[range]) -> 
         if _is_among(block.first_read, block.reads, voters).any():
             reads = load_block(task.folder, block, task.rounds)
             phred, parameters = (
-                protected_phred(block, reads, task.protection),
+                protected_phred(block, reads, load_roles(task.folder, block), task.protection),
                 task.parameters[block.source],
             )
             first = block.first_read - group.start
             text = Text(
-                first, reads.bases, phred, reads.starts, block.is_paired, bool(task.protection)
+                first,
+                reads.bases,
+                phred,
+                reads.starts,
+                block.mates.has_pairs,
+                bool(task.protection),
             )
             evidence = Evidence(store, anchored, task.anchoring, parameters)
             notes = new_notes(len(phred) if parameters.is_calibration else 0)

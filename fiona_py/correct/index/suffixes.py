@@ -4,7 +4,7 @@ A suffix is a row of two int64:
 
     key      its first 29 bases from bit 62 down, cut to k_max and padded with A; then its length
              up to k_max or the next N in the low 5 bits. Keys sort as the suffixes do.
-    place    read << 23 | offset on its strand << 2 | strand << 1 | the read is open
+    place    read << 26 | offset on its strand << 2 | strand << 1 | the read is open
 
 A round indexes the suffixes whose first k_min bases hash below a threshold. Such a sample holds
 every occurrence of a seed or none, so the counts in it are exact.

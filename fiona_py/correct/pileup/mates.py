@@ -22,6 +22,7 @@ from fiona_py.seqio.packed import (
     PLANES,
     PackedReads,
     copy_bases,
+    mate_of,
 )
 
 _CHUNKS = 5  # of a mate that are compared
@@ -114,13 +115,14 @@ def phase_by_mates(
         mates.word_at[slot] = -1
     for at in range(min(index_word & LENGTH_MASK, 64 * _CHUNKS) - _WORD + 1):
         mates.word_at[_slot(mates.own, at)] = at
-    first_of_pair, in_phase = window.read_in_store - window.mate, 0
+    in_phase = 0
     for overlap in range(selection.count):
-        its_mate = first_of_pair + (selection.read[overlap] - first_of_pair ^ 1)
+        read = selection.read[overlap]
+        its_mate = mate_of(read, store.index_words[read])
         is_in_phase = (
             pileup.weight[overlap] > 0
             and not selection.opposite[overlap]
-            and 0 <= its_mate < len(store.index_words)
+            and its_mate >= 0
             and _overlaps_mate(store, store.index_words[its_mate], mates)
         )
         phase.factor[overlap] = 1.0 if is_in_phase else priors.UNPHASED

@@ -10,7 +10,15 @@ from fiona_py.correct.index.anchors import Anchored
 from fiona_py.correct.index.traversal import FORKED
 from fiona_py.jit import inline_helper
 from fiona_py.records import Record, array_field
-from fiona_py.seqio.packed import BASE_CODES, PROTECTED, UNKNOWN_BASE, PackedReads, copy_bases
+from fiona_py.seqio.packed import (
+    BASE_CODES,
+    PROTECTED,
+    UNKNOWN_BASE,
+    PackedReads,
+    copy_bases,
+    is_read_2,
+    mate_of,
+)
 
 _MARGIN = 56  # of a window, beyond the part that it may edit
 CORE = MAX_COLUMNS - 2 * _MARGIN
@@ -23,7 +31,7 @@ class Text(NamedTuple):
     bases: Bytes
     phred: Bytes  # or PROTECTED
     starts: Int64s
-    is_paired: bool
+    has_pairs: bool
     has_protection: bool  # in any read of the sample
 
 
@@ -32,7 +40,7 @@ class Window(Record):
     read_in_group: int
     read_in_store: int
     mate_in_store: int  # or -1
-    mate: int  # 1 for the second of a pair
+    mate: int  # 1 for read 2
     read_length: int
     is_forked: bool  # the traversal saw a variant in the read
     has_protection: bool
@@ -53,8 +61,9 @@ def open_read(text: Text, reads: Anchored, read: int, window: Window) -> int:
     """Returns the number of its windows."""
     window.read, window.read_in_group = read, text.first_read + read
     window.read_in_store = reads.first_read + window.read_in_group
-    window.mate = read & text.is_paired
-    window.mate_in_store = window.read_in_store + 1 - 2 * window.mate if text.is_paired else -1
+    index_word = reads.index_words[window.read_in_group]
+    window.mate = is_read_2(index_word)
+    window.mate_in_store = mate_of(window.read_in_store, index_word) if text.has_pairs else -1
     first = text.starts[read]
     window.read_length = text.starts[read + 1] - first
     window.is_forked = reads.flags[window.read_in_group] & FORKED != 0

@@ -11,13 +11,16 @@ from dataclasses import dataclass
 from itertools import count, islice
 from typing import Any
 
+import numpy as np
+
 from fiona_py.correct.pipeline.plan import Budget
 from fiona_py.correct.store.blocks import SavedText, save_text
 from fiona_py.parallel.runner import Runner, open_runner
 from fiona_py.parallel.threads import ThreadRunner
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.reads.batch import ReadBatch
-from fiona_py.seqio.reads.pairs import PairReader, holds_pairs, keeping_mates_together
+from fiona_py.seqio.reads.mate_roles import roles_by_name, roles_in_turn
+from fiona_py.seqio.reads.pairs import PairReader, keeping_mates_together
 from fiona_py.seqio.reads.reader import Reader
 from fiona_py.seqio.reads.splitting import (
     BatchPlace,
@@ -39,7 +42,6 @@ _MOST_THREADS = 2  # that one parser keeps busy
 @dataclass(frozen=True)
 class SavedBlock:
     text: SavedText
-    is_paired: bool
     file_bytes_read: int
 
 
@@ -99,6 +101,11 @@ class BlockSaver:
         ]
 
     def _save(self, number: int, reads: ReadBatch, is_paired: bool, bytes_read: int) -> SavedBlock:
-        is_paired = is_paired or (self.pairing is Pairing.BY_NAME and holds_pairs(reads))
-        text = save_text(self.folder, self.first_number + number, reads)
-        return SavedBlock(text, is_paired, bytes_read)
+        if is_paired:
+            roles = roles_in_turn(len(reads))
+        elif self.pairing is Pairing.BY_NAME:
+            roles = roles_by_name(reads)
+        else:
+            roles = np.zeros(len(reads), np.uint8)
+        text = save_text(self.folder, self.first_number + number, reads, roles)
+        return SavedBlock(text, bytes_read)

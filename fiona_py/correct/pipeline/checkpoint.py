@@ -8,6 +8,7 @@ import numpy as np
 
 from fiona_py.correct.call.tally import Corrections, Tally
 from fiona_py.correct.options import CorrectionOptions, CycleRange
+from fiona_py.correct.pipeline.old_folders import upgrade_folder
 from fiona_py.correct.profile.error_model import ErrorCounts
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import Library, plain_library
@@ -16,7 +17,7 @@ from fiona_py.correct.store.protection import Adapter, Protection
 from fiona_py.errors import FionaError
 from fiona_py.parallel.workspace import Workspace
 
-FORMAT_VERSION = 3  # 1 kept the packed reads, and nothing that was learned of the library
+FORMAT_VERSION = 3  # 1 kept nothing that was learned of the library
 _CHECKPOINT = "checkpoint"
 # Keys of formats 1 and 2, and the fields that they fill.
 _OLD_KEYS = {"suspects": "targets", "unwitnessed": "uncovered", "foreign_ends": "chimeric_ends"}
@@ -71,6 +72,8 @@ def load_history(sample: Sample, options: CorrectionOptions) -> History | None:
         return None
     if state["input"] != _fingerprint(sample):
         raise _refusal(folder, "was made from other input")
+    if state["format_version"] < 3:
+        upgrade_folder(sample, len(state["rounds"]))
     tallies = [
         Tally(**row | {"corrections": Corrections(**row["corrections"])}) for row in state["rounds"]
     ]

@@ -88,7 +88,7 @@ def read_sources(sources: list[Source], reading: Reading, sample: Sample, budget
             ):
                 for saved in blocks:
                     _check_unaligned(source, files)
-                    sample.enter(saved.text, number, source.encoding, saved.is_paired)
+                    sample.enter(saved.text, number, source.encoding)
                     advance(sample.blocks[-1].reads)
                     if len(sample.blocks) % FORECAST_BLOCKS == 0:
                         unread = max(file_bytes / saved.file_bytes_read - 1, 0)

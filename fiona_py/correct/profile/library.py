@@ -83,7 +83,7 @@ def find_tags(calibrations: Sequence[Calibration]) -> list[CycleRange]:
     best, tags = _best_phred(calibrations), []
     for source in sorted({calibration.source for calibration in calibrations}):
         own = [calibration for calibration in calibrations if calibration.source == source]
-        is_paired = any(calibration.first_mate is not None for calibration in own)
+        is_paired = any(calibration.is_read_2 is not None for calibration in own)
         for mate, from_end in np.ndindex(1 + is_paired, 2):
             dissent, reads = np.zeros((2, _TAG_CYCLES))
             for calibration in own:

@@ -15,11 +15,21 @@ from fiona_py.correct.store.edits import apply_edits
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import chunks_of
 from fiona_py.seqio.reads.batch import Column, ReadBatch, starts_of
+from fiona_py.seqio.reads.mate_roles import MATE_NUMBER, READ_2, roles_in_turn
 from fiona_py.seqio.reads.qualities import QualityEncoding
 from fiona_py.seqio.streams.compression import zstd
 
 BLOCK_BASES = 1 << 20
 _PHRED_WITHOUT_QUALITIES = 30
+
+
+@dataclass(frozen=True)
+class MateSummary:
+    """Of the mate roles of a block's reads."""
+
+    has_pairs: bool
+    has_read_2: bool
+    pattern: bytes  # that the roles repeat; if there is none, they are in a file
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class Block:
     reads: int
     bases: int
     encoding: str | None  # of its qualities, if it has any
-    is_paired: bool = False  # its reads 2i and 2i + 1 are mates
+    mates: MateSummary
 
 
 def reads_of(group: Sequence[Block]) -> range:
@@ -54,6 +64,7 @@ class SavedText:
 
     lengths: Lengths
     has_qualities: bool
+    mates: MateSummary
     checksum: int
     checked_bytes: int
     disk_bytes: int
@@ -73,15 +84,16 @@ class Sample:
     def add(
         self, reads: ReadBatch, source: int, encoding: str | None, is_paired: bool = False
     ) -> None:
-        self.enter(save_text(self.folder, len(self.blocks), reads), source, encoding, is_paired)
+        roles = roles_in_turn(len(reads)) if is_paired else np.zeros(len(reads), np.uint8)
+        self.enter(save_text(self.folder, len(self.blocks), reads, roles), source, encoding)
 
-    def enter(self, text: SavedText, source: int, encoding: str | None, is_paired: bool) -> None:
+    def enter(self, text: SavedText, source: int, encoding: str | None) -> None:
         """Take in the next block, which `save_text` has saved."""
         encoding = encoding if text.has_qualities else None
         lengths, counts = text.lengths.lengths, text.lengths.reads
         reads, bases = int(counts.sum()), int(lengths @ counts)
         self.blocks.append(
-            Block(len(self.blocks), source, self.reads, reads, bases, encoding, is_paired)
+            Block(len(self.blocks), source, self.reads, reads, bases, encoding, text.mates)
         )
         self.chunks.append(int(chunks_of(lengths) @ counts))
         self.reads += reads
@@ -100,7 +112,7 @@ class Sample:
         return Lengths(*np.array(sorted(self._lengths.items()), np.int64).reshape(-1, 2).T)
 
 
-def save_text(folder: Workspace, number: int, reads: ReadBatch) -> SavedText:
+def save_text(folder: Workspace, number: int, reads: ReadBatch, roles: Bytes) -> SavedText:
     """What only the output needs is saved apart from what each round reads."""
     lengths = np.diff(reads.starts)
     columns = [reads.bases] if reads.qualities is None else [reads.bases, reads.qualities]
@@ -117,10 +129,26 @@ def save_text(folder: Workspace, number: int, reads: ReadBatch) -> SavedText:
     return SavedText(
         Lengths(*np.unique(lengths, return_counts=True)),
         reads.qualities is not None,
+        _save_roles(folder, number, roles),
         checksum,
         sum(column.nbytes for column in checked),
         text.nbytes + names.nbytes,
     )
+
+
+def _save_roles(folder: Workspace, number: int, roles: Bytes) -> MateSummary:
+    is_regular = (roles[2:] == roles[:-2]).all()
+    if not is_regular:
+        folder.save(f"roles-{number}", roles)
+    pattern = roles[:2].tobytes() if is_regular else b""
+    return MateSummary(bool((roles & MATE_NUMBER).any()), bool((roles & READ_2).any()), pattern)
+
+
+def load_roles(folder: Workspace, block: Block) -> Bytes:
+    """Each read's mate role. `roles & MATE_NUMBER` are the mate numbers."""
+    if not block.mates.pattern:
+        return folder.read(f"roles-{block.number}")
+    return np.frombuffer(bytearray(block.mates.pattern * block.reads), np.uint8, block.reads)
 
 
 def _compressed(array: NDArray[Any]) -> Bytes:
@@ -147,11 +175,11 @@ def with_names(folder: Workspace, block: Block, reads: ReadBatch) -> ReadBatch:
 
 
 def save_edits(folder: Workspace, block: Block, round_number: int, edits: Int64s) -> None:
-    folder.save(f"edits-{round_number}-{block.number}", edits)
+    folder.save(f"round-{round_number}-edits-{block.number}", edits)
 
 
 def load_edits(folder: Workspace, block: Block, round_number: int) -> Int64s:
-    return folder.read(f"edits-{round_number}-{block.number}")
+    return folder.read(f"round-{round_number}-edits-{block.number}")
 
 
 def load_block(folder: Workspace, block: Block, rounds: int) -> ReadBatch:

@@ -1,6 +1,6 @@
 """Corrections as int64 words, and how they are applied to the text of reads.
 
-An edit is `read << 37 | position << 16 | phred << 9 | run length << 4 | base << 2 | kind`. The read
+An edit is `read << 40 | position << 16 | phred << 9 | run length << 4 | base << 2 | kind`. The read
 counts from the start of its block, and the position refers to the read as the round found it. The
 quality and the homopolymer's length are the context by which errors are counted. In a saved
 edit, the quality is that of the new base.
@@ -13,7 +13,7 @@ import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import inline_helper, kernel
-from fiona_py.seqio.packed import LENGTH_MASK
+from fiona_py.seqio.packed import LENGTH_BITS, LENGTH_MASK
 from fiona_py.seqio.reads.batch import ReadBatch
 
 # LENGTHEN and INSERT both put a base before the position; LENGTHEN's repeats a neighbour.
@@ -25,7 +25,7 @@ MAX_PHRED = 93
 Edits = TypeVar("Edits", int, Int64s)  # one in a kernel, or an array of them
 
 POSITION_SHIFT = 16
-EDIT_READ_SHIFT = 37
+EDIT_READ_SHIFT = POSITION_SHIFT + LENGTH_BITS
 
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 _LOWER_CASE = 0x20

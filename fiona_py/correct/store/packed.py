@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.store.blocks import Block, Sample, load_block
+from fiona_py.correct.store.blocks import Block, Sample, load_block, load_roles
 from fiona_py.parallel.runner import Runner
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import (
@@ -25,7 +25,7 @@ from fiona_py.seqio.packed import (
 )
 from fiona_py.seqio.reads.batch import ReadBatch, starts_of
 
-Scoring = Callable[[Block, ReadBatch], Bytes]  # gives the reads' Phred scores; it is pickled
+Scoring = Callable[[Block, ReadBatch, Bytes], Bytes]  # Phred scores, from reads and mate roles
 
 _NEW_WORDS, _NEW_INDEX = "new-words", "new-index"
 _COUNT_BYTES = 8
@@ -46,6 +46,10 @@ def save_open_reads(
     """What the store after so many rounds needs of a block, beside its edits."""
     chunks = np.array([chunks_of(lengths).sum()]).view(np.uint8)
     folder.save(f"open-{rounds}-{block.number}", np.concatenate([chunks, np.packbits(is_open)]))
+
+
+def has_open_reads(folder: Workspace, block: Block, rounds: int) -> bool:
+    return folder.exists(f"open-{rounds}-{block.number}")
 
 
 def has_store(folder: Workspace, rounds: int) -> bool:
@@ -87,9 +91,7 @@ def load_store(folder: Workspace, rounds: int, at_random: bool = True) -> Packed
 
 
 def longest_read(folder: Workspace, rounds: int) -> int:
-    if folder.exists(f"longest-{rounds}"):
-        return int(folder.read(f"longest-{rounds}")[0])
-    return int((folder.load(f"index-{rounds}") & LENGTH_MASK).max())  # in a folder of format 1
+    return int(folder.read(f"longest-{rounds}")[0])
 
 
 def _count_chunks(folder: Workspace, rounds: int, blocks: Sequence[Block]) -> Int64s:
@@ -101,12 +103,13 @@ def _pack_group(task: _Packing) -> int:
     """Returns the length of its longest read."""
     folder, longest = task.folder, 0
     for block, first_chunk in zip(task.blocks, task.first_chunks.tolist(), strict=True):
-        reads = load_block(folder, block, task.rounds)
+        reads, roles = load_block(folder, block, task.rounds), load_roles(folder, block)
         is_open: Any = True
         if task.rounds:
             bits = folder.read(f"open-{task.rounds}-{block.number}", _COUNT_BYTES)
             is_open = np.unpackbits(bits, count=block.reads)
-        words, index = pack_reads(reads.bases, task.scoring(block, reads), reads.starts, is_open)
+        phred = task.scoring(block, reads, roles)
+        words, index = pack_reads(reads.bases, phred, reads.starts, is_open, roles)
         folder.fill(_NEW_WORDS, PLANES * first_chunk, words[PLANES:])
         folder.fill(_NEW_INDEX, block.first_read, index + (first_chunk - 1 << CHUNK_SHIFT))
         longest = max(longest, int((index & LENGTH_MASK).max()))

@@ -1,4 +1,4 @@
-"""Bases that are no part of the genome, and so are neither changed nor heard: tags and adapters."""
+"""Tags and adapters: no part of the genome, so they are neither changed nor piled up."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from fiona_py.intrinsics import popcount
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.packed import BASE_CODES, PROTECTED, UNKNOWN_BASE
 from fiona_py.seqio.reads.batch import ReadBatch
+from fiona_py.seqio.reads.mate_roles import READ_1, READ_2
 
 ADAPTER_SEED = 12  # the fewest known bases of an adapter
 LONGEST_TAIL = 300  # further from a read's end, no adapter is sought
@@ -52,18 +53,18 @@ class Protection:
 def check_mates(given: Sequence[CycleRange], blocks: Sequence[Block]) -> None:
     """Bases that a user meant to protect must not be corrected without a word."""
     for cycle_range in given:
-        if cycle_range.mate == 2 and blocks and not any(block.is_paired for block in blocks):
+        if cycle_range.mate == 2 and blocks and not any(block.mates.has_read_2 for block in blocks):
             raise OptionError(
                 f"--protect {cycle_range}: the input holds no pairs. Give mates with --paired or"
                 " --interleaved, or leave out R2:"
             )
 
 
-def merged(stretches: Sequence[CycleRange]) -> tuple[CycleRange, ...]:
+def merged(cycle_ranges: Sequence[CycleRange]) -> tuple[CycleRange, ...]:
     """With those that touch made one."""
     joined: list[CycleRange] = []
     for cycle_range in sorted(
-        stretches, key=lambda s: (s.source, s.mate or 0, s.from_end, s.first)
+        cycle_ranges, key=lambda s: (s.source, s.mate or 0, s.from_end, s.first)
     ):
         last = joined[-1] if joined else None
         if (
@@ -82,32 +83,30 @@ def protect_adapter(reads: ReadBatch, adapter: Adapter, phred: Bytes) -> None:
     _protect_tails(reads.bases, reads.starts, codes, math.log(adapter.density), phred)
 
 
-def protected_phred(block: Block, reads: ReadBatch, protection: Protection) -> Bytes:
+def protected_phred(block: Block, reads: ReadBatch, roles: Bytes, protection: Protection) -> Bytes:
     """The reads' Phred scores, with PROTECTED for the bases that are."""
     phred = phred_scores(block, reads)
     for adapter in protection.adapters:
         protect_adapter(reads, adapter, phred)
-    for cycle_range in protection.of_source(block.source):
-        if cycle_range.mate == 2 and not block.is_paired:
-            continue
-        first, step = (cycle_range.mate - 1, 2) if cycle_range.mate and block.is_paired else (0, 1)
-        _protect(
-            reads.starts,
-            first,
-            step,
-            cycle_range.first,
-            cycle_range.last,
-            cycle_range.from_end,
-            phred,
-        )
+    for first, last, from_end, mate, _ in protection.of_source(block.source):
+        _protect(reads.starts, _reads_of_mate(block, roles, mate), first, last, from_end, phred)
     return phred
+
+
+def _reads_of_mate(block: Block, roles: Bytes, mate: int | None) -> Int64s:
+    """Without pairs, R1 is every read. Among pairs, a read that may be either counts as both."""
+    if mate is None or (mate == 1 and not block.mates.has_pairs):
+        return np.arange(block.reads)
+    if not block.mates.has_pairs:
+        return np.flatnonzero(roles & READ_2)
+    return np.flatnonzero(roles & (READ_2 if mate == 1 else READ_1) == 0)
 
 
 @kernel
 def _protect(
-    starts: Int64s, first_read: int, step: int, first: int, last: int, from_end: bool, phred: Bytes
+    starts: Int64s, reads: Int64s, first: int, last: int, from_end: bool, phred: Bytes
 ) -> None:
-    for read in range(first_read, len(starts) - 1, step):
+    for read in reads:
         begin, end = starts[read], starts[read + 1]
         for cycle in range(first - 1, min(last, end - begin)):
             phred[end - 1 - cycle if from_end else begin + cycle] = PROTECTED

@@ -8,8 +8,8 @@ import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 
-MAX_READ_BASES = 1_000_000
-MAX_HEADER_BYTES = 1_000_000
+MAX_READ_BASES = 16_000_000
+MAX_HEADER_BYTES = 64_000_000  # base modifications take several bytes for each base
 
 
 class Column(NamedTuple):

@@ -20,8 +20,7 @@ from fiona_py.seqio.reads.records import (
 from fiona_py.seqio.streams.inputs import MissingEndMarker, StreamError
 
 BUFFER_BYTES = 1 << 20
-# Enough for the longest record with a CRLF after every base.
-MAX_RECORD_BYTES = 8 * MAX_READ_BASES + 2 * MAX_HEADER_BYTES
+MAX_RECORD_BYTES = 3 * MAX_READ_BASES + MAX_HEADER_BYTES  # with room for line ends
 
 
 class _Text:
@@ -80,7 +79,7 @@ def decode_fastx(
     """Returns whether a BGZF end marker was missing."""
     parse = kernels.parse_fastq if has_qualities else kernels.parse_fasta
     text = _Text(stream, shows_cuts=has_qualities)
-    columns, count = Columns.new(batch_bytes, has_qualities), 0
+    columns, count = Columns.new(batch_bytes, has_qualities, len(text.bytes)), 0
     try:
         while True:
             status, text.at, count, *lengths = parse(
@@ -88,11 +87,12 @@ def decode_fastx(
             )
             if status == kernels.BATCH_FULL:
                 yield columns.batch(count)
-                columns, count = Columns.new(batch_bytes, has_qualities), 0
+                columns, count = Columns.new(batch_bytes, has_qualities, len(text.bytes)), 0
             elif status != kernels.NEEDS_TEXT:
                 raise _refusal(status, text, *lengths)
             elif not text.is_last:
                 text.refill()
+                columns = columns.with_room_for(len(text.bytes))
             elif text.at < text.end:
                 raise RecordError(_cut_off_cause(text.record()), text.header())
             else:
@@ -111,7 +111,7 @@ def decode_text(text: bytearray, at: int, is_last: bool, has_qualities: bool) ->
         text.append(kernels.LINE_FEED)
     data, status, batches, offsets = np.frombuffer(text, np.uint8), kernels.BATCH_FULL, [], []
     while status == kernels.BATCH_FULL:
-        columns = Columns.new(len(data) // (1 + has_qualities) + 1, has_qualities)
+        columns = Columns.new(len(data) // (1 + has_qualities) + 1, has_qualities, len(data))
         status, at, count, *_ = parse(data, at, len(data), is_last, columns, 0)
         batches.append(columns.batch(count))
         offsets.append(columns.offsets[:count])

@@ -127,13 +127,6 @@ def keeping_mates_together(batches: Iterable[ReadBatch]) -> Iterator[ReadBatch]:
         yield batch
 
 
-def holds_pairs(reads: ReadBatch) -> bool:
-    """Whether reads 2i and 2i + 1 are mates. Reads that all have one name are not."""
-    precedes = precedes_its_mate(reads)
-    is_even = len(reads) > 0 and len(reads) % 2 == 0
-    return bool(is_even and precedes[::2].all() and 2 * precedes[1::2].sum() < len(reads) // 2)
-
-
 def interleave(first: ReadBatch, second: ReadBatch) -> ReadBatch:
     def weave(one: Bytes, starts: Int64s, other: Bytes, other_starts: Int64s) -> Column:
         woven = np.empty(len(one) + len(other), np.uint8)

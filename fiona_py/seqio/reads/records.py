@@ -6,7 +6,7 @@ import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import kernel
-from fiona_py.seqio.reads.batch import MAX_HEADER_BYTES, MAX_READ_BASES, ReadBatch
+from fiona_py.seqio.reads.batch import MAX_READ_BASES, ReadBatch
 
 # IUPAC codes, X for a masked base, and the signs that old pipelines put for no call.
 BASE_LETTERS = b"ACGTUNRYSWKMBDHVXacgtunryswkmbdhvx.-"
@@ -40,13 +40,22 @@ class Columns(NamedTuple):
     batch_bytes: int
 
     @classmethod
-    def new(cls, batch_bytes: int, has_qualities: bool) -> "Columns":
-        room, rows = batch_bytes + MAX_READ_BASES, most_records(batch_bytes) + 1
+    def new(cls, batch_bytes: int, has_qualities: bool, record_bytes: int) -> "Columns":
+        """No record that is to come has more than `record_bytes` of header or bases."""
+        room, rows = batch_bytes + record_bytes, most_records(batch_bytes) + 1
         header_starts, starts, offsets = (np.empty(rows, np.int64) for _ in range(3))
         header_starts[0] = starts[0] = 0
-        headers = np.empty(batch_bytes + MAX_HEADER_BYTES, np.uint8)
+        headers = np.empty(room, np.uint8)
         bases, qualities = np.empty(room, np.uint8), np.empty(room * has_qualities, np.uint8)
         return cls(headers, header_starts, bases, starts, qualities, offsets, batch_bytes)
+
+    def with_room_for(self, record_bytes: int) -> "Columns":
+        def widened(column: Bytes) -> Bytes:
+            missing = self.batch_bytes + record_bytes - len(column)
+            return np.pad(column, (0, missing)) if len(column) and missing > 0 else column
+
+        headers, bases, qualities = map(widened, (self.headers, self.bases, self.qualities))
+        return self._replace(headers=headers, bases=bases, qualities=qualities)
 
     def batch(self, count: int) -> ReadBatch:
         header_starts, starts = self.header_starts[: count + 1], self.starts[: count + 1]
@@ -60,7 +69,7 @@ class Columns(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """The whole records in a stretch of text."""
+    """The whole records in a piece of text."""
 
     reads: ReadBatch
     offsets: Int64s  # where each read's record begins

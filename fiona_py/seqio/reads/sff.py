@@ -31,7 +31,7 @@ _SPACE = ord(" ")
 
 
 def decode_sff(stream: io.BufferedReader, batch_bytes: int) -> Generator[ReadBatch, None, None]:
-    columns, count = Columns.new(batch_bytes, has_qualities=True), 0
+    columns, count = Columns.new(batch_bytes, True, MAX_READ_BASES), 0
     try:
         reads_left, flows, offset, index = _read_file_header(stream)
         data = np.empty(0, np.uint8)  # the file from `offset` on, as far as it has been read
@@ -45,7 +45,7 @@ def decode_sff(stream: io.BufferedReader, batch_bytes: int) -> Generator[ReadBat
             data, offset = data[used:], offset + used
             if status == _BATCH_FULL:
                 yield columns.batch(count)
-                columns, count = Columns.new(batch_bytes, has_qualities=True), 0
+                columns, count = Columns.new(batch_bytes, True, MAX_READ_BASES), 0
             elif status == _LONG_READ:
                 raise RecordError(TOO_LONG)
             elif status == _BAD_HEADER or offset < index.start <= offset + len(data):

@@ -144,7 +144,7 @@ def test_the_length_limit_is_exact(folder, layout):
         return layout.replace(b"%b", wrapped(b"A" * length, 60))
 
     assert len(read_bytes(folder, file_of(MAX_READ_BASES))[0][1]) == MAX_READ_BASES
-    with pytest.raises(InputError, match="limit of 1,000,000 bases"):
+    with pytest.raises(InputError, match="limit of 16,000,000 bases"):
         read_bytes(folder, file_of(MAX_READ_BASES + 1))
 
 

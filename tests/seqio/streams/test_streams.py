@@ -136,11 +136,11 @@ def test_a_pipe_may_deliver_one_byte_at_a_time(tmp_path):
 @pytest.mark.parametrize(
     ("start", "filler", "cause"),
     [
-        (b">r\n", b"ACGT", "limit of 1,000,000 bases"),
-        (b"@r\n", b"ACGT\n", "limit of 1,000,000 bases"),
+        (b">r\n", b"ACGT", "limit of 16,000,000 bases"),
+        (b"@r\n", b"ACGT\n", "limit of 16,000,000 bases"),
         (b"@r", b"name", "header is longer"),
         (b"@r\nA\n+\n", b"I", "no end"),
-        (b"@HD\tVN:1.6\nr\t4\t*\t0\t0\t*\t*\t0\t0\t", b"ACGT", "limit of 1,000,000 bases"),
+        (b"@HD\tVN:1.6\nr\t4\t*\t0\t0\t*\t*\t0\t0\t", b"ACGT", "limit of 16,000,000 bases"),
     ],
 )
 def test_an_endless_record_is_refused(tmp_path, start, filler, cause):
