@@ -27,6 +27,7 @@ TUNING_FLAGS: dict[str, tuple[str, type]] = {
     "-lf": ("--load-factor", float),
     "-cm": ("--compact-mult", float),
     "-ncf": ("--no-compact-frac", float),
+    "-ga": ("--global-alignment", bool),
     "-pws": ("--parallel-window-size", int),
     "-pvs": ("--parallel-verification-size", int),
     "-pvmpc": ("--parallel-verification-max-package-count", int),

@@ -17,12 +17,13 @@ logger = logging.getLogger(__name__)
 
 def _tuning_options(command: options.Command) -> options.Command:
     def notice(ctx: click.Context, param: click.Parameter, value: Any) -> None:
-        if value is not None:
+        if value is not None and value is not False:
             logger.warning("%s tunes a part that only RazerS 3 has, and is ignored", param.opts[0])
 
     for short, (long, kind) in reversed(mapping.TUNING_FLAGS.items()):
         settings: dict[str, Any] = {"expose_value": False, "callback": notice}
-        command = click.option(short, long, type=kind, **settings)(command)
+        settings |= {"is_flag": True} if kind is bool else {"type": kind}
+        command = click.option(short, long, **settings)(command)
     return command
 
 
@@ -77,6 +78,7 @@ def _choice(short: str, last: int, text: str) -> Callable[[options.Command], opt
 @options.tmp_dir
 @mapping.flag("-v", "--verbose", text="Print the plan and a summary.")
 @mapping.flag("-vv", "--vverbose", text="Print details too.")
+@click.help_option("-fh", "--full-help", help="The same as --help.")
 @click.version_option(__version__, prog_name="fiona-razers3")
 @_tuning_options
 def command(
@@ -105,6 +107,8 @@ def command(
     if search["filter_name"] != "swift" and (search["shape"] or search["threshold"]):
         logger.warning("-s and -t are ignored without -fl swift")
         search |= {"shape": None, "threshold": None}
+    if (search["distance_range"] or 0) < 0:  # RazerS 3's way to say that there is no limit
+        search["distance_range"] = None
     if search["unique"]:  # it overrules them
         search |= {"max_hits": 1, "distance_range": 0}
     map_options = mapping.map_options(**search)

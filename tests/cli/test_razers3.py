@@ -4,6 +4,7 @@ import logging
 import random
 import re
 import subprocess
+from itertools import zip_longest
 from pathlib import Path
 
 import pysam
@@ -171,9 +172,27 @@ def test_mismatch_patterns_are_the_originals():
     ours("-ng", "-mf", "ours", "-ed", "rates", *SINGLE)
     patterns = [line.split("\t") for line in Path("theirs").read_text().splitlines()]
     assert Path("ours").read_text() == Path("theirs").read_text()
-    rates = list(map(float, Path("rates").read_text().split()))
-    columns = zip(*patterns, strict=False)
-    assert rates[:60] == pytest.approx([c.count("1") / len(c) for c in columns], rel=1e-5)
+    (line,) = Path("rates").read_text().splitlines()
+    rates = list(map(float, line.split("\t")))
+    columns = zip_longest(*patterns)
+    assert rates == pytest.approx([c.count("1") / len(patterns) for c in columns], rel=1e-5)
+
+
+def test_mismatch_patterns_ignore_gaps_and_error_rates_do_not():
+    subprocess.run([require_tool("razers3"), "-mf", "theirs", *SINGLE], check=True)
+    ours("-mf", "ours", "-ed", "rates", *SINGLE)
+    found, expected = (Path(name).read_text().splitlines() for name in ("ours", "theirs"))
+    assert [line.split()[:60] for line in found] == [line.split()[:60] for line in expected]
+    assert max(line.count("1") for line in found) > 15
+    rates = map(float, Path("rates").read_text().split("\t"))
+    assert [at for at, rate in enumerate(rates) if rate] == [3, 5, 7, 20, 30, 40]
+
+
+def test_the_flags_that_the_originals_help_leaves_out(capsys):
+    found, expected = both("razers", "-ga -dr -1", SINGLE)
+    assert found.read_text() == expected.read_text()
+    ours("--full-help")
+    assert "--mismatch-file" in capsys.readouterr().out
 
 
 def test_every_flag_of_the_original_is_taken(caplog):

@@ -1,7 +1,7 @@
 """A record for each match, in the formats that RazerS 3 chooses by a file's extension."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from urllib.parse import quote_from_bytes
 
@@ -66,7 +66,12 @@ def render_gff(style: Style, mapped: MappedReads) -> Iterator[Rendered]:
 
 
 def render_mismatches(style: Style, mapped: MappedReads) -> Iterator[Rendered]:
-    line = partial(_mismatch_pattern, mapped.options.match_n)
+    line = partial(_ungapped_pattern, mapped.options.match_n)
+    return render_matches(line, mapped, style.labels(mapped))
+
+
+def render_substitutions(style: Style, mapped: MappedReads) -> Iterator[Rendered]:
+    line = partial(_substitution_pattern, mapped.options.match_n)
     return render_matches(line, mapped, style.labels(mapped))
 
 
@@ -125,20 +130,31 @@ def _gff(match_n: bool, match: Match) -> bytes:
     )
 
 
-def _mismatch_pattern(match_n: bool, match: Match) -> bytes:
-    marks = [b"0"] * len(match.bases)
-    for at in _wrong(match, match_n):
-        marks[at] = b"1"
-    return b"\t".join(marks) + b"\n"
+def _ungapped_pattern(match_n: bool, match: Match) -> bytes:
+    """Column by column, even if the match has gaps. Bases beyond its end differ."""
+    genome = match.genome.ljust(len(match.bases), bytes([GAP]))
+    return _pattern(_differ(*pair, match_n) for pair in zip(match.bases, genome, strict=False))
+
+
+def _substitution_pattern(match_n: bool, match: Match) -> bytes:
+    return _pattern(other != GAP and _differ(own, other, match_n) for own, other in _columns(match))
+
+
+def _pattern(marks: Iterable[bool]) -> bytes:
+    return b"\t".join(b"1" if mark else b"0" for mark in marks) + b"\n"
 
 
 def _wrong(match: Match, match_n: bool) -> list[int]:
     """The places in the read of substituted and inserted bases."""
     if not match.errors:
         return []
-    columns = (pair for pair in zip(*match.aligned(), strict=True) if pair[0] != GAP)
-    return [
-        at
-        for at, (own, other) in enumerate(columns)
-        if other == GAP or (not match_n if _N in (own, other) else own != other)
-    ]
+    return [at for at, pair in enumerate(_columns(match)) if _differ(*pair, match_n)]
+
+
+def _columns(match: Match) -> Iterator[tuple[int, int]]:
+    """Each base of the read, and what it is aligned to."""
+    return (pair for pair in zip(*match.aligned(), strict=True) if pair[0] != GAP)
+
+
+def _differ(own: int, other: int, match_n: bool) -> bool:
+    return other == GAP or (not match_n if _N in (own, other) else own != other)

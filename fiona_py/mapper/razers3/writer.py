@@ -50,6 +50,7 @@ class Razers3Files(Writer):
     ) -> None:
         self._path, self._trim = path, trim
         self._mismatch_file, self._error_file = mismatch_file, error_file
+        self._errors = _ErrorDistribution()
         extension, self._codec = extension_and_codec(path)
         self._extension = ".razers" if is_standard_stream(path) else extension
         if self._extension not in (*_RENDERERS, *_SAM_EXTENSIONS):
@@ -81,15 +82,18 @@ class Razers3Files(Writer):
         streams = [Stream(render, self._codec, style.by_position)]
         if self._extension == ".afg":
             streams.append(Stream(partial(amos.render_tiles, style), by_position=True))
-        if self._mismatch_file or self._error_file:
+        if self._mismatch_file:
             streams.append(Stream(partial(formats.render_mismatches, style)))
+        if self._error_file:
+            streams.append(Stream(partial(formats.render_substitutions, style)))
         return streams
 
     def prepare(self, batch: ReadBatch) -> ReadBatch:
         """RazerS 3 shows nothing of a read's trimmed end."""
+        begins, lengths = batch.starts[:-1], np.diff(batch.starts).clip(0, self._trim)
+        self._errors.widen(int(lengths.max(initial=0)))
         if self._trim is None:
             return batch
-        begins, lengths = batch.starts[:-1], np.minimum(np.diff(batch.starts), self._trim)
 
         def cut(column: Bytes) -> Bytes:
             return gather(Spans(column, begins, begins + lengths)).data
@@ -108,8 +112,11 @@ class Razers3Files(Writer):
             sinks: list[Sink] = [] if self._style.by_position else [partial(copy_part, output)]
             if self._style.by_position or self._extension == ".afg":
                 sinks.append(sorter.add_part)
-            patterns = _MismatchPatterns(others[0] if self._mismatch_file else None)
-            yield [*sinks, patterns.add_part] if others else sinks
+            if self._mismatch_file:
+                sinks.append(partial(_copy_text, others[0]))
+            if self._error_file:
+                sinks.append(self._errors.add_part)
+            yield sinks
 
             if self._extension == ".afg":
                 genome = Genome.load(run.workspace)
@@ -117,7 +124,7 @@ class Razers3Files(Writer):
             else:
                 _write_all(output, (records.data for records in sorter.records()))
             if self._error_file:
-                others[-1].write(patterns.error_rates())
+                others[-1].write(self._errors.line())
 
     def _header(self, run: Run) -> bytes:
         if not self.is_sam:
@@ -134,25 +141,28 @@ def _write_all(output: Output, texts: Iterable[Bytes | bytes]) -> None:
     members.end_member()
 
 
-class _MismatchPatterns:
-    """Copies the lines of 0s and 1s, and counts them by position in the read."""
+def _copy_text(output: Output, path: Path) -> None:
+    with open(path, "rb") as part:
+        while text := part.read(1 << 20):
+            output.write(text)
 
-    def __init__(self, output: Output | None) -> None:
-        self._output = output
-        self._wrong, self._seen = np.zeros((2, 0), np.int64)
+
+class _ErrorDistribution:
+    """Counts lines of 0s and 1s by position in the read."""
+
+    def __init__(self) -> None:
+        self._wrong, self._hits = np.zeros(0, np.int64), 0
+
+    def widen(self, read_length: int) -> None:
+        self._wrong = np.pad(self._wrong, (0, max(read_length - len(self._wrong), 0)))
 
     def add_part(self, path: Path) -> None:
         with open(path, "rb") as part:
-            while lines := part.readlines(1 << 20):
-                if self._output is not None:
-                    self._output.write(b"".join(lines))
-                for line in lines:
-                    marks = np.frombuffer(line, np.uint8)[::2] == ord("1")
-                    if (longer := len(marks) - len(self._seen)) > 0:
-                        self._wrong = np.pad(self._wrong, (0, longer))
-                        self._seen = np.pad(self._seen, (0, longer))
-                    self._wrong[: len(marks)] += marks
-                    self._seen[: len(marks)] += 1
+            for line in part:
+                marks = np.frombuffer(line, np.uint8)[::2] == ord("1")
+                self._wrong[: len(marks)] += marks
+                self._hits += 1
 
-    def error_rates(self) -> bytes:
-        return b"".join(b"%g\n" % rate for rate in (self._wrong / self._seen).tolist())
+    def line(self) -> bytes:
+        rates = self._wrong / max(self._hits, 1)
+        return b"\t".join(b"%g" % rate for rate in rates.tolist()) + b"\n"
