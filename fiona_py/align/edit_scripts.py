@@ -1,7 +1,7 @@
 """The fewest edits that turn some stretch of a window into a read, however many they are.
 
 Furthest-reaching diagonals take time by the square of the distance and need no error limit,
-which suits judging reads: most are nearly right, and a few are far off. Diagonal k holds the
+which suits scoring reads: most are nearly right, and a few are far off. Diagonal k holds the
 cells whose window index is their read index plus k. Substitutions are preferred to gaps, and gaps
 lie as far right as they can.
 """
@@ -48,6 +48,16 @@ class EditScripts:
         """For each read, its edits by kind."""
         cells = 3 * self.owners + self.edits[:, KIND]
         return np.bincount(cells, minlength=3 * len(self.begins)).reshape(-1, 3)
+
+    def bases_before(self, reads: Int64s, places: Int64s) -> Int64s:
+        """For pairs of a read and a place in its window, the read's bases left of that place."""
+        kinds = self.edits[:, KIND]
+        growth = starts_of((kinds == INSERTION).astype(np.int64) - (kinds == DELETION))
+        sites = (self.owners << 32) + self.edits[:, IN_WINDOW]
+        passed = np.searchsorted(sites, (reads << 32) + np.maximum(places, 0))
+        begins = self.begins[reads]
+        matched = np.clip(places, begins, self.ends[reads]) - begins
+        return matched + growth[passed] - growth[self.starts[reads]]
 
     def of_reads(self, kept: np.ndarray) -> "EditScripts":
         starts = starts_of(self.distances[kept])

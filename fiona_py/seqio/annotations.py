@@ -75,8 +75,13 @@ def read_vcf(path: FilePath, reference: Reference | None = None) -> set[Variant]
 
     With a reference, REF is checked and indels are shifted left.
     """
+    return set(read_alleles(path, reference))
+
+
+def read_alleles(path: FilePath, reference: Reference | None = None) -> dict[Variant, bool]:
+    """As `read_vcf`, and for each allele whether the sample's genotype has no other."""
     contigs = {} if reference is None else {name: i for i, name in enumerate(reference.names)}
-    variants = set()
+    variants = {}
     for place, fields in _records(path, "VCF", 8, b"##fileformat=VCF"):
         contig, position, _, old, alleles, _, filters, *rest = fields
         if not position.isdecimal() or not old:
@@ -91,7 +96,8 @@ def read_vcf(path: FilePath, reference: Reference | None = None) -> set[Variant]
             is_called = called is None or str(number) in called
             if filters in ("PASS", ".") and is_called and _PLAIN_ALLELE.fullmatch(new):
                 for variant in _primitives(contig, begin, old, new):
-                    variants.add(variant if bases is None else shifted_left(variant, bases))
+                    leftmost = variant if bases is None else shifted_left(variant, bases)
+                    variants[leftmost] = called is not None and len(set(called)) == 1
     return variants
 
 

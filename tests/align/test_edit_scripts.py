@@ -74,3 +74,11 @@ def test_comparison_in_place_counts_overhangs():
     )
     assert scripts.distances.tolist() == [1, 0, 2]
     assert scripts.edits[:, 1:].tolist() == [[0, -1], [1, 2], [3, 4]]
+
+
+def test_places_in_the_window_are_found_in_the_read():
+    window = "GGCATCGAGTCCA"
+    scripts = align_within(spans(["CATGAGTC", "CATCGTAGTC"]), spans([window, window]))
+    found = [scripts.bases_before(np.full(15, row), np.arange(-1, 14)).tolist() for row in (0, 1)]
+    assert found[0] == [0, 0, 0, 0, 1, 2, 3, 3, 4, 5, 6, 7, 8, 8, 8]
+    assert found[1] == [0, 0, 0, 0, 1, 2, 3, 4, 5, 7, 8, 9, 10, 10, 10]
