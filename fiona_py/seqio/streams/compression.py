@@ -10,7 +10,6 @@ from enum import StrEnum
 from functools import partial
 from typing import Any
 
-import deflate
 from isal import igzip_lib, isal_zlib
 
 from fiona_py.seqio.streams.bzip2 import compress_by_block
@@ -54,7 +53,7 @@ BGZF_END = BGZF_HEADER + bytes.fromhex("1b0003000000000000000000")
 BGZF_TEXT_BYTES = 0xFF00
 PADDING = b"\0\r\n \t"  # may follow a member, as left by tape blocks and by text transfers
 _INDEXED_EXTENSIONS = (".vcf.gz", ".bed.gz")  # tabix and bcftools take only BGZF
-_GZIP_LEVEL = 1  # of libdeflate: within 3% of gzip -4, where ISA-L is faster but up to 7% over
+_GZIP_LEVEL = 3  # of ISA-L, whose faster levels give other bytes from run to run
 _FEED_BYTES = 1 << 17
 _DECOMPRESSORS: dict[Codec, Any] = {
     Codec.GZIP: partial(igzip_lib.IgzipDecompressor, igzip_lib.DECOMP_GZIP),
@@ -93,7 +92,7 @@ def compress(data: bytes, codec: Codec | str) -> bytes:
         case Codec.NONE:
             return data
         case Codec.GZIP:
-            return bytes(deflate.gzip_compress(data, _GZIP_LEVEL))
+            return igzip_lib.compress(data, _GZIP_LEVEL, igzip_lib.COMP_GZIP)
         case Codec.BGZF:
             view = memoryview(data)
             offsets = range(0, len(view), BGZF_TEXT_BYTES)
@@ -146,7 +145,7 @@ def decompress(pieces: Iterator[bytes], codec: Codec, piece_bytes: int) -> Itera
 
 
 def _bgzf_block(text: memoryview) -> bytes:
-    deflated = deflate.deflate_compress(text, _GZIP_LEVEL)
+    deflated = igzip_lib.compress(text, _GZIP_LEVEL, igzip_lib.COMP_DEFLATE)
     trailer = struct.pack("<II", isal_zlib.crc32(text), len(text))
     block_size = len(BGZF_HEADER) + 2 + len(deflated) + len(trailer)
     return BGZF_HEADER + struct.pack("<H", block_size - 1) + deflated + trailer

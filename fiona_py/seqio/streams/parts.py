@@ -9,11 +9,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import BinaryIO
 
-import deflate
 import numpy as np
+from isal import igzip_lib
 
 from fiona_py.arrays import Int64s
-from fiona_py.seqio.streams.compression import BGZF_HEADER, PADDING, Codec, codec_of_content
+from fiona_py.seqio.streams.compression import (
+    BGZF_HEADER,
+    DECODING_ERRORS,
+    PADDING,
+    Codec,
+    codec_of_content,
+)
 from fiona_py.seqio.streams.inputs import HEAD_BYTES, open_input
 from fiona_py.seqio.streams.paths import FilePath, is_standard_stream
 
@@ -83,7 +89,7 @@ class PartedFile:
             stop = min(part.stop + extra, self.size)
             text, start = self.read(range(part.start, stop)), np.array([part.start])
             return PartText(text, len(part), stop == self.size, False, 0 * start, start)
-        text, own_bytes, is_last, piece = bytearray(), 0, False, bytearray()
+        text, own_bytes, is_last, piece = bytearray(), 0, False, b""
         text_starts, positions = [], []
         with self._opened() as file:
             for offset, piece in _blocks(file, _next_block(file, part.start)):
@@ -126,7 +132,7 @@ class PartedFile:
                 if (status.st_size, status.st_mtime_ns) != (self.size, self.modified_ns):
                     raise Unsplittable
                 yield file
-        except (OSError, deflate.DeflateError) as error:
+        except DECODING_ERRORS as error:
             raise Unsplittable from error
 
 
@@ -144,15 +150,19 @@ def _next_block(file: BinaryIO, offset: int) -> int:
     return file.seek(0, os.SEEK_END)
 
 
-def _blocks(file: BinaryIO, offset: int) -> Iterator[tuple[int, bytearray]]:
+def _blocks(file: BinaryIO, offset: int) -> Iterator[tuple[int, bytes]]:
     """Each block's offset and text."""
     file.seek(offset)
     while _is_header(header := file.read(_HEADER_BYTES)):
         size = int.from_bytes(header[-2:], "little") + 1
         block = header + file.read(max(size - _HEADER_BYTES, 0))
-        if len(block) != size or int.from_bytes(block[-4:], "little") > _MOST_BLOCK_BYTES:
+        member = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_GZIP)  # checks the CRC and size
+        text = member.decompress(block, _MOST_BLOCK_BYTES + 1)
+        if len(block) != size or not member.eof or member.unused_data:
             raise Unsplittable
-        yield offset, deflate.gzip_decompress(block)
+        if len(text) > _MOST_BLOCK_BYTES:
+            raise Unsplittable
+        yield offset, text
         offset += size
     if (header + file.read(_MOST_BLOCK_BYTES)).strip(PADDING) or file.read(1):
         raise Unsplittable

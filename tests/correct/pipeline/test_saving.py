@@ -2,6 +2,7 @@
 
 import logging
 import random
+from itertools import pairwise
 
 import pysam
 import pytest
@@ -151,6 +152,52 @@ def test_late_faults_get_the_same_message(tmp_path, caplog, fault, cause):
         "cut bam": [bam(reads, tmp_path).removesuffix(BGZF_END)],
     }[fault]
     assert cause in both_ways(tmp_path, caplog, *contents, interleaved=fault == "odd")
+
+
+def damaged(data, rng):
+    """Cut off, or with zeros to its end or within it, or with a bit flipped."""
+    at = len(data) - 1 - rng.randrange(rng.choice([60, 700, len(data) - 20]))
+    zeros = min(rng.choice([4, 512, len(data)]), len(data) - at)
+    return rng.choice(
+        [
+            data[:at],
+            data[:at] + bytes(zeros) + data[at + zeros :],
+            data[:at] + bytes([data[at] ^ 1 << rng.randrange(8)]) + data[at + 1 :],
+        ]
+    )
+
+
+def whole_records_in_each_block(reads, tmp_path):
+    """As htslib writes BAM, so that a lost block leaves no record cut off."""
+    text = b"".join(compression.decompress(iter([bam(reads, tmp_path)]), "bgzf", 999))
+    borders = [0, 12 + int.from_bytes(text[4:8], "little")]
+    while borders[-1] < len(text):
+        borders.append(borders[-1] + 4 + int.from_bytes(text[borders[-1] :][:4], "little"))
+    return b"".join(compress(text[a:b], "bgzf") for a, b in pairwise(borders)) + BGZF_END
+
+
+@pytest.mark.parametrize("kind", ["gzip", "bgzf", "bgzf fasta", "bam", "bzip2", "xz", "zstd"])
+def test_a_damaged_file_is_refused_or_gives_every_read(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(ingest, "BLOCK_BASES", 2000)
+    reads = [read for read in records(5, 100) if len(read[1]) < 200]
+    text = fasta_text([read[:2] for read in reads]) if "fasta" in kind else fastq_text(reads)
+    if kind == "bam":
+        whole = whole_records_in_each_block(reads, tmp_path)
+    else:
+        whole = bgzf(text) if "bgzf" in kind else compress(text.encode(), kind)
+    expected, rng, refusals = outcome(tmp_path, [whole], 1), random.Random(kind), 0
+    for case in range(24):
+        (folder := tmp_path / str(case)).mkdir()
+        found = outcome(folder, [damaged(whole, rng)], 1 if case % 4 == 0 else 2)
+        refusals += isinstance(found, str)
+        assert isinstance(found, str) or found[:3] == expected[:3]
+    assert refusals > 12
+
+
+def test_zeros_from_within_a_late_block_are_refused(tmp_path, caplog):
+    whole = whole_records_in_each_block(list(records(5)), tmp_path)
+    at = whole.rindex(BGZF_END[:16], 0, -400) + 20
+    assert "bgzf stream is" in both_ways(tmp_path, caplog, whole[:at] + bytes(len(whole) - at))
 
 
 def test_another_file_of_the_same_name_is_not_read(tmp_path):
