@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Self
 
 from fiona_py.errors import OptionError
-from fiona_py.parallel.schedulers import granted_cpus, granted_memory
+from fiona_py.parallel.schedulers import granted_cpus, granted_memory, tasks_on_node
 
 PROC = Path("/proc")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
@@ -47,7 +47,8 @@ def worker_count(asked: int | None) -> int:
 
 def memory_limit() -> int:
     """Bytes: the least of the machine's memory, any cgroup limit or ulimit, and a job's grant."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *granted_memory()]
+    machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limits = [machine // tasks_on_node(), *granted_memory()]
     for folder in _cgroup_folders("memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             limits += _numbers(folder / name)

@@ -10,7 +10,7 @@ _KIB, _MIB = 1 << 10, 1 << 20
 
 def granted_cpus() -> list[int]:
     """A count for each scheduler that names one."""
-    counts = [_count("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE")]
+    counts = [_count("SLURM_CPUS_PER_TASK") or -(-_count("SLURM_CPUS_ON_NODE") // tasks_on_node())]
     if "PBS_JOBID" in os.environ:
         counts.append(_count("NCPUS", "PBS_NUM_PPN"))  # PBS Pro, Torque
     if "JOB_ID" in os.environ:
@@ -21,14 +21,26 @@ def granted_cpus() -> list[int]:
 
 def granted_memory() -> list[int]:
     """Bytes, for each scheduler that names an amount."""
-    slurm_cpus = _count("SLURM_CPUS_ON_NODE", "SLURM_CPUS_PER_TASK") or 1
+    tasks = tasks_on_node()
+    slurm_cpus = _count("SLURM_CPUS_ON_NODE") or tasks * (_count("SLURM_CPUS_PER_TASK") or 1)
+    slurm = _size("SLURM_MEM_PER_NODE", _MIB) or _size("SLURM_MEM_PER_CPU", _MIB) * slurm_cpus
     sizes = [
-        _size("SLURM_MEM_PER_NODE", _MIB) or _size("SLURM_MEM_PER_CPU", _MIB) * slurm_cpus,
+        slurm // tasks,
         _size("PBS_RESC_MEM") or _size("PBS_VMEM"),
         _size("SGE_HGR_m_mem_free") or _size("SGE_HGR_h_vmem"),
         _lsf_memory(),
     ]
     return [size for size in sizes if size]
+
+
+def tasks_on_node() -> int:
+    """That `srun` has started here, to share the node's grant. The variable reads "8(x2),4"."""
+    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    node = _count("SLURM_NODEID")
+    for tasks, nodes in runs:
+        if (node := node - int(nodes or 1)) < 0:
+            return max(int(tasks), 1)
+    return 1
 
 
 def _count(*names: str) -> int:
