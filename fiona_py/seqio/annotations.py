@@ -103,8 +103,8 @@ def read_alleles(path: FilePath, reference: Reference | None = None) -> dict[Var
 
 def _has_allele(bases: Bytes, begin: int, allele: str) -> bool:
     """VCF has no codes for ambiguous bases, so any allele fits those."""
-    stretch = bases[begin : begin + len(allele)].tobytes().decode()
-    return bool(re.fullmatch(re.sub("[^ACGT]", ".", stretch), allele))
+    own = bases[begin : begin + len(allele)].tobytes().decode()
+    return bool(re.fullmatch(re.sub("[^ACGT]", ".", own), allele))
 
 
 def _primitives(contig: str, position: int, old: str, new: str) -> Iterator[Variant]:
@@ -133,7 +133,10 @@ def read_bed(path: FilePath) -> list[RepeatCopy]:
     for place, (contig, begin, end, family, *rest) in _records(path, "BED", 4):
         if not (begin.isdecimal() and end.isdecimal() and int(begin) < int(end) < 2**31):
             raise InputError(f"{place}: columns 2 and 3 are not a begin and a later end")
-        copies.append(RepeatCopy(contig, int(begin), int(end), family, rest[1:2] == ["-"]))
+        strand = rest[1] if len(rest) > 1 else ""
+        if strand not in ("+", "-", ".", ""):
+            raise InputError(f"{place}: column 6 is not a strand (+, - or .)")
+        copies.append(RepeatCopy(contig, int(begin), int(end), family, strand == "-"))
     return copies
 
 
@@ -148,7 +151,7 @@ def _records(
         for number, line in enumerate(stream, 1):
             if line.strip() and not line.startswith((b"#", b"track ", b"browser ")):
                 text = line.decode(errors="replace").rstrip("\r\n")
-                fields = text.split("\t")
+                fields = [field.strip() for field in text.split("\t")]
                 if kind == "BED" and len(fields) < columns:  # which may be parted by spaces too
                     fields = text.split()
                 if len(fields) < columns:

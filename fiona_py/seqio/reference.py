@@ -1,17 +1,17 @@
 """A reference genome in memory: its contigs' names, and all their bases in one array."""
 
 import hashlib
+import io
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import BinaryIO
 
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.errors import InputError
-from fiona_py.seqio.streams.inputs import open_input
+from fiona_py.seqio.streams.inputs import open_input, skip_comments
 from fiona_py.seqio.streams.paths import FilePath, input_name
 
 _CHUNK_BYTES = 1 << 20
@@ -63,7 +63,10 @@ def read_reference(path: FilePath, most_bases: int | None = None) -> Reference:
         return parse_reference(input_name(path), stream, most_bases)
 
 
-def parse_reference(source: str, stream: BinaryIO, most_bases: int | None = None) -> Reference:
+def parse_reference(
+    source: str, stream: io.BufferedReader, most_bases: int | None = None
+) -> Reference:
+    skip_comments(stream)
     return _parse(source, iter(partial(stream.read, _CHUNK_BYTES), b""), most_bases)
 
 

@@ -21,7 +21,7 @@ from fiona_py.seqio.reads.writer import format_of_name
 from fiona_py.seqio.reference import Reference, parse_reference
 from fiona_py.seqio.sam.header import format_header, named_for_sam
 from fiona_py.seqio.streams.compression import Codec
-from fiona_py.seqio.streams.inputs import open_input
+from fiona_py.seqio.streams.inputs import open_input, skip_comments
 from fiona_py.seqio.streams.outputs import Output, check_outputs, open_outputs
 from fiona_py.seqio.streams.paths import FilePath, input_name
 from fiona_py.simulate import genome
@@ -143,7 +143,8 @@ def _check_fit_for_reads(
 
 
 def _holds_reads(text: io.BufferedReader) -> bool:
-    start = text.peek().lstrip()
+    skip_comments(text)
+    start = text.peek()
     return bool(start) and not start.startswith(b">")
 
 

@@ -6,7 +6,7 @@ from fiona_py.errors import InputError
 from fiona_py.seqio import reference as module
 from fiona_py.seqio.reference import Reference, ReferenceTooLarge, read_reference
 
-TEXT = b"\n>one a > b\r\nACgt\r\n\r\nnRu\n>two\tx\nT T\nG"
+TEXT = b"\n# made by a > b\n;old\n>one a > b\r\nACgt\r\n\r\nnRu\n>two\tx\nT T\nG"
 
 
 @pytest.mark.parametrize("chunk_bytes", [1, 2, 5, 1000])

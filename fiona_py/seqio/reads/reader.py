@@ -13,8 +13,8 @@ from fiona_py.seqio.reads.bam.decoding import BamDecoder
 from fiona_py.seqio.reads.batch import ReadBatch, concatenate
 from fiona_py.seqio.reads.fastx import decode_fastx
 from fiona_py.seqio.reads.qualities import SAMPLE_QUALITIES, QualityEncoding, guess_encoding
-from fiona_py.seqio.reads.records import COLOUR_SPACE, RecordError, first_fault
-from fiona_py.seqio.streams.inputs import InputStream, StreamError, open_input
+from fiona_py.seqio.reads.records import RecordError, first_fault
+from fiona_py.seqio.streams.inputs import InputStream, StreamError, open_input, skip_comments
 from fiona_py.seqio.streams.paths import FilePath, input_name
 
 logger = logging.getLogger(__name__)
@@ -27,7 +27,6 @@ SHOWN_NAME_BYTES = 80
 _SAM_START = re.compile(
     rb"@(HD|SQ|RG|PG)\t[A-Za-z]\w:|@CO\t|[^@>\t\n][^\t\n]*\t\d+\t[^\t\n]+\t\d+\t\d+\t"
 )
-_COLOUR_SPACE_START = re.compile(rb"(#.*\n)+>.*\n[ACGT][0-3.]+\r?\n")
 _OTHER_FORMATS = {
     b"CRAM": "CRAM is not supported: convert it with samtools fastq",
     b"PK\x03\x04": "this is a zip archive: unpack it first",
@@ -180,10 +179,8 @@ def _detect_format(name: str, stream: InputStream) -> str:
         return "sff"
     if _SAM_START.match(head):
         return "sam"
-    while head.isspace():
-        stream.read(len(head))
-        head = stream.peek()
-    text = head.lstrip()
+    skip_comments(stream)
+    text = stream.peek()
     if not text or text.startswith(b"@"):
         return "fastq"
     if text.startswith(b">"):
@@ -192,8 +189,6 @@ def _detect_format(name: str, stream: InputStream) -> str:
 
 
 def _why_not_reads(head: bytes) -> str:
-    if _COLOUR_SPACE_START.match(head):
-        return COLOUR_SPACE
     if head[257:262] == b"ustar":
         return "this is a tar archive: unpack it first"
     for signature, cause in _OTHER_FORMATS.items():

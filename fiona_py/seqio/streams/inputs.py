@@ -75,6 +75,16 @@ def open_input(path: FilePath) -> InputStream:
     return InputStream(pieces, file)
 
 
+def skip_comments(stream: io.BufferedReader) -> None:
+    """Blank lines, and those that begin with `#` or `;`, as some FASTA has before its records."""
+    while (first := stream.peek()[:1]) and (first.isspace() or first in b"#;"):
+        if first.isspace():
+            stream.read(1)
+            continue
+        while (line := stream.readline(PIECE_BYTES)) and not line.endswith(b"\n"):
+            pass
+
+
 class _PieceStream(io.RawIOBase):
     def __init__(self, pieces: Pieces) -> None:
         self._pieces = pieces

@@ -138,6 +138,11 @@ def test_other_files_are_named_for_what_they_are(folder, data, cause):
         read_bytes(folder, data)
 
 
+def test_comment_lines_before_the_first_record_are_passed_over(folder):
+    comments = b"# " + b"x" * 9000 + b" >no\r\n\n;older style\n"
+    assert read_bytes(folder, comments + b">r\nACGT\n") == [(b"r", b"ACGT", None)]
+
+
 @pytest.mark.parametrize("layout", [b">long\n%b\n", b"@long\n%b\n+\n%b\n"])
 def test_the_length_limit_is_exact(folder, layout):
     def file_of(length):
