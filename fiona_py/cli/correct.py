@@ -140,6 +140,7 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
     is_flag=True,
     help="Go on from a killed run's last round; keep the work folder after a failure.",
 )
+@click.option("--force", is_flag=True, help="Overwrite OUT even if it holds the mates of IN.")
 @options.cluster
 @options.verbosity()
 @_setting("-e", "--error-rate", type=float, help="Errors per base.  [default: estimated]")
@@ -213,6 +214,7 @@ def command(input: str, output: str, no_mask_repeats: bool, **given: Any) -> Non
 
     IN is FASTQ, FASTA, SFF or unaligned SAM or BAM, plain or compressed. OUT is FASTQ, FASTA, SAM
     or BAM, and compressed, as its extension says. Either can be - for a standard stream.
+    IN can also be a folder of such files.
     """
     names = {field.name for field in dataclasses.fields(CorrectionOptions)} & given.keys()
     chosen = CorrectionOptions(

@@ -19,7 +19,14 @@ from fiona_py.correct.output.result import CorrectionResult, Corrections, FileRe
 from fiona_py.correct.output.summary import log_summary
 from fiona_py.correct.output.writing import Destination, write_blocks
 from fiona_py.correct.pipeline.checkpoint import check_resumable, fits_run
-from fiona_py.correct.pipeline.ingest import FilePair, Reading, Source, group_sources, read_sources
+from fiona_py.correct.pipeline.ingest import (
+    FilePair,
+    Reading,
+    Source,
+    check_raw_reads_stay,
+    group_sources,
+    read_sources,
+)
 from fiona_py.correct.pipeline.rounds import Engine
 from fiona_py.correct.pipeline.work_folder import open_work_folder, take_over_fitting_folder
 from fiona_py.correct.pipeline.workers import make_budget, open_workers
@@ -46,6 +53,7 @@ def correct_file(
     tmp_dir: FilePath | None = None,
     cluster: Any = None,
     resume: bool = False,
+    force: bool = False,
     json: FilePath | None = None,
     report: FilePath | None = None,
     multiqc: FilePath | None = None,
@@ -56,16 +64,20 @@ def correct_file(
     then those of each lane. `memory` is in bytes, and `cluster` is "local", a scheduler's address
     or a Dask client. `json` and `report` (HTML) are files to write, and `multiqc` is a folder.
     `comment_tags` names the tags of SAM or BAM input that go into FASTQ comments, or is "all".
+    An input may be a folder. `force` allows an output that holds the input's mates.
     """
     start, options = time.perf_counter(), options or CorrectionOptions()
     sources = group_sources([(input, output), *lanes], paired, interleaved)
-    inputs, outputs = zip(*(pair for source in sources for pair in source.files), strict=True)
+    inputs = [path for source in sources for path in source.inputs]
+    outputs = [path for source in sources for _, path in source.files]
     reports = ReportFiles(json, report, multiqc, sample_name(input, output))
     reading = Reading(interleaved, quality_encoding, parse_tag_names(comment_tags or ()), cluster)
     for path in outputs:
         FileFormat.of(path, True, ())
     check_distinct_inputs(inputs)
     check_outputs([*outputs, *reports.checkable_paths()], inputs)
+    if not force:
+        check_raw_reads_stay(sources)
     budget = make_budget(workers, memory, cluster)
     with (
         PeakMemory() as peak,

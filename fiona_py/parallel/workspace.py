@@ -23,6 +23,7 @@ from numpy.lib import format as npy
 from numpy.typing import DTypeLike, NDArray
 
 from fiona_py.errors import FionaError
+from fiona_py.file_status import exists
 from fiona_py.parallel.crashes import on_crash
 from fiona_py.parallel.shared_files import read_into_cache, write_at
 from fiona_py.parallel.signals import signals_held
@@ -108,7 +109,7 @@ class Workspace:
             return _read_header(file)[0][0]
 
     def exists(self, name: str) -> bool:
-        return self._file(name).exists()
+        return exists(self._file(name))
 
     def remove(self, *names: str) -> None:
         for name in names:

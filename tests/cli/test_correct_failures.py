@@ -48,7 +48,7 @@ def folder(tmp_path, monkeypatch):
         (TEXT + b"@bad\nACGT\n+\nIII\n" + TEXT, "record 1201 (bad): the read has 4 bases but 3"),
         (b"sample\tdepth\n", "record 1: this is not FASTQ"),
         (b"@solid\nT0120312\n+\n!IIIIIII\n", "record 1 (solid): these are SOLiD colour-space"),
-        (b">chr\n" + b"A" * 1_000_001, "record 1 (chr): the read is longer"),
+        (b">chr\n" + b"A" * 16_000_001, "record 1 (chr): the read is longer"),
     ],
     ids=["cut", "cut gzip", "lengths", "not reads", "colour space", "too long"],
 )

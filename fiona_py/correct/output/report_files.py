@@ -9,6 +9,7 @@ from fiona_py.correct.output.json_report import format_correction_json
 from fiona_py.correct.output.multiqc import format_multiqc, multiqc_paths
 from fiona_py.correct.output.result import CorrectionResult
 from fiona_py.errors import FionaError
+from fiona_py.file_status import is_folder
 from fiona_py.seqio.streams.paths import FilePath
 
 
@@ -25,11 +26,11 @@ class ReportFiles:
 
     def checkable_paths(self) -> list[FilePath]:
         """Those for `check_outputs`. A folder that is still to be made is checked here."""
-        if self.multiqc is None or os.path.isdir(self.multiqc):
+        if self.multiqc is None or is_folder(self.multiqc):
             return self.paths()
         folder = Path(self.multiqc).absolute()
         nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-        if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        if not (is_folder(nearest) and os.access(nearest, os.W_OK | os.X_OK)):
             raise self._refusal(f"{nearest} is not a writable folder")
         return replace(self, multiqc=None).paths()
 

@@ -26,7 +26,7 @@ from fiona_py.correct.store.blocks import Block, Sample
 from fiona_py.parallel.runner import Runner
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.report.progress import progress
-from fiona_py.seqio.streams.outputs import Gap, Output
+from fiona_py.seqio.streams.outputs import Gap, Output, incomplete
 
 # Rendered blocks wait on disk, so a task takes several only where they are a small share of all.
 _MOST_BLOCKS_PER_TASK, _TASKS_PER_WORKER = 8, 32
@@ -89,7 +89,22 @@ def write_blocks(
         for out_of_reach in runner.map(_place_those_in_reach, placings()):
             for piece in out_of_reach:
                 _place(folder, piece)
+    _check_read_counts(sample, destinations, total, outputs)
     return total
+
+
+def _check_read_counts(
+    sample: Sample,
+    destinations: Sequence[Destination],
+    total: BlockCounts,
+    outputs: Sequence[Output],
+) -> None:
+    for source, destination in enumerate(destinations):
+        reads = sum(block.reads for block in sample.blocks if block.source == source)
+        for file in destination.outputs:
+            written, read = total.by_file[file, 0], reads // len(destination.outputs)
+            if written != read:
+                raise incomplete(outputs[file].name, f"it has {written:,} of {read:,} reads")
 
 
 def _runs(blocks: Sequence[Block], workers: int) -> list[list[Block]]:
@@ -127,6 +142,8 @@ def _place_those_in_reach(folder: Workspace, pieces: Sequence[_Piece]) -> list[_
             others.append(piece)
         elif folder.exists(piece.name):
             _place(folder, piece)
+        else:
+            piece.gap.check_filled()
     return others
 
 

@@ -61,7 +61,8 @@ class BlockSaver:
         )
         # The first is parsed already, and loads the kernels that forked workers inherit.
         for task in islice(tasks, 1):
-            yield self._save(*task)
+            yield (first := self._save(*task))
+            budget = budget.for_blocks(first.text.bases, first.text.label_bytes)
         done = 0
         try:
             for saved in self._save_in_parts(paths, reader, budget, cluster):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +15,9 @@ from fiona_py.report.console import format_bytes
 # Measured: the interpreter with numba and the kernels, and what a worker adds to it.
 _PROCESS_BYTES = 190 << 20
 FORKED_WORKER_BYTES, DASK_WORKER_BYTES = 25 << 20, 170 << 20
-_BLOCK_BYTES = 14 * BLOCK_BASES  # one block's text before and after its edits
+# One block's text, before and after its edits: by base, and by byte of tags and long headers.
+_TEXT_BASE_BYTES, _LABEL_COPIES = 14, 8
+_BLOCK_BYTES = _TEXT_BASE_BYTES * BLOCK_BASES
 # By suffix: in a range, its pieces, place and anchor; in a group, its anchor and who chose it.
 _RANGE_SUFFIX_BYTES = 16 + 8 + 16 + 8
 _GROUP_SUFFIX_BYTES = 32
@@ -40,6 +42,14 @@ class Budget:
     all_workers: int
     worker_bytes: int = FORKED_WORKER_BYTES
     holds_store: bool = True  # a cluster's workers share their node's one mapping of it
+    block_bases: int = BLOCK_BASES  # of the largest
+    block_bytes: int = _BLOCK_BYTES
+
+    def for_blocks(self, bases: int, label_bytes: int) -> "Budget":
+        """A read of megabases makes a block larger than usual, and so do flow signals."""
+        size = _BLOCK_BYTES + _TEXT_BASE_BYTES * max(bases - BLOCK_BASES, 0)
+        size += _LABEL_COPIES * max(label_bytes - BLOCK_BASES, 0)
+        return replace(self, block_bases=max(bases, BLOCK_BASES), block_bytes=size)
 
     def shared_bytes(self, bases: int, reads: int) -> int:
         return _PROCESS_BYTES + self.holds_store * store_bytes(bases, reads)
@@ -47,12 +57,14 @@ class Budget:
     @property
     def reading_workers(self) -> int:
         """As many as fit before there is a store."""
-        room = (self.memory - _PROCESS_BYTES) // (FORKED_WORKER_BYTES + _BLOCK_BYTES)
+        room = (self.memory - _PROCESS_BYTES) // (FORKED_WORKER_BYTES + self.block_bytes)
         return max(min(self.workers, room), 1)
 
     def check(self, bases: int, reads: int, bytes_per_base: float = 0) -> None:
         """Refuse what cannot fit even with the smallest tasks, and say what would."""
-        worker = self.worker_bytes + _BLOCK_BYTES + min(bases, BLOCK_BASES) * bytes_per_base
+        worker = (
+            self.worker_bytes + self.block_bytes + min(bases, self.block_bases) * bytes_per_base
+        )
         worker += _SMALLEST_RANGE * _RANGE_SUFFIX_BYTES
         shared = self.shared_bytes(bases, reads)
         needed = shared + self.workers * worker
@@ -90,16 +102,18 @@ class Plan:
 
         `shared` is the share of the suffixes whose seed occurs more than once.
         """
+        budget = budget.for_blocks(sample.most_block_bases, sample.most_label_bytes)
         self._sample, self._budget = sample, budget
         self._suffixes = 2 * density * sample.bases
         self._plan_disk(shared)
         self._base_bytes = 2 * density * _GROUP_SUFFIX_BYTES + 8 * members + 4
         budget.check(sample.bases, sample.reads, self._base_bytes)
         self._shared_bytes = budget.shared_bytes(sample.bases, sample.reads)
-        self._shared_bytes += budget.workers * (budget.worker_bytes + _BLOCK_BYTES)
+        self._shared_bytes += budget.workers * (budget.worker_bytes + budget.block_bytes)
         room = (budget.memory - self._shared_bytes) / budget.workers
-        # A vote holds its group and maps one range's places.
-        self._range_room = max(_SMALLEST_RANGE, room / _RANGE_SUFFIX_BYTES)
+        # A vote holds its group, of one block at the least, and maps one range's places.
+        beside_block = room - sample.most_block_bases * self._base_bytes
+        self._range_room = max(_SMALLEST_RANGE, min(room / _RANGE_SUFFIX_BYTES, beside_block / 8))
         group_room = (room - 8 * self._range_suffixes(self._suffixes)) / self._base_bytes
         sizes = np.array([block.bases for block in sample.blocks])
         one_wave = sample.bases / self._waves / budget.all_workers

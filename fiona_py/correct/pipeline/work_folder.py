@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fiona_py.errors import FionaError
+from fiona_py.file_status import exists
 from fiona_py.parallel.ownership import SILENCE_SECONDS, Owner, owner_of, owning, stays_silent
 from fiona_py.parallel.signals import signals_held
 from fiona_py.parallel.workspace import Workspace, open_workspace
@@ -48,7 +49,7 @@ def open_work_folder(
         try:
             yield folder
         except (OSError, FionaError) as error:
-            if folder.path.exists():
+            if exists(folder.path):
                 raise
             raise FionaError(
                 f"{folder.path}: the work folder is gone: it was removed, or a run with --resume"
@@ -129,8 +130,8 @@ def _take_over_if_ended(path: Path, folder: Workspace) -> bool:
         except OSError:
             return False
         # The folder itself goes, so that a node that still knows it by its old name cannot write.
-        for file in sorted(taken.glob("*.npy"), key=lambda file: file.stem == "checkpoint"):
-            if not folder.exists(file.stem):
+        for file in sorted(taken.iterdir(), key=lambda file: file.stem == "checkpoint"):
+            if file.suffix == ".npy" and not folder.exists(file.stem):
                 file.rename(folder.path / file.name)
         shutil.rmtree(taken, ignore_errors=True)
     return True

@@ -68,6 +68,11 @@ class SavedText:
     checksum: int
     checked_bytes: int
     disk_bytes: int
+    label_bytes: int  # of its headers and BAM fields, in memory
+
+    @property
+    def bases(self) -> int:
+        return int(self.lengths.lengths @ self.lengths.reads)
 
 
 class Sample:
@@ -79,6 +84,7 @@ class Sample:
         self.blocks: list[Block] = []
         self.chunks: list[int] = []  # that each block takes in the first packed store
         self.reads = self.bases = self.checksum = self.text_bytes = 0
+        self.most_block_bases = self.most_label_bytes = 0
         self._lengths: Counter[int] = Counter()
 
     def add(
@@ -91,7 +97,7 @@ class Sample:
         """Take in the next block, which `save_text` has saved."""
         encoding = encoding if text.has_qualities else None
         lengths, counts = text.lengths.lengths, text.lengths.reads
-        reads, bases = int(counts.sum()), int(lengths @ counts)
+        reads, bases = int(counts.sum()), text.bases
         self.blocks.append(
             Block(len(self.blocks), source, self.reads, reads, bases, encoding, text.mates)
         )
@@ -99,6 +105,8 @@ class Sample:
         self.reads += reads
         self.bases += bases
         self.text_bytes += text.disk_bytes
+        self.most_block_bases = max(self.most_block_bases, bases)
+        self.most_label_bytes = max(self.most_label_bytes, text.label_bytes)
         self._lengths.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
         self.checksum = isal_zlib.crc32_combine(self.checksum, text.checksum, text.checked_bytes)
         self.checksum = isal_zlib.crc32(f"{source} {encoding}".encode(), self.checksum)
@@ -133,6 +141,7 @@ def save_text(folder: Workspace, number: int, reads: ReadBatch, roles: Bytes) ->
         checksum,
         sum(column.nbytes for column in checked),
         text.nbytes + names.nbytes,
+        sum(label.data.nbytes for label in labels),
     )
 
 

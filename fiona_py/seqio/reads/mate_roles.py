@@ -26,12 +26,18 @@ def roles_in_turn(reads: int) -> Bytes:
 
 def roles_by_name(reads: ReadBatch) -> Bytes:
     """Of pairs, single reads and reads that have lost their mates, in any mixture."""
-    ends = np.zeros(len(reads), np.uint8)
-    _find_marks(reads.headers, reads.header_starts, ends)
+    ends = read_marks(reads)
     firsts = _first_mates(precedes_its_mate(reads), ends)
     is_swapped = (ends[firsts] == READ_2) & (ends[firsts + 1] == READ_1)
     swap = is_swapped * np.uint8(READ_1 | READ_2)
     ends[firsts], ends[firsts + 1] = _PAIR[0] ^ swap, _PAIR[1] ^ swap
+    return ends
+
+
+def read_marks(reads: ReadBatch) -> Bytes:
+    """READ_1 or READ_2 where a header says so, and else 0."""
+    ends = np.zeros(len(reads), np.uint8)
+    _find_marks(reads.headers, reads.header_starts, ends)
     return ends
 
 

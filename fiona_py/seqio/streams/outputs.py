@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from fiona_py.errors import FionaError
+from fiona_py.file_status import exists, is_folder, status_of
 from fiona_py.parallel.crashes import on_crash
 from fiona_py.parallel.shared_files import write_at
 from fiona_py.parallel.signals import signals_held
@@ -29,13 +30,23 @@ class Gap:
     name: str
     path: Path
     offset: int
+    size: int
 
     def is_in_reach(self) -> bool:
         return os.access(self.path, os.W_OK)
 
     def fill(self, members: memoryview) -> None:
+        if members.nbytes != self.size:
+            raise incomplete(self.name, f"a part has {members.nbytes:,} of {self.size:,} bytes")
         with _write_errors(self.name):
             write_at(self.path, self.offset, members)
+
+    def check_filled(self) -> None:
+        """No format that we write has a run of zeros where a part begins."""
+        with _write_errors(self.name), open(self.path, "rb") as file:
+            file.seek(self.offset)
+            if self.size and not any(file.read(min(self.size, 8))):
+                raise incomplete(self.name, "a part of it has gone from the work folder")
 
 
 class Output:
@@ -50,6 +61,7 @@ class Output:
         self._pipe: OutputPipe | None = None
         self._bzip2 = StreamJoiner()
         self._is_empty = True
+        self._size = 0
 
     def write(self, data: bytes) -> None:
         """Write text, compressed here as the extension asks. Give it large pieces."""
@@ -72,13 +84,15 @@ class Output:
             *offsets, end = accumulate(sizes, initial=self._file.tell())
             self._file.seek(self._file.truncate(end))
         self._is_empty &= not any(sizes)
-        return [Gap(self.name, self._partial, offset) for offset in offsets]
+        self._size += sum(sizes)
+        return [Gap(self.name, self._partial, *gap) for gap in zip(offsets, sizes, strict=True)]
 
     def _put(self, data: bytes | memoryview) -> None:
         target = self._pipe or self._file
         assert target is not None
         with _write_errors(self.name):
             target.write(data)
+        self._size += memoryview(data).nbytes
 
     def _open(self, pipes: PipeGroup | None = None) -> None:
         """`pipes` is given if this is one of several."""
@@ -100,9 +114,9 @@ class Output:
 
     def _open_partial(self) -> None:
         self._target = Path(os.path.realpath(self._path))  # write through a symbolic link
-        if self._target.is_dir() or os.fspath(self._path).endswith(os.sep):
+        if is_folder(self._target) or os.fspath(self._path).endswith(os.sep):
             raise _os_error(errno.EISDIR)
-        if self._target.exists() and not os.access(self._target, os.W_OK):
+        if exists(self._target) and not os.access(self._target, os.W_OK):
             raise _os_error(errno.EACCES)
         hidden_name = f".{self._target.name[:40]}.{secrets.token_hex(4)}.partial"
         self._partial = self._target.with_name(hidden_name)
@@ -122,6 +136,8 @@ class Output:
                 self._pipe.wait()
             elif self._file:
                 self._file.close()
+            if self._partial and (size := self._partial.stat().st_size) != self._size:
+                raise incomplete(self.name, f"it has {size:,} of {self._size:,} bytes")
 
     def _publish(self) -> None:
         if self._partial:
@@ -204,7 +220,9 @@ def check_outputs(
 
 
 def _check_writable(path: FilePath) -> None:
-    if _inherited_descriptor(path) is None and _is_pipe_or_device(path):
+    with _write_errors(output_name(path)):
+        is_direct = _inherited_descriptor(path) is None and _is_pipe_or_device(path)
+    if is_direct:
         if not os.access(path, os.W_OK):  # opening a pipe would end its reader's input
             raise FionaError(f"{output_name(path)}: cannot write: {os.strerror(errno.EACCES)}")
         return
@@ -219,7 +237,9 @@ def _identity(path: FilePath, standard_descriptor: int) -> object:
     """Equal for two names of one file, whether it exists yet or not."""
     try:
         status = os.fstat(standard_descriptor) if is_standard_stream(path) else os.stat(path)
-    except OSError:
+    except OSError as error:
+        if error.errno in (errno.EIO, errno.ESTALE, errno.ETIMEDOUT):  # it may well be an input
+            raise
         return os.path.realpath(path)
     if stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode):
         return status.st_dev, status.st_ino
@@ -236,7 +256,12 @@ def _inherited_descriptor(path: FilePath) -> int | None:
 
 
 def _is_pipe_or_device(path: FilePath) -> bool:
-    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    status = status_of(path)
+    return status is not None and stat.S_IFMT(status.st_mode) not in (stat.S_IFREG, stat.S_IFDIR)
+
+
+def incomplete(name: str, cause: str) -> FionaError:
+    return FionaError(f"{name}: not written, since it would be incomplete: {cause}")
 
 
 def _os_error(number: int) -> OSError:

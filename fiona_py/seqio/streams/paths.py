@@ -20,6 +20,10 @@ def output_name(path: FilePath) -> str:
     return "standard output" if is_standard_stream(path) else os.fspath(path)
 
 
+def unreadable(path: FilePath, error: OSError) -> InputError:
+    return InputError(f"{input_name(path)}: cannot read: {error.strerror}")
+
+
 def check_distinct_inputs(paths: Iterable[FilePath]) -> None:
     """Refuse, before any is read, an input that is missing or that is given twice."""
     seen: dict[tuple[int, int], FilePath] = {}
@@ -27,7 +31,7 @@ def check_distinct_inputs(paths: Iterable[FilePath]) -> None:
         try:
             status = os.fstat(0) if is_standard_stream(path) else os.stat(path)
         except OSError as error:
-            raise InputError(f"{input_name(path)}: cannot read: {error.strerror}") from error
+            raise unreadable(path, error) from error
         identity = status.st_dev, status.st_ino
         if identity in seen and os.fspath(path) != os.devnull:
             earlier = input_name(seen[identity])

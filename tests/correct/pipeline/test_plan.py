@@ -44,7 +44,7 @@ def reads_file(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     for module in ("ingest", "workers"):
-        monkeypatch.setattr(f"fiona_py.correct.{module}.BLOCK_BASES", 100_000)
+        monkeypatch.setattr(f"fiona_py.correct.pipeline.{module}.BLOCK_BASES", 100_000)
 
 
 def corrected(reads_file, **resources):
