@@ -1,14 +1,15 @@
-"""How often a seed must occur to be solid."""
+"""How often a seed must occur to be solid, and to be abundant."""
 
 import math
 
 import numpy as np
 
-from fiona_py.arrays import Floats
+from fiona_py.arrays import Floats, Int64s
 from fiona_py.correct.options import CorrectionOptions
 
 LOWEST_CUTOFF = 2
 _LARGEST_COUNT = 1 << 20
+_ABUNDANT_FACTOR = 20
 
 
 def seed_cutoff(options: CorrectionOptions, k: int, correct_count: float, error_rate: float) -> int:
@@ -42,3 +43,13 @@ def seed_cutoff(options: CorrectionOptions, k: int, correct_count: float, error_
         is_solid = np.cumsum(seen[::-1])[::-1] <= options.p_value * seen.sum()
     is_solid[-1] = True
     return max(LOWEST_CUTOFF, int(np.argmax(is_solid)))
+
+
+def abundant_count(seeds: Int64s, seed_coverage: float, repeat_ratio: float) -> int:
+    """Seeds more frequent than this hold at most `repeat_ratio` of all suffixes.
+
+    It is never near the typical count, at which a small, deep genome has all its seeds.
+    """
+    suffixes = np.cumsum(seeds * np.arange(len(seeds)))
+    share_limit = np.searchsorted(suffixes, (1 - repeat_ratio) * suffixes[-1])
+    return int(max(share_limit, _ABUNDANT_FACTOR * max(seed_coverage, 1)))

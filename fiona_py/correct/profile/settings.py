@@ -13,14 +13,14 @@ from fiona_py.correct.index.traversal import Walk
 from fiona_py.correct.options import MAX_LEVEL, CorrectionOptions
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup import priors
-from fiona_py.correct.profile.cutoffs import seed_cutoff
+from fiona_py.correct.profile.cutoffs import abundant_count, seed_cutoff
 from fiona_py.correct.profile.error_model import ErrorCounts, make_parameters
 from fiona_py.correct.profile.library import Library
 from fiona_py.correct.profile.seed_length import SEED_RANGE, choose_k_min
-from fiona_py.correct.profile.spectrum import abundant_count, read_spectrum
 from fiona_py.correct.store.blocks import Lengths
 from fiona_py.correct.store.edits import KINDS
 from fiona_py.correct.store.protection import Protection
+from fiona_py.kmers.spectrum import read_spectrum
 
 _LOWEST_ERROR_RATE, _HIGHEST_ERROR_RATE = 0.001, 0.2
 _HIGHEST_ESTIMATED_RATE = 0.05  # past it, lone seeds are likelier chimeric or shallow than wrong
@@ -50,18 +50,17 @@ class Settings:
         )
         self.k_max = options.to_level or min(self.k_min + SEED_RANGE, MAX_LEVEL)
         self.seed_coverage = self._seed_coverage(self.k_min)
+        # What is solid, and what is a repeat, goes by the sequence that most reads are from.
+        deeper = self.spectrum.majority_factor
+        usual = deeper * self.seed_coverage
         self.cutoffs = np.zeros(MAX_LEVEL + 1, np.int64)
         for k in range(self.k_min, self.k_max + 1):
-            count = self._seed_coverage(k)
+            count = deeper * self._seed_coverage(k)
             self.cutoffs[k] = seed_cutoff(options, k, count, self.error_rate)
-        self._repeat_size = math.ceil(
-            1.3 * self.seed_coverage + 3 * math.sqrt(self.seed_coverage) + 2
-        )
+        self._repeat_size = math.ceil(1.3 * usual + 3 * math.sqrt(usual) + 2)
         self._abundant_size = ALL_SEEDS
         if options.mask_repeats:
-            self._abundant_size = abundant_count(
-                seeds, self.seed_coverage, options.kmer_repeat_ratio
-            )
+            self._abundant_size = abundant_count(seeds, usual, options.kmer_repeat_ratio)
         fraction = None if options.keeps_commonest_only else options.min_variant_fraction
         self._minor_overlaps = (
             min(math.ceil(priors.MINOR_OVERLAPS / fraction), MAX_OVERLAPS) if fraction else 0

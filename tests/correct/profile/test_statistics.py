@@ -1,4 +1,4 @@
-"""Seed length, cutoffs and what is read from the spectrum."""
+"""Seed length and cutoffs."""
 
 import itertools
 import math
@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 from fiona_py.correct.options import CorrectionOptions
-from fiona_py.correct.profile.cutoffs import seed_cutoff
+from fiona_py.correct.profile.cutoffs import abundant_count, seed_cutoff
 from fiona_py.correct.profile.seed_length import choose_k_min, destructible, uncorrectable
-from fiona_py.correct.profile.spectrum import abundant_count, read_spectrum
 from fiona_py.errors import OptionError
 
 
@@ -117,26 +116,10 @@ def test_the_other_methods():
     assert 2 <= cutoff("control_fn", p_value=0.1) < cutoff("control_fn", p_value=1e-6) < 25
 
 
-@pytest.mark.parametrize("depth", [3, 6, 30, 2000])
-def test_depth_error_rate_and_genome_come_from_the_spectrum(depth):
-    rng, k, rate, genome = np.random.default_rng(0), 16, 0.01, 20_000
-    correct = rng.poisson(depth * (1 - rate) ** k, genome)
-    wrong = rng.poisson(depth * (1 - (1 - rate) ** k) / (3 * k), 3 * k * genome)
-    seeds = np.bincount(np.concatenate([correct, wrong]), minlength=1 << 16)
-    seeds[0] = 0
-    spectrum = read_spectrum(seeds, k)
-    assert spectrum.seed_coverage == pytest.approx(depth * (1 - rate) ** k, rel=0.1)
-    assert spectrum.error_rate == pytest.approx(rate, rel=0.3)
-    assert spectrum.genome_share * depth == pytest.approx(1, rel=0.1)
-    assert abundant_count(seeds, spectrum.seed_coverage, 0.05) > correct.max()
-
-
-def test_a_heavier_peak_of_repeats_is_not_taken_for_the_genome():
-    rng = np.random.default_rng(0)
-    counts = [rng.poisson(25, 3000), rng.poisson(175, 600), np.ones(25_000, int)]
-    spectrum = read_spectrum(np.bincount(np.concatenate(counts), minlength=1 << 16), 14)
-    assert spectrum.seed_coverage == pytest.approx(25, abs=1)
-    assert spectrum.error_rate == pytest.approx(0.0093, rel=0.05)
+@pytest.mark.parametrize("coverage", [3, 30, 2000])
+def test_a_small_genomes_own_seeds_are_never_abundant(coverage):
+    counts = np.random.default_rng(0).poisson(coverage, 20_000)
+    assert abundant_count(np.bincount(counts), coverage, 0.05) > counts.max()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""k-mer spectra, and what they say of reads that have no reference."""
