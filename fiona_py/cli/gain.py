@@ -28,6 +28,7 @@ def _number(flag: str, kind: type, text: str) -> Any:
 @_file("--post-sam", multiple=True, text="The corrected reads as SAM or BAM.")
 @_file("--pre-mates", text="The second mates of unmapped --pre reads.")
 @_file("--post-mates", multiple=True, text="The second mates, once for each --post.")
+@_file("--vcf", text="The donor's alleles: they are no errors, and those erased are counted.")
 @click.option("--metric", type=click.Choice(["edit", "hamming"]), default="edit", show_default=True)
 @_number("--padding", int, "Genome added on both sides, in percent of the read's length.")
 @_number("--min-unclipped-bases", int, "Ignore reads with fewer aligned bases.")
@@ -53,6 +54,7 @@ def command(
     post_sam: tuple[str, ...],
     pre_mates: str | None,
     post_mates: tuple[str, ...],
+    vcf: str | None,
     correction_log: str | None,
     log_all: bool,
     plot: str | None,
@@ -73,13 +75,14 @@ def command(
         raise OptionError("--log-all needs --correction-log")
 
     from fiona_py.evaluate.gain.presentation import format_tables
-    from fiona_py.evaluate.gain.run import compute_gain
+    from fiona_py.evaluate.gain.run import compare_corrections
 
-    results = compute_gain(
+    results = compare_corrections(
         genome,
         pre if pre_mates is None else (pre, pre_mates),
         [*(zip(post, post_mates, strict=True) if post_mates else post), *post_sam],
         gain_options,
+        vcf=vcf,
         correction_log=correction_log,
         log_all=log_all,
         plot=plot,

@@ -56,6 +56,7 @@ RUNS = {
         "-g genome.fa --pre single.sam --post 1.out.fq --metric hamming",
         "-g genome.fa --pre tagged.sam --post-sam tagged.bam",
         "-g genome.fa --pre tagged.fq --post tagged.fq",
+        "-g genome.fa --pre genome.fa --post genome.fa --vcf planted.vcf",  # as one long read
     ],
     "score": ["1.fq pairs.bam --mates 2.fq --repeats repeats.bed --variants planted.vcf"],
     "rabema": [

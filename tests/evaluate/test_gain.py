@@ -3,14 +3,17 @@ import random
 import subprocess
 
 import edlib
+import numpy as np
 import pysam
 import pytest
 
-from fiona_py.errors import InputError
+from fiona_py.errors import InputError, OptionError
 from fiona_py.evaluate.gain.options import GainOptions
+from fiona_py.evaluate.gain.pieces import LONGEST_PIECE, _cuts, align_in_pieces
 from fiona_py.evaluate.gain.presentation import format_tables
-from fiona_py.evaluate.gain.run import compute_gain
-from tests.simulate.support import make_reads
+from fiona_py.evaluate.gain.run import compare_corrections, compute_gain
+from fiona_py.seqio.spans import Spans
+from tests.simulate.support import load_fasta, make_reads
 from tests.support import (
     fasta_text,
     parse_records,
@@ -40,12 +43,15 @@ def record(name, begin, bases, flag=0, cigar=None, contig="ref"):
 
 @pytest.fixture
 def gain_of(tmp_path):
-    def run(records, corrected, genome=GENOME, header="", log=None, **options):
+    def run(records, corrected, genome=GENOME, header="", log=None, vcf=None, **options):
         (tmp_path / "ref.fa").write_text(f">ref\n{genome}\n")
         (tmp_path / "pre.sam").write_text(header + "".join(records))
         (tmp_path / "post.fa").write_text(fasta_text(corrected))
         files = tmp_path / "ref.fa", tmp_path / "pre.sam", [tmp_path / "post.fa"]
-        return compute_gain(*files, GainOptions(**options), correction_log=log, workers=1)[0]
+        if vcf is not None:
+            (tmp_path / "donor.vcf").write_text("##fileformat=VCFv4.2\n" + "".join(vcf))
+        more = {"correction_log": log, "vcf": None if vcf is None else tmp_path / "donor.vcf"}
+        return compare_corrections(*files, GainOptions(**options), **more, workers=1)[0]
 
     return run
 
@@ -186,7 +192,7 @@ def test_names_sorted_bam_and_our_mapper_give_edlibs_counts(tmp_path):
     )
     named = ((tmp_path / pre, tmp_path / "post.fa") for pre in ("reads.fq", "sorted.bam"))
     for pre, post in (*named, anonymous):
-        (result,) = compute_gain(tmp_path / "ref.fa", pre, [post], workers=1)
+        result = compute_gain(tmp_path / "ref.fa", pre, post, workers=1)
         assert (result.reads, result.unmapped_reads) == (800, 10)
         assert (result.pre.errors, result.post.errors) == (sum(r.errors for r in reads), after)
 
@@ -237,3 +243,119 @@ def test_agreement_with_seqans_compute_gain(tmp_path, flags):
     for read_error_rate in (2, 4):  # SeqAn counts ignored reads as reads without errors
         expected[read_error_rate] *= (compared + ignored) / compared
     assert list(map(float, ours[2].split()[:5])) == pytest.approx(expected, abs=0.01)
+
+
+def noisy(bases, rate, rng):
+    return "".join(
+        rng.choice(["", rng.choice("ACGT"), base * 2]) if rng.random() < rate else base
+        for base in bases
+    )
+
+
+def test_long_reads_are_aligned_in_pieces_as_edlib_aligns_them_whole():
+    rng = random.Random(4)
+    parts = [random_bases(3000, seed) + random_bases(seed + 1, seed) * 60 for seed in range(12)]
+    window = "".join(parts)
+    true = window[1500:-1500]
+    reads = [noisy(true, rate, rng) for rate in (0, 0.002, 0.02, 0.15)]
+    reads += [true[:9000] + true[9400:], true[:20_000] + "N" * 300 + true[20_000:], true[:200]]
+    reads += [true[:12_000] + random_bases(7000, 99), random_bases(6000, 98)]
+    columns = (Spans.of([text.encode() for text in one]) for one in (reads, [window] * len(reads)))
+    found = align_in_pieces(*columns).distances.tolist()
+    exact = [edlib.align(read, window, mode="HW")["editDistance"] for read in reads]
+    assert found[:-2] == exact[:-2]
+    assert all(
+        0 <= one - other < 0.1 * other for one, other in zip(found[-2:], exact[-2:], strict=True)
+    )
+    for read in (reads[3], "ACGT" * 9000):
+        places, _ = _cuts(
+            *(np.frombuffer(bytearray(text.encode()), np.uint8) for text in (read, window))
+        )
+        assert np.diff(places, prepend=0, append=len(read)).max() <= LONGEST_PIECE
+
+
+def test_noisy_reads_of_any_length_are_placed_without_a_sam_file(tmp_path):
+    rng, repeat = random.Random(5), random_bases(3000, 7)
+    contigs = {"a": random_bases(20_000, 8) + repeat, "b": repeat + random_bases(9000, 9)}
+    reads, errors = [random_bases(length, length) for length in (0, 60, 300, 4000)], 0
+    for length in [400, 2000, 6000, 11_000] * 10:
+        contig = rng.choice(list(contigs.values()))
+        begin = rng.randrange(len(contig) - length)
+        read = noisy(contig[begin : begin + length], 0.13, rng)
+        errors += edlib.align(read, contig, mode="HW")["editDistance"]
+        reads.append(reverse_complement(read) if rng.random() < 0.5 else read)
+    reads.append(contigs["a"][:100] + random_bases(3000, 10))
+    (tmp_path / "ref.fa").write_text(fasta_text(contigs.items()))
+    (tmp_path / "r.fa").write_text(fasta_text((f"r{at}", read) for at, read in enumerate(reads)))
+    result = compute_gain(*(tmp_path / name for name in ("ref.fa", "r.fa", "r.fa")), workers=1)
+    assert (result.reads, result.unmapped_reads) == (40, 5)
+    assert result.pre.errors == errors
+
+
+def allele(at, old, new, genotype="0/1"):
+    return f"ref\t{at + 1}\t.\t{old}\t{new}\t.\tPASS\t.\tGT\t{genotype}\n"
+
+
+@pytest.mark.parametrize("flag", [0, 16])
+@pytest.mark.parametrize(
+    ("genotype", "pre", "post", "expected"),
+    [  # errors before and after, alleles, erased ones, and erased reference alleles
+        ("0/1", "ALT", "ALT", (0, 0, 1, 0, 0)),
+        ("0/1", "ALT", "REF", (0, 1, 1, 1, 0)),
+        ("0/1", "REF", "ALT", (0, 1, 0, 0, 1)),
+        ("1/1", "REF", "ALT", (1, 0, 0, 0, 0)),
+        ("0/0", "ALT", "REF", (1, 0, 0, 0, 0)),
+    ],
+)
+def test_the_donors_alleles_are_no_errors(gain_of, flag, genotype, pre, post, expected):
+    left, right = GENOME[:149] + "G", "C" + GENOME[151:]
+    for old, new in (("GA", "GT"), ("G" + "A" * 30, "G" + "A" * 29), ("G", "GT")):
+        spelled = {"REF": old, "ALT": new}
+        before, after = (left[100:-1] + spelled[one] + right[:50] for one in (pre, post))
+        result = gain_of(
+            [record("a", 100, before, flag)],
+            [("a", reverse_complement(after) if flag else after)],
+            genome=left[:-1] + old + right,
+            vcf=[allele(149, old, new, genotype)],
+        )
+        erased = result.erased_alleles, result.erased_reference_alleles
+        assert (result.pre.errors, result.post.errors, result.alleles, *erased) == expected
+
+
+def test_sites_with_several_alleles_a_misread_allele_and_a_trimmed_one(gain_of):
+    true = GENOME[100:200]
+    first = mutated(true, 50)
+    second, third = mutated(first, 50), mutated(mutated(first, 50), 50)
+    vcf = [allele(150, true[50], f"{first[50]},{second[50]}", "1/2")]
+    cases = [
+        (first, second, (0, 1, 1)),
+        (third, second, (1, 0, 0)),
+        (third, third, (1, 1, 0)),
+        (first, first[:40], (0, 0, 0)),
+    ]
+    for before, after, expected in cases:
+        result = gain_of([record("a", 100, before)], [("a", after)], vcf=vcf)
+        assert (result.pre.errors, result.post.errors, result.erased_alleles) == expected
+    assert "alleles erased" in format_tables([result]) and "erased" in format_tables([result] * 2)
+    assert gain_of([record("a", 100, first)], [("a", true)], vcf=[]).alleles == 0
+    assert gain_of([record("a", 100, first)], [("a", true)]).alleles is None
+    with pytest.raises(InputError, match="does not have"):
+        gain_of([record("a", 100, first)], [("a", true)], vcf=[allele(150, first[50], true[50])])
+    with pytest.raises(OptionError, match="--metric edit"):
+        gain_of([record("a", 100, first)], [("a", true)], vcf=vcf, metric="hamming")
+
+
+def test_a_simulated_donors_reads_have_only_their_sequencing_errors(tmp_path):
+    genome = {"snp_rate": 0.01, "indel_rate": 0.003, "diploid": True}
+    files = {"vcf": "donor.vcf", "donor": "donor.fa"}
+    contigs = {"one": GENOME, "two": random_bases(4000)}
+    reads, _ = make_reads(tmp_path, contigs, files=files, genome=genome, reads=300)
+    donor = "N".join(load_fasta(tmp_path / "donor.fa").values())
+    strands = donor + reverse_complement(donor)
+    errors = sum(edlib.align(read.bases, strands, mode="HW")["editDistance"] for read in reads)
+    paths = (tmp_path / name for name in ("ref.fa", "reads.fq", "reads.fq"))
+    result = compute_gain(*paths, vcf=tmp_path / "donor.vcf", workers=1)
+    variant_edits = sum(read.errors for read in reads) - errors  # an indel may be several
+    assert 0.7 * variant_edits < result.alleles < variant_edits
+    assert result.pre.errors == pytest.approx(errors, rel=0.01)
+    assert (result.erased_alleles, result.gain) == (0, 0)

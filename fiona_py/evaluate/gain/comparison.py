@@ -1,7 +1,7 @@
 """A worker's task: align a batch of reads before and after correction, and count."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from fiona_py.align.edit_scripts import (
     INSERTION,
     KIND,
     EditScripts,
-    align_within,
     compare_in_place,
 )
 from fiona_py.arrays import Int64s
+from fiona_py.evaluate.gain.alleles import Alleles, Sites
 from fiona_py.evaluate.gain.corrected import StoredReads
 from fiona_py.evaluate.gain.options import GainOptions
+from fiona_py.evaluate.gain.pieces import align_in_pieces
 from fiona_py.evaluate.gain.placements import UNPLACED, Placements
 from fiona_py.evaluate.gain.result import Errors, ErrorTally
 from fiona_py.parallel.workspace import Workspace
@@ -29,14 +30,16 @@ LOG_HEADER = (
     b"#read\tcontig\tposition\tstrand\tfile\tcount_pre\tcount_post\terrors_pre\terrors_post\n"
 )
 SHORTEST_TRIM = 3  # fewer bases gone from an end look like a corrected insertion
+MISPLACED_ERROR_PERCENT = 30  # with more, a read that we placed does not belong there
 _SITE_BITS = 32
 
 
 @dataclass(frozen=True)
 class GainJob:
-    workspace: Workspace  # holds the genome's Contigs
+    workspace: Workspace  # holds the genome's Contigs, and any Alleles
     options: GainOptions
     needs_mapping: bool
+    has_alleles: bool
     log_changes: bool
     log_all: bool
 
@@ -46,16 +49,17 @@ class Windows:
     """The stretches of the genome that reads are aligned to, on the reads' strands."""
 
     bases: Spans
+    begins: Int64s  # among all bases of the genome
     read_begins: Int64s | None  # where each read lies on its own, under Hamming distance
 
     def align(self, reads: Spans) -> EditScripts:
         if self.read_begins is None:
-            return align_within(reads, self.bases)
+            return align_in_pieces(reads, self.bases)
         return compare_in_place(reads, self.bases, self.read_begins)
 
     def __getitem__(self, chosen: np.ndarray) -> "Windows":
         begins = None if self.read_begins is None else self.read_begins[chosen]
-        return Windows(self.bases[chosen], begins)
+        return Windows(self.bases[chosen], self.begins[chosen], begins)
 
 
 @dataclass(frozen=True)
@@ -79,10 +83,13 @@ def compare(task: GainTask) -> tuple[list[ErrorTally], bytes]:
     windows = _windows(batch[rows], genome, options)
     before = windows.align(batch.bases[rows])
     kept = _within_limits(before.distances, lengths[rows], options)
+    if job.needs_mapping:
+        most = max(MISPLACED_ERROR_PERCENT, options.max_error_rate)
+        is_placed[rows] = 100 * before.distances <= most * lengths[rows]
+        kept &= is_placed[rows]
     rows, windows, before = rows[kept], windows[kept], before.of_reads(kept)
     reads = batch[rows]
 
-    errors_before = _errors(before, reads.bases)
     left_out = {"unmapped_reads": (~is_placed).sum(), "ignored_reads": is_placed.sum() - len(rows)}
     tallies, log = [], []
     for number, stored in enumerate(corrections, 1):
@@ -90,22 +97,53 @@ def compare(task: GainTask) -> tuple[list[ErrorTally], bytes]:
         is_dropped = fetched.lengths == 0
         stand_ins = np.where(is_dropped, reads.bases.ends, reads.bases.begins)
         corrected = join_columns(fetched, Spans(reads.bases.data, reads.bases.begins, stand_ins))
-        after = windows.align(corrected)
-        counts = left_out | {"dropped_reads": is_dropped.sum()} | _confusion(before, after)
-        counts |= _trimming(before, after, reads.bases.lengths - corrected.lengths)
+        aligned = _Aligned(reads, corrected, windows, before, windows.align(corrected))
+        counts = left_out | {"dropped_reads": is_dropped.sum()}
+        if job.has_alleles:
+            aligned, erased = aligned.on_donor(Alleles.load(job.workspace))
+            counts |= erased
+        tallies.append(aligned.tally(counts))
+        if job.log_changes:
+            log.append(aligned.log(genome, number, job.log_all))
+    return tallies, b"".join(log)
+
+
+@dataclass(frozen=True)
+class _Aligned:
+    """Reads before and after correction, on the same windows."""
+
+    reads: Placements
+    corrected: Spans
+    windows: Windows
+    before: EditScripts
+    after: EditScripts
+
+    def on_donor(self, alleles: Alleles) -> tuple["_Aligned", dict[str, np.integer]]:
+        """Aligned anew to each read's own haplotype; and what became of the alleles."""
+        reads = self.reads
+        sites = Sites.within(self.windows.bases, self.windows.begins, reads.reverse, alleles)
+        margins = sites.margins(reads.bases, self.before), sites.margins(self.corrected, self.after)
+        windows = replace(self.windows, bases=sites.donor_windows(*margins))
+        scripts = windows.align(reads.bases), windows.align(self.corrected)
+        return _Aligned(reads, self.corrected, windows, *scripts), sites.tally(*margins, self.after)
+
+    def tally(self, counts: dict[str, np.integer]) -> ErrorTally:
+        before, after, bases = self.before, self.after, self.reads.bases
+        counts = counts | _confusion(before, after)
+        counts |= _trimming(before, after, bases.lengths - self.corrected.lengths)
         removed = before.distances - after.distances
         changes = histogram_rows((removed < 0).astype(np.int64), np.abs(removed), 2)
         totals = {name: int(count) for name, count in counts.items()}
-        tallies.append(ErrorTally(errors_before, _errors(after, corrected), changes, totals))
-        if job.log_changes:
-            described = (
-                _describe(before, reads.bases, windows.bases),
-                _describe(after, corrected, windows.bases),
-            )
-            lines = _log_lines(reads, genome, number, before, after, *described)
-            is_changed = hashes(described[0]) != hashes(described[1])
-            log.append(gather(lines[is_changed | job.log_all]).data.tobytes())
-    return tallies, b"".join(log)
+        return ErrorTally(_errors(before, bases), _errors(after, self.corrected), changes, totals)
+
+    def log(self, genome: Contigs, number: int, log_all: bool) -> bytes:
+        described = (
+            _describe(self.before, self.reads.bases, self.windows.bases),
+            _describe(self.after, self.corrected, self.windows.bases),
+        )
+        lines = _log_lines(self.reads, genome, number, self.before, self.after, *described)
+        is_changed = hashes(described[0]) != hashes(described[1])
+        return gather(lines[is_changed | log_all]).data.tobytes()
 
 
 def _windows(reads: Placements, genome: Contigs, options: GainOptions) -> Windows:
@@ -118,7 +156,7 @@ def _windows(reads: Placements, genome: Contigs, options: GainOptions) -> Window
     window_begins, window_ends = np.clip([begins - padding, ends + padding], first, stop)
     bases = gather(Spans(genome.bases, window_begins, window_ends), FIVE_LETTERS, reads.reverse)
     leading = np.where(reads.reverse, window_ends - ends, begins - window_begins)
-    return Windows(bases, leading if options.metric == "hamming" else None)
+    return Windows(bases, window_begins, leading if options.metric == "hamming" else None)
 
 
 def _within_limits(errors: Int64s, lengths: Int64s, options: GainOptions) -> np.ndarray:

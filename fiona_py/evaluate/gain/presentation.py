@@ -70,6 +70,12 @@ def _statistics(result: GainResult) -> str:
         ("errors in trimmed bases", result.trimmed_errors),
         ("without trimming, gain", result.gain_without_trimming),
     ]
+    if result.alleles is not None:
+        rows += [
+            ("alleles pre", result.alleles),
+            ("alleles erased", result.erased_alleles),
+            ("reference alleles erased", result.erased_reference_alleles),
+        ]
     return text_table(rows, digits=4)
 
 
@@ -119,6 +125,13 @@ def _comparison(results: Sequence[GainResult]) -> str:
         outcomes = result.true_positives, result.false_positives, result.false_negatives
         losses = result.dropped_reads, result.trimmed_bases
         rows.append((result.file, result.gain, *errors, *outcomes, *losses))
+    if results[0].alleles is not None:
+        alleles = [
+            ("alleles erased", "reference alleles erased"),
+            (None, None),
+            *((result.erased_alleles, result.erased_reference_alleles) for result in results),
+        ]
+        rows = [row + more for row, more in zip(rows, alleles, strict=True)]
     return text_table(rows, digits=3)
 
 

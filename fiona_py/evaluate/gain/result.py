@@ -89,6 +89,10 @@ class GainResult:
     correction_histogram: dict[int, int]  # reads by errors removed, which may be negative
     pre: ErrorFigures
     post: ErrorFigures
+    # Only with the donor's alleles. Each read counts once at each site.
+    alleles: int | None = None
+    erased_alleles: int | None = None
+    erased_reference_alleles: int | None = None
 
     @classmethod
     def of(cls, file: str, tally: ErrorTally) -> "GainResult":

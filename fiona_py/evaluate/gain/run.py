@@ -10,6 +10,7 @@ import numpy as np
 
 from fiona_py.errors import InputError, OptionError
 from fiona_py.evaluate.gain import placements
+from fiona_py.evaluate.gain.alleles import Alleles
 from fiona_py.evaluate.gain.comparison import LOG_HEADER, GainJob, GainTask, compare
 from fiona_py.evaluate.gain.corrected import CorrectedReads
 from fiona_py.evaluate.gain.options import GainOptions
@@ -47,9 +48,31 @@ ReadFiles = FilePath | tuple[FilePath, FilePath]  # one file, or one for each ma
 def compute_gain(
     genome: FilePath,
     pre: ReadFiles,
+    post: ReadFiles,
+    options: GainOptions | None = None,
+    *,
+    vcf: FilePath | None = None,
+    workers: int | None = None,
+    tmp_dir: FilePath | None = None,
+) -> GainResult:
+    """Count the errors in reads before and after correction.
+
+    `pre` and `post` are each a file, or a pair of files with one for each mate. `vcf` holds the
+    donor's alleles, which are then no errors.
+    """
+    (result,) = compare_corrections(
+        genome, pre, [post], options, vcf=vcf, workers=workers, tmp_dir=tmp_dir
+    )
+    return result
+
+
+def compare_corrections(
+    genome: FilePath,
+    pre: ReadFiles,
     posts: Sequence[ReadFiles],
     options: GainOptions | None = None,
     *,
+    vcf: FilePath | None = None,
     correction_log: FilePath | None = None,
     log_all: bool = False,
     plot: FilePath | None = None,
@@ -61,19 +84,25 @@ def compute_gain(
     pre_paths, post_paths = _paths(pre), list(map(_paths, posts))
     named = {"log": correction_log, "plot": plot, "json": json}
     wanted = {kind: path for kind, path in named.items() if path is not None}
-    _check_request([genome, *pre_paths, *chain(*post_paths)], len(posts), wanted)
+    options = options or GainOptions()
+    if vcf is not None and options.metric != "edit":
+        raise OptionError("--vcf needs --metric edit, since alleles may be indels")
+    inputs = [genome, *pre_paths, *chain(*post_paths), *([] if vcf is None else [vcf])]
+    _check_request(inputs, len(posts), wanted)
     reference = read_reference(genome)
     with ExitStack() as stack:
         workspace = stack.enter_context(open_workspace(tmp_dir))
         outputs = dict(zip(wanted, stack.enter_context(open_outputs(wanted.values())), strict=True))
         Contigs.of(reference).save(workspace)
+        if vcf is not None:
+            Alleles.read(vcf, reference).save(workspace)
         source = _Uncorrected(stack, pre_paths, input_name(genome), reference, workspace)
         corrections = [
             CorrectedReads(paths, workspace.path / f"post-{number}")
             for number, paths in enumerate(post_paths)
         ]
         job = GainJob(
-            workspace, options or GainOptions(), source.needs_mapping, "log" in wanted, log_all
+            workspace, options, source.needs_mapping, vcf is not None, "log" in wanted, log_all
         )
         tasks = (
             GainTask(job, batch, [one.counterparts(batch) for one in corrections])
@@ -181,7 +210,11 @@ class _Uncorrected:
 
 
 def _paths(files: ReadFiles) -> tuple[FilePath, ...]:
-    return files if isinstance(files, tuple) else (files,)
+    if not isinstance(files, tuple | list):
+        return (files,)
+    if len(files) != 2:
+        raise OptionError(f"reads are one file, or one for each mate, and not {len(files)} files")
+    return tuple(files)
 
 
 def _check_request(inputs: list[FilePath], posts: int, outputs: dict[str, FilePath]) -> None:
