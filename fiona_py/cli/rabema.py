@@ -46,6 +46,7 @@ def _file(*names: str, text: str) -> Any:
 @_file("--gold-out", text="Write the gold standard to a .gsi file; HITS may then be left out.")
 @options.json_file
 @options.workers()
+@options.memory
 @options.tmp_dir
 @options.verbosity()
 def command(

@@ -9,6 +9,8 @@ from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.search import LEAST_BYTES_PER_MATCH, Capacity
 from fiona_py.mapper.verify.islands import MOST_READS
 from fiona_py.report.console import format_bytes
+from fiona_py.seqio.reference import Reference, ReferenceTooLarge, read_reference
+from fiona_py.seqio.streams.paths import FilePath
 
 _MEGABYTE = 1 << 20
 _PROGRAM_BYTES = 170 * _MEGABYTE  # Python, numba and the reader
@@ -118,6 +120,20 @@ class MapPlan:
 def most_genome_bases(budget: int, reserved: int) -> int:
     """Of a reference that can be loaded at all."""
     return max(0, int((budget - _PROGRAM_BYTES - reserved) / _LOADING_BYTES_PER_BASE))
+
+
+def read_within(path: FilePath, budget: int, on_dask: bool, reserved: int) -> Reference:
+    try:
+        return read_reference(path, most_genome_bases(budget, reserved))
+    except ReferenceTooLarge as large:
+        raise refusal(budget, large.bases, large.contigs, on_dask, reserved) from None
+
+
+def spare_bytes(budget: int, bases: int, contigs: int, reserved: int) -> int:
+    """What a local run could reserve besides. It is refused if there is nothing."""
+    if (spare := budget - _least_bytes(bases, contigs, False, reserved)) < 0:
+        raise refusal(budget, bases, contigs, False, reserved)
+    return spare
 
 
 def refusal(budget: int, bases: int, contigs: int, on_dask: bool, reserved: int) -> FionaError:

@@ -42,7 +42,7 @@ from fiona_py.report.progress import progress
 from fiona_py.seqio.reads.batch import ReadBatch, make_batch
 from fiona_py.seqio.reads.pairs import PairReader, open_pairs
 from fiona_py.seqio.reads.reader import Reader, open_reads, record_error
-from fiona_py.seqio.reference import Reference, ReferenceTooLarge, read_reference
+from fiona_py.seqio.reference import Reference
 from fiona_py.seqio.sam.header import named_for_sam
 from fiona_py.seqio.sam.hits import Hits
 from fiona_py.seqio.sam.record_fields import LONGEST_NAME, name_lengths
@@ -143,7 +143,7 @@ def map_reads(
         reader = stack.enter_context(
             opener(*read_paths, quality_encoding=quality_encoding, batch_bases=BLOCK_BASES)
         )
-        contigs = _read_within(reference, budget, on_dask, reserved)
+        contigs = planning.read_within(reference, budget, on_dask, reserved)
         if inspect_reference is not None:
             inspect_reference(contigs)
         if writer.is_sam:
@@ -246,13 +246,6 @@ def _map_all(
     return result
 
 
-def _read_within(path: FilePath, budget: int, on_dask: bool, reserved: int) -> Reference:
-    try:
-        return read_reference(path, planning.most_genome_bases(budget, reserved))
-    except ReferenceTooLarge as large:
-        raise planning.refusal(budget, large.bases, large.contigs, on_dask, reserved) from None
-
-
 def _guess_bases(paths: list[FilePath]) -> int | None:
     if not all(map(os.path.isfile, paths)):
         return None
@@ -307,8 +300,8 @@ def _tasks(job: MapJob, batches: Iterable[ReadBatch]) -> Iterator[MapTask]:
 
 def _warm_up_mapping(job: MapJob, source_warm_up: Callable[[], None] | None) -> None:
     bases = "".join(f"{number:b}".translate({48: "AC", 49: "GT"}) for number in range(64))
-    target = Target.of(Reference.from_sequences({"toy": bases}), job.options.match_n)
-    batch = make_batch([b"toy"] * 2, [bases[:100].encode()] * 2)
+    target = Target.of(Reference.from_sequences({"warm-up": bases}), job.options.match_n)
+    batch = make_batch([b"warm-up"] * 2, [bases[:100].encode()] * 2)
     mapper = Mapper(target.genome, job.options, job.profile)
     hits = mapper.map(batch, job.paired)
     if job.index is not None and (shape := choose_index(target.genome, batch, job.options)):

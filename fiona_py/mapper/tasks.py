@@ -4,10 +4,9 @@ import operator
 import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import astuple, dataclass, replace
-from itertools import pairwise
+from dataclasses import astuple, dataclass
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from fiona_py.errors import FionaError
 from fiona_py.mapper.best.genome_index import GenomeIndex, IndexShape
@@ -18,14 +17,13 @@ from fiona_py.mapper.genome import Genome
 from fiona_py.mapper.options import MapOptions
 from fiona_py.mapper.output.sorting import write_for_sorting
 from fiona_py.mapper.output.streams import MappedReads, Members, Stream
+from fiona_py.mapper.parts import search_in_parts
 from fiona_py.mapper.plan import MapPlan
-from fiona_py.mapper.search import Source, TooManyMatches
+from fiona_py.mapper.search import Source
 from fiona_py.mapper.target import Target
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.sam.hits import NO_MATE, Hits
-
-_PARTS_PER_SPLIT = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,12 +64,6 @@ NOTHING_MAPPED = MapResult(0, 0, 0, 0)
 class MapTask:
     job: MapJob
     blocks: Sequence[StoredBatch]
-
-
-class MappedPart(NamedTuple):
-    first: int  # reads, by their numbers in the input
-    stop: int
-    hits: Hits
 
 
 def map_blocks(task: MapTask) -> tuple[Sequence[StoredBatch], MapResult]:
@@ -132,36 +124,12 @@ def _write_hits(job: MapJob, blocks: Sequence[StoredBatch], parts: list[_Part]) 
 
 def map_in_parts(
     job: MapJob, genome: Genome, batch: ReadBatch, first_read: int
-) -> Iterator[MappedPart]:
+) -> Iterator[tuple[int, int, Hits]]:
     """The whole batch at once, unless it is too much for the memory."""
+
+    def search(mapper: Mapper, part: ReadBatch) -> Hits:
+        return mapper.map(part, job.paired, job.source)
+
     index = None if job.index is None else GenomeIndex.load(job.workspace, job.index)
-    mapper = Mapper(genome, job.options, job.profile, job.plan.capacity, index)
-    mates = 2 if job.paired else 1
-    pending = [(0, len(batch))]
-    while pending:
-        first, stop = pending.pop()
-        part, fragments = batch.part(first, stop), (stop - first) // mates
-        numbers, pieces = (first_read + first, first_read + stop), 2
-        if fragments == 1:
-            yield MappedPart(*numbers, _map_alone(job, mapper, part, first_read + first))
-            continue
-        if job.plan.fits(len(part), len(part.bases), job.options):
-            try:
-                yield MappedPart(*numbers, mapper.map(part, job.paired, job.source))
-                continue
-            except TooManyMatches:
-                pieces = min(_PARTS_PER_SPLIT, fragments)
-        borders = [first + fragments * piece // pieces * mates for piece in range(pieces + 1)]
-        pending += reversed(list(pairwise(borders)))
-
-
-def _map_alone(job: MapJob, mapper: Mapper, fragment: ReadBatch, first_read: int) -> Hits:
-    capacity = job.plan.capacity_for_one
-    try:
-        return replace(mapper, capacity=capacity).map(fragment, job.paired, job.source)
-    except TooManyMatches:
-        which = f"pair {first_read // 2 + 1:,}" if job.paired else f"read {first_read + 1:,}"
-        raise FionaError(
-            f"{which} has so many matches, or such long ones, that a worker's memory cannot hold"
-            " them: raise --memory or -i, lower -nt or -m, or filter such reads out"
-        ) from None
+    mapper = Mapper(genome, job.options, job.profile, index=index)
+    return search_in_parts(search, mapper, job.plan, batch, first_read, job.paired)

@@ -6,10 +6,12 @@ import subprocess
 import numpy as np
 import pytest
 
-from fiona_py.errors import InputError, OptionError
+from fiona_py.errors import FionaError, InputError, OptionError
 from fiona_py.evaluate.rabema import gold
-from fiona_py.evaluate.rabema.gold import Criterion, find_intervals
+from fiona_py.evaluate.rabema.gold import Criterion, intervals_of_matches
 from fiona_py.evaluate.rabema.run import score_rabema
+from fiona_py.mapper import plan
+from fiona_py.mapper.engine import Mapper
 from fiona_py.mapper.genome import Genome
 from fiona_py.seqio.reference import Reference
 from tests.mapper.brute_force import batch_of
@@ -28,6 +30,12 @@ def mutated(bases, rng, edits):
         at = rng.randrange(len(bases))
         bases = bases[:at] + rng.choice(["", *"ACGT", bases[at] + "A"]) + bases[at + 1 :]
     return bases
+
+
+def find_intervals(reference, genome, batch, criterion, all_rates):
+    found = Mapper(genome, criterion.map_options).locate(batch)
+    sequences = criterion.sequences(reference, batch)
+    return np.concatenate(list(intervals_of_matches(sequences, genome, found, all_rates)))
 
 
 def plain_curve(read, text, criterion):
@@ -237,6 +245,42 @@ def test_the_result_does_not_depend_on_batches_or_workers(files, monkeypatch):
     whole = score_rabema(*files)
     monkeypatch.setattr("fiona_py.evaluate.rabema.run._MOST_BATCH_BASES", 100)
     assert repr(score_rabema(*files, workers=2)) == repr(whole)
+
+
+def test_a_small_budget_changes_neither_the_scores_nor_the_gsi_file(tmp_path, monkeypatch):
+    rng, unit = random.Random(1), random_bases(120, 5)
+    genome = "".join(mutated(unit, rng, 2) for _ in range(60))
+    begins = {f"r{rng.randrange(10**6)}": rng.randrange(7000) for _ in range(40)}
+    hits = [(name, 0, at + 1 + shift, "80M") for name, at in begins.items() for shift in (0, 50)]
+    rng.shuffle(hits)
+    texts = {
+        "ref.fa": fasta_text([("g", genome)]),
+        "reads.fa": fasta_text((name, genome[at : at + 80]) for name, at in begins.items()),
+        "hits.sam": sam(*hits),
+    }
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+    paths = [tmp_path / name for name in texts]
+    whole = score_rabema(*paths, gold_out=tmp_path / "whole.gsi")
+    assert (whole.all.found, whole.invalid_alignments, whole.all.to_find > 1000) == (40, 40, True)
+
+    searches = []
+    locate = Mapper.locate
+    monkeypatch.setattr(Mapper, "locate", lambda *given: searches.append(1) or locate(*given))
+    monkeypatch.setattr(plan, "_BYTES_PER_MATCH", 100_000)
+    monkeypatch.setattr("fiona_py.evaluate.rabema.run._BYTES_PER_INTERVAL", 500_000)
+    for files in ({"gold_out": tmp_path / "parts.gsi"}, {"gold_in": tmp_path / "whole.gsi"}):
+        assert repr(score_rabema(*paths, memory=300 << 20, **files)) == repr(whole)
+    assert len(searches) > 4
+    assert (tmp_path / "parts.gsi").read_bytes() == (tmp_path / "whole.gsi").read_bytes()
+
+
+def test_a_budget_too_small_for_the_reference_or_the_reads_is_refused(files):
+    with pytest.raises(FionaError, match=r"use --memory \d+M"):
+        score_rabema(*files, memory=100 << 20)
+    files[1].write_text(fasta_text((f"r{number}", UNIT) for number in range(20_000)))
+    with pytest.raises(FionaError, match="give a sample"):
+        score_rabema(*files, memory=270 << 20)
 
 
 def test_reads_that_match_nowhere_have_no_score(files):

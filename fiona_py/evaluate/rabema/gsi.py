@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,22 +23,35 @@ _STRANDS = Spans.of([b"F", b"R"])
 _COMMENT = re.compile(rb"^(?:[@#].*|\r?)\n", re.MULTILINE)
 _RECORD = rb"\S+\t\d{1,9}\t\S+\t[FR]\t\d{1,12}\t\d{1,12}\r?\n"
 _SOUND_LINES = re.compile(rb"(?:%s|[@#].*\n|\r?\n)*+" % _RECORD)
-_ROWS_AT_ONCE = 1 << 16
-_BYTES_AT_ONCE = 1 << 22
+_ROWS_AT_ONCE = 1 << 14
+_BYTES_AT_ONCE = 1 << 20
 _DIGITS = 20
 
 
+class GsiOrder(NamedTuple):
+    """That of `samtools sort -n`, which the original needs. Both are by read."""
+
+    ranks: Int64s
+    mates: Int64s
+
+    @classmethod
+    def of(cls, sample: BenchmarkReads) -> "GsiOrder":
+        fragments, mates = _fragments_and_mates(sample)
+        return cls(np.argsort(np.lexsort((mates, fragments, _name_ranks(sample.names)))), mates)
+
+
 def write_gsi(
-    output: Output, intervals: Int64s, sample: BenchmarkReads, reference: Reference
+    output: Output,
+    intervals: Int64s,
+    sample: BenchmarkReads,
+    reference: Reference,
+    read_order: GsiOrder,
 ) -> None:
-    """In the order of `samtools sort -n`, which the original needs."""
-    fragments, mates = _fragments_and_mates(sample)
-    ranks = _name_ranks(sample.names)
-    reads = intervals[:, READ]
+    """The lines of some reads. They follow the HEADER, and those of the reads before."""
+    ranks, mates = read_order
     keys = [intervals[:, column] for column in (FIRST, REVERSE, CONTIG, PERCENT)]
-    order = np.lexsort([*keys, mates[reads], fragments[reads], ranks[reads]])
+    order = np.lexsort([*keys, ranks[intervals[:, READ]]])
     contigs = Spans.of([name.encode() for name in reference.names])
-    output.write(HEADER)
     for first in range(0, len(order), _ROWS_AT_ONCE):
         rows = intervals[order[first : first + _ROWS_AT_ONCE]].T
         fields = [
@@ -55,11 +69,13 @@ def write_gsi(
         output.write(lines.data.tobytes())
 
 
-def read_gsi(path: FilePath, sample: BenchmarkReads, reference: Reference, percent: int) -> Int64s:
-    """The intervals of one error rate, without their errors."""
+def read_gsi(
+    path: FilePath, sample: BenchmarkReads, reference: Reference, percent: int
+) -> Iterator[Int64s]:
+    """The intervals of one error rate, without their errors, in lots."""
     source, index = input_name(path), sample.new_index()
     numbers = {name.encode(): number for number, name in enumerate(reference.names)}
-    pieces, highest = [np.empty((0, COLUMNS), np.int64)], -1
+    highest = -1
     for words in _words(path):
         reads, percents, places, strands, firsts, lasts = (words[at::6] for at in range(6))
         rows = np.zeros((len(reads), COLUMNS), np.int64)
@@ -83,12 +99,11 @@ def read_gsi(path: FilePath, sample: BenchmarkReads, reference: Reference, perce
             name = names.text(int(is_sound.argmin())).decode(errors="replace")
             raise InputError(f"{source}: an interval of read {name!r} does not lie in its contig")
         highest = max(highest, int(rows[:, PERCENT].max()))
-        pieces.append(rows[rows[:, PERCENT] == percent])
+        yield rows[rows[:, PERCENT] == percent]
     if 0 <= highest < percent:
         raise InputError(
             f"{source}: it goes only up to {highest}% errors: score with -i {100 - highest}"
         )
-    return np.concatenate(pieces)
 
 
 def _words(path: FilePath) -> Iterator[list[bytes]]:

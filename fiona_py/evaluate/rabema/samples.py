@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fiona_py.arrays import Int64s
-from fiona_py.errors import InputError
+from fiona_py.errors import FionaError, InputError
 from fiona_py.evaluate.rabema.gold import make_places
 from fiona_py.evaluate.read_index import (
     ABSENT,
@@ -30,6 +30,9 @@ from fiona_py.seqio.sam.flags import REVERSE, SECONDARY, SUPPLEMENTARY, UNMAPPED
 from fiona_py.seqio.spans import Spans, hashes
 from fiona_py.seqio.streams.paths import FilePath, input_name
 
+_BYTES_PER_READ = 400
+_BYTES_PER_NAME_BYTE = 12  # names are padded and copied, to be sorted
+
 
 @dataclass(frozen=True)
 class BenchmarkReads:
@@ -37,20 +40,28 @@ class BenchmarkReads:
     reads: ReadBatch
     names: Spans
     mates: Int64s
+    bytes: int  # the most that they take, with their indices and tallies
 
     @classmethod
-    def load(cls, paths: Sequence[FilePath]) -> "BenchmarkReads":
-        batches, mates = [], []
+    def load(cls, paths: Sequence[FilePath], most_bytes: int) -> "BenchmarkReads":
+        source = " and ".join(map(input_name, paths))
+        batches, mates, size = [], [], 0
         with ExitStack() as stack:
             readers = [stack.enter_context(open_reads(path)) for path in paths]
             for _, batch, _, numbers in named_batches(readers):
+                size += 2 * len(batch.bases) + _BYTES_PER_NAME_BYTE * len(batch.headers)
+                size += _BYTES_PER_READ * len(batch)
+                if size > most_bytes:
+                    raise FionaError(
+                        f"{source}: the reads are held in memory, and do not fit: give a sample"
+                        " of them, or raise --memory"
+                    )
                 batches.append(replace(batch, qualities=None))
                 mates.append(numbers)
-        source = " and ".join(map(input_name, paths))
         if not batches:
             raise InputError(f"{source}: there are no reads")
         reads = concatenate(batches)
-        return cls(source, reads, split_names(headers_of(reads))[0], np.concatenate(mates))
+        return cls(source, reads, split_names(headers_of(reads))[0], np.concatenate(mates), size)
 
     def new_index(self) -> ReadIndex:
         """An index remembers the records that it has met, so each file needs its own."""

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fiona_py.arrays import Int64s
 from fiona_py.evaluate.rabema.curves import CONTIG, ERRORS, FIRST, LAST, READ, REVERSE
@@ -44,37 +43,56 @@ class Targets:
         return strands * self._contig_starts[-1] + positions
 
 
-def score_all(targets: Targets, most_errors: int) -> CategoryScore:
-    intervals = targets.intervals
-    return _score(intervals[:, READ], intervals[:, ERRORS], targets.is_hit, most_errors)
+class Tally:
+    """Intervals to find and found, for each read and number of errors that has any.
 
+    Whole numbers are kept to the end, so that the scores do not depend on how reads were grouped.
+    """
 
-def score_best(
-    targets: Targets, read_lengths: Int64s, most_errors: int
-) -> tuple[CategoryScore, CategoryScore]:
-    """All-best and any-best. As in the original, errors tie if they round up to one percentage."""
-    reads, errors = targets.intervals[:, READ], targets.intervals[:, ERRORS]
-    fewest = np.full(len(read_lengths), most_errors)
-    np.minimum.at(fewest, reads, errors)
-    is_best = -100 * errors // read_lengths[reads] == -100 * fewest[reads] // read_lengths[reads]
-    reads, is_hit = reads[is_best], targets.is_hit[is_best]
-    mappable = np.unique(reads)
-    return (
-        _score(reads, fewest[reads], is_hit, most_errors),
-        _score(mappable, fewest[mappable], np.isin(mappable, reads[is_hit]), most_errors),
-    )
+    def __init__(self, read_lengths: Int64s, most_errors: int) -> None:
+        self._read_lengths, self._most_errors = read_lengths, most_errors
+        self._parts = [np.empty((4, 0), np.int64)]
 
+    def add(self, targets: Targets) -> None:
+        """They must hold all the intervals of their reads."""
+        intervals, strata = targets.intervals, self._most_errors + 1
+        cells = intervals[:, READ] * strata + intervals[:, ERRORS]
+        keys, rows = np.unique(cells, return_inverse=True)
+        found = np.bincount(rows[targets.is_hit], minlength=len(keys))
+        self._parts.append(np.array([*np.divmod(keys, strata), np.bincount(rows), found]))
 
-def _score(
-    reads: Int64s, errors: Int64s, is_hit: NDArray[np.bool_], most_errors: int
-) -> CategoryScore:
-    weights = 1 / np.bincount(reads)[reads]
-    to_find = np.bincount(errors, weights, most_errors + 1)
-    found = np.bincount(errors, weights * is_hit, most_errors + 1)
-    by_errors = list(map(_percent, found, to_find))
-    return CategoryScore(
-        _percent(found.sum(), to_find.sum()), by_errors, len(reads), int(is_hit.sum())
-    )
+    def score_all(self) -> CategoryScore:
+        return self._score(*self._columns())
+
+    def score_best(self) -> tuple[CategoryScore, CategoryScore]:
+        """All-best and any-best. As in the original, errors tie if they round up to one percent."""
+        reads, errors, to_find, found = self._columns()
+        fewest, lengths = errors[np.searchsorted(reads, reads)], self._read_lengths[reads]
+        is_best = -100 * errors // lengths == -100 * fewest // lengths
+        mappable, firsts = np.unique(reads, return_index=True)
+        is_hit = np.isin(mappable, reads[is_best & (found > 0)])
+        return (
+            self._score(reads[is_best], fewest[is_best], to_find[is_best], found[is_best]),
+            self._score(mappable, errors[firsts], np.ones_like(mappable), is_hit),
+        )
+
+    def _columns(self) -> Int64s:
+        """Read, errors, to find and found; sorted."""
+        columns = np.concatenate(self._parts, axis=1)
+        return columns[:, np.lexsort((columns[1], columns[0]))]
+
+    def _score(
+        self, reads: Int64s, errors: Int64s, to_find: Int64s, found: np.ndarray
+    ) -> CategoryScore:
+        totals = np.bincount(reads, to_find)[reads]
+        whole, part = (
+            np.bincount(errors, counts / totals, self._most_errors + 1)
+            for counts in (to_find, found)
+        )
+        by_errors = list(map(_percent, part, whole))
+        return CategoryScore(
+            _percent(part.sum(), whole.sum()), by_errors, int(to_find.sum()), int(found.sum())
+        )
 
 
 def _percent(part: float, whole: float) -> float:
