@@ -31,7 +31,7 @@ def _output(flags: str, name: str, text: str) -> Callable[[Any], Any]:
     cls=options.SectionedCommand,
     headings={
         "-d": "Errors and qualities",
-        "--paired": "Pairs",
+        "--paired": "Pairs and fragments",
         "--random-genome": "The genome and its variants",
         "--sam": "Reports",
         "--log": "Reports",
@@ -61,8 +61,15 @@ def _output(flags: str, name: str, text: str) -> Callable[[Any], Any]:
 @_setting("-skip", "skip_correction", bool, "Name the errors planted, even if some cancel out.")
 @_setting("--paired", "paired", bool, "Pairs, interleaved in -o.")
 @_output("-p --paired-output", "mates", "Pairs, with the second mates in this file.")
-@_setting("--fragment-length", "fragment_length", int, "Mean outer distance of mates.")
+@_setting("--fragment-length", "fragment_length", int, "Mean length of a fragment.")
 @_setting("--fragment-sd", "fragment_sd", float, "Its standard deviation.")
+@_setting(
+    "--adapter",
+    "adapter",
+    str,
+    "Let fragments be shorter than reads, which then go on into this adapter: truseq, nextera, a"
+    " sequence, or one for each mate with a comma.",
+)
 @_output("--sam", "truth", "The true alignments, as SAM or BAM.")
 @_setting("--random-genome", "random_length", options.BASES, "A random genome, in place of -f.")
 @_setting("--repeats", "repeat_copies", int, "Copies of a repeat to plant in the reference.")
@@ -101,8 +108,9 @@ def command(
         raise OptionError("give -q or --real-qualities, not both")
     if "mates" in paths:
         given["paired"] = True
-    if not given.get("paired") and given.keys() & {"fragment_length", "fragment_sd"}:
-        raise OptionError("--fragment-length and --fragment-sd need --paired or -p")
+    has_fragments = given.keys() & {"paired", "adapter"}
+    if not has_fragments and given.keys() & {"fragment_length", "fragment_sd"}:
+        raise OptionError("--fragment-length and --fragment-sd need --paired, -p or --adapter")
     model = ReadModel.from_preset(preset, **given) if preset else ReadModel(**given)
     if error_rate is not None:
         if given.keys() & {"deletion_rate", "insertion_rate", "substitution_rate"}:

@@ -1,6 +1,6 @@
 """A worker's tasks: each makes one batch of reads, as compressed text for every output."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -78,15 +78,22 @@ def _reads_from_genome(task: SimulationTask) -> Made:
     templates, places = draw_templates(source, model, task.fragments, rng)
     sequenced, scripts = _sequence(templates, model, rng)
     tally = ReadTally.of(templates, sequenced.reads, sequenced.planted, scripts)
+    inserts = _without_adapters(templates, sequenced)
     if len(source.borders) > 1:  # names and truth are to refer to the reference, not the donor
-        places, scripts = _on_reference(source, reference, places, sequenced, model)
+        on_donor = sequenced._replace(reads=inserts)
+        places, scripts = _on_reference(source, reference, places, on_donor, model)
     else:
+        if model.adapter:
+            scripts = align_within(inserts, places.spell(source.bases))
         places = source.lifted(places, reference.starts)
 
     names = Spans.between(reference.names, reference.name_starts)[places.contigs]
     window_begins = places.begins - reference.starts[places.contigs]
     window_ends = window_begins + places.ends - places.begins
     origins = _origins(names, window_begins, window_ends, places.reverse, scripts)
+    # A name gives its origin's span only through its counts, so an adapter is so many insertions.
+    adapters = sequenced.reads.lengths - inserts.lengths
+    origins = replace(origins, insertions=origins.insertions + adapters)
     records = _records(origins, task, sequenced)
     return Made(_format(job, records, origins, places.contigs, scripts), len(records), tally)
 
@@ -97,7 +104,7 @@ def _reads_from_reads(task: SimulationTask, given: ReadBatch) -> Made:
     rng = stream(job.seed, Purpose.READS, task.batch)
     windows = gather(Spans.between(given.bases, given.starts), UPPER_CASE)
     lengths = windows.lengths
-    templates = Templates(windows, 0 * lengths, lengths, draw_counts(model, lengths, rng))
+    templates = Templates(windows, 0 * lengths, lengths, draw_counts(model, lengths, rng), lengths)
     sequenced, scripts = _sequence(templates, model, rng)
 
     names, mates = split_names(headers_of(given))
@@ -144,6 +151,14 @@ def _sequence(
         return sequenced, align_within(sequenced.reads, templates.windows)
     cuts = long_reads.cuts_between_errors(sequenced.planted)
     return sequenced, align_through(sequenced.reads, templates.windows, cuts)
+
+
+def _without_adapters(templates: Templates, sequenced: Sequenced) -> Spans:
+    reads, rows = sequenced.reads, np.flatnonzero(templates.adapter_begins < templates.ends)
+    ends = reads.ends.copy()
+    before = sequenced.planted.bases_before(rows, templates.adapter_begins[rows])
+    ends[rows] = reads.begins[rows] + before
+    return Spans(reads.data, reads.begins, ends)
 
 
 def _on_reference(

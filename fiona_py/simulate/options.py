@@ -1,5 +1,6 @@
 """What the simulator is asked for."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,11 @@ HIGHEST_ERROR_RATE = 0.3
 HIGHEST_VARIANT_RATE = 0.1
 LONGEST_MEAN_LENGTH = 100_000
 LONGEST_MEAN_LONG_READ = 500_000
+# What the first and the second mate read beyond the fragment, up to the sample's index
+ADAPTERS = {
+    "truseq": ("AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC", "AGATCGGAAGAGCGTCGTGTAGGGAAAGAGTGT"),
+    "nextera": ("CTGTCTCTTATACACATCTCCGAGCCCACGAGAC", "CTGTCTCTTATACACATCTGACGCTGCCGACGA"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +85,7 @@ class ReadModel:
     fragment_length: int = 500
     fragment_sd: float = 50
     platform: str | None = None  # one of PLATFORMS, in place of CuReSim's model of errors
+    adapter: str | None = None  # one of ADAPTERS, a sequence, or one for each mate with a comma
 
     def __post_init__(self) -> None:
         if self.reads is not None and self.depth is not None:
@@ -89,6 +96,8 @@ class ReadModel:
         longest = LONGEST_MEAN_LONG_READ if self.platform else LONGEST_MEAN_LENGTH
         _check_range("-m", self.mean_length, 1, longest)
         _check_range("-sd", self.length_sd, 0, longest)
+        if self.platform is not None and self.platform not in PLATFORMS:
+            raise OptionError(f"platform must be {' or '.join(PLATFORMS)}, not {self.platform!r}")
         if self.platform and (self.paired or self.uniform_substitutions):
             raise OptionError("the long-read presets take neither pairs nor -us")
         _check_range("-N", self.max_ns, 0, 10**9)
@@ -99,12 +108,28 @@ class ReadModel:
         _check_range("the sum of -d, -i and -s", round(sum(self.rates), 9), 0, HIGHEST_ERROR_RATE)
         if self.quality is not None and not (len(self.quality) == 1 and "!" <= self.quality <= "~"):
             raise OptionError(f"-q must be one quality character, such as 5, not {self.quality!r}")
-        if self.paired and self.fragment_length < self.mean_length:
-            raise OptionError(f"--fragment-length must be at least -m, which is {self.mean_length}")
+        if self.adapter is not None:
+            self._check_adapter(self.adapter)
+        elif self.paired and self.fragment_length < self.mean_length:
+            raise OptionError(
+                f"--fragment-length must be at least -m, which is {self.mean_length}, unless"
+                " --adapter says what is read beyond a fragment"
+            )
+
+    def _check_adapter(self, adapter: str) -> None:
+        if adapter.lower() not in ADAPTERS and not re.fullmatch("(?ai)[ACGT]+(,[ACGT]+)?", adapter):
+            raise OptionError(
+                f"--adapter must be {', '.join(ADAPTERS)}, a sequence of A, C, G and T, or two"
+                f" with a comma between them, not {adapter!r}"
+            )
+        if self.platform or self.skip_correction:
+            raise OptionError("--adapter goes with neither the long-read presets nor -skip")
 
     @classmethod
     def from_preset(cls, preset: str, **changes: Any) -> "ReadModel":
         """Long reads keep the shape of their lengths, if only the mean is changed."""
+        if preset not in PRESETS:
+            raise OptionError(f"the preset must be one of {', '.join(PRESETS)}, not {preset!r}")
         model = PRESETS[preset]
         if model.platform and "mean_length" in changes:
             spread = model.length_sd * changes["mean_length"] / model.mean_length
@@ -132,6 +157,17 @@ class ReadModel:
     @property
     def mates(self) -> int:
         return 2 if self.paired else 1
+
+    @property
+    def has_fragments(self) -> bool:
+        """Otherwise a read is as long as the molecule that it comes from."""
+        return self.paired or self.adapter is not None
+
+    @property
+    def adapters(self) -> tuple[str, str]:
+        """Of the first and the second mate."""
+        sequences = (self.adapter or "").upper().split(",")
+        return ADAPTERS.get(sequences[0].lower(), (sequences[0], sequences[-1]))
 
     def fragments(self, genome_length: int) -> int:
         if self.depth is not None:

@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from fiona_py.errors import InputError, OptionError
 from fiona_py.parallel.runner import open_runner
@@ -53,6 +53,38 @@ class SimulationFiles:
     def named(self) -> dict[str, FilePath]:
         paths = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: path for name, path in paths.items() if path is not None}
+
+
+def simulate_reads(
+    genome: FilePath,
+    output: FilePath,
+    model: ReadModel | None = None,
+    *,
+    mates: FilePath | None = None,
+    truth: FilePath | None = None,
+    snp_rate: float = 0,
+    indel_rate: float = 0,
+    diploid: bool = False,
+    vcf: FilePath | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    tmp_dir: FilePath | None = None,
+) -> SimulationResult:
+    """Write reads of a FASTA genome, whose names state their origins and errors.
+
+    `mates` makes pairs, and takes the second ones. `truth` is a SAM or BAM file to write, and `vcf`
+    one for the variants that are planted in the reads' donor.
+    """
+    model = model or ReadModel()
+    return simulate(
+        genome,
+        SimulationFiles(reads=output, mates=mates, truth=truth, vcf=vcf),
+        model if mates is None else replace(model, paired=True),
+        GenomeModel(snp_rate=snp_rate, indel_rate=indel_rate, diploid=diploid),
+        seed=seed,
+        workers=workers,
+        tmp_dir=tmp_dir,
+    )
 
 
 def simulate(
@@ -135,10 +167,10 @@ def _check_fit_for_reads(
 ) -> None:
     genome_files = files.truth or files.reference or files.donor or files.vcf or files.bed
     amounts = model.reads is not None or model.depth is not None
-    if genome_files or amounts or model.paired or genome_model != GenomeModel():
+    if genome_files or amounts or model.has_fragments or genome_model != GenomeModel():
         raise OptionError(
-            f"{name} holds reads, which only get errors: -n, --depth, pairs, --sam, variants and"
-            " repeats need a FASTA genome"
+            f"{name} holds reads, which only get errors: -n, --depth, pairs, --adapter, --sam,"
+            " variants and repeats need a FASTA genome"
         )
 
 
@@ -199,11 +231,11 @@ def _prepare_genome(
     model = job.model
     number_labels(name, reference.names)
     source = DonorArrays.of(donor, model.max_ns)
-    needed = model.fragment_length if model.paired else model.mean_length
+    needed = model.fragment_length if model.has_fragments else model.mean_length
     if source.segment_lengths[0] < needed:
         raise InputError(
             f"{name}: the longest stretch without a run of N has {source.segment_lengths[0]:,}"
-            f" bases, too few for {'fragments' if model.paired else 'reads'} of {needed:,}"
+            f" bases, too few for {'fragments' if model.has_fragments else 'reads'} of {needed:,}"
         )
     source.save(job.workspace)
     if "truth" in outputs:

@@ -11,11 +11,12 @@ from fiona_py.jit import kernel
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.reads.batch import MAX_READ_BASES, starts_of
 from fiona_py.seqio.reference import Reference
-from fiona_py.seqio.spans import Spans, gather
+from fiona_py.seqio.spans import Spans, gather, join_columns
 from fiona_py.simulate.genome import IS_AMBIGUOUS, Donor
 from fiona_py.simulate.options import ReadModel
 
 FLANK = 10  # shows errors at a read's ends that the neighbouring bases would hide
+_NO_SIGNAL = "G"  # follows the adapter, as on two-colour instruments
 _MOST_REDRAWS = 200
 _FRAGMENTS_TO_TRY = 200  # if none of so many finds a place, the genome is refused
 _LONGEST_LONG_TEMPLATE = MAX_READ_BASES * 9 // 10  # leaves room for insertions
@@ -29,6 +30,7 @@ class Templates:
     begins: Int64s
     ends: Int64s
     counts: Int64s  # a row for each read, by kind of edit
+    adapter_begins: Int64s  # as `ends`, unless the read goes on beyond its fragment
 
     @property
     def read_lengths(self) -> Int64s:
@@ -122,7 +124,8 @@ def _draw_templates(
     source: DonorArrays, model: ReadModel, fragments: int, rng: np.random.RandomState
 ) -> tuple[Templates, Stretches] | None:
     """None if no fragment finds a place."""
-    longest = int(source.segment_lengths[0])
+    room = int(source.segment_lengths[0])
+    longest = MAX_READ_BASES if model.adapter else room  # an amplicon may be shorter than a read
     lengths = draw_lengths(model, fragments * model.mates, longest, rng)
     counts = draw_counts(model, lengths, rng)
     spans = lengths - counts[:, INSERTION] + counts[:, DELETION]
@@ -130,30 +133,48 @@ def _draw_templates(
     spans = np.minimum(spans, longest).reshape(fragments, model.mates)
 
     sizes = spans.max(axis=1)
-    if model.paired:
+    if model.has_fragments:
         drawn = np.rint(rng.normal(model.fragment_length, model.fragment_sd, fragments))
-        sizes = np.clip(drawn.astype(np.int64), sizes, longest)
+        sizes = np.clip(drawn.astype(np.int64), 1 if model.adapter else sizes, room)
+    inserts = np.minimum(spans, sizes[:, np.newaxis])
     reverse = rng.randint(2, size=(fragments, 1)) != np.arange(model.mates)
-    offsets = np.where(reverse, sizes[:, np.newaxis] - spans, 0)
-    begins, is_placed = _draw_begins(source, sizes, offsets, spans, model.max_ns, rng)
+    offsets = np.where(reverse, sizes[:, np.newaxis] - inserts, 0)
+    begins, is_placed = _draw_begins(source, sizes, offsets, inserts, model.max_ns, rng)
     while not is_placed.all():
         if not is_placed.any():
             return None
         # No place suits these lengths, so the fragments take those of others, and are placed anew.
         lost = np.flatnonzero(~is_placed)
         others = rng.choice(np.flatnonzero(is_placed), len(lost))
-        for column in (counts.reshape(fragments, -1), spans, sizes, reverse, offsets):
+        for column in (counts.reshape(fragments, -1), spans, inserts, sizes, reverse, offsets):
             column[lost] = column[others]
         begins[lost], is_placed[lost] = _draw_begins(
-            source, sizes[lost], offsets[lost], spans[lost], model.max_ns, rng
+            source, sizes[lost], offsets[lost], inserts[lost], model.max_ns, rng
         )
     begins = begins.ravel()
 
     contigs = np.searchsorted(source.contig_starts, begins, side="right") - 1
-    places = Stretches(contigs, begins, begins + spans.ravel(), reverse.ravel())
+    places = Stretches(contigs, begins, begins + inserts.ravel(), reverse.ravel())
     windows = places.widened(source.contig_starts)
     leading = np.where(places.reverse, windows.ends - places.ends, places.begins - windows.begins)
-    return Templates(windows.spell(source.bases), leading, leading + spans.ravel(), counts), windows
+    ends, adapter_begins = leading + spans.ravel(), leading + inserts.ravel()
+    bases = windows.spell(source.bases)
+    if model.adapter:
+        bases = _with_adapters(bases, adapter_begins, ends, model)
+    return Templates(bases, leading, ends, counts, adapter_begins), windows
+
+
+def _with_adapters(windows: Spans, begins: Int64s, ends: Int64s, model: ReadModel) -> Spans:
+    """Where a template goes on beyond `begins`, the rest of its window is the mate's adapter."""
+    is_read_through = ends > begins
+    lengths = (ends - begins + FLANK) * is_read_through
+    texts = [adapter.ljust(lengths.max(), _NO_SIGNAL).encode() for adapter in model.adapters]
+    tails = Spans.of(texts)[np.arange(len(windows)) % model.mates]
+    kept = np.where(is_read_through, windows.begins + begins, windows.ends)
+    return join_columns(
+        Spans(windows.data, windows.begins, kept),
+        Spans(tails.data, tails.begins, tails.begins + lengths),
+    )
 
 
 def _draw_begins(

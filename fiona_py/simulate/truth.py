@@ -20,15 +20,22 @@ from fiona_py.seqio.spans import Spans, join_columns
 
 TRUE_MAPQ = 60
 _END = -1
-_MATCH = 0  # insertions and deletions have the same numbers in BAM as in edit scripts
+_MATCH, _SOFT_CLIP = (
+    0,
+    4,
+)  # insertions and deletions have the same numbers in BAM as in edit scripts
 
 
 def true_hits(
     origins: Origins, contigs: Int64s, scripts: EditScripts, lengths: Int64s, paired: bool
 ) -> Hits:
-    """A row for each entry of `contigs`, which is empty for random reads."""
+    """A row for each entry of `contigs`, which is empty for random reads.
+
+    Bases that a read has beyond its script are an adapter, and are soft-clipped.
+    """
     reads = np.arange(len(contigs))
-    owners, kinds, sizes = _operations(scripts, lengths)
+    aligned = scripts.bases_before(np.arange(len(lengths)), scripts.ends + 1)
+    owners, kinds, sizes = _operations(scripts, aligned, lengths - aligned)
     order = np.lexsort((np.where(origins.reverse[owners], -1, 1) * np.arange(len(owners)), owners))
     cigar_starts = np.searchsorted(owners, np.arange(len(contigs) + 1))
     return Hits(
@@ -73,20 +80,23 @@ def true_differences(hits: Hits, scripts: EditScripts, reference: Contigs) -> Di
     return Differences(hits.errors, text.data, np.append(0, text.ends[kinds == _END]))
 
 
-def _operations(scripts: EditScripts, lengths: Int64s) -> tuple[Int64s, Int64s, Int64s]:
+def _operations(
+    scripts: EditScripts, lengths: Int64s, clips: Int64s
+) -> tuple[Int64s, Int64s, Int64s]:
     """Each CIGAR operation's read, kind and size, in the read's direction."""
     is_gap = scripts.edits[:, KIND] != SUBSTITUTION
     gaps, gap_owners = scripts.edits[is_gap], scripts.owners[is_gap]
-    # An empty gap closes each read, so that every stretch of matches has a gap after it.
+    # A clip, mostly empty, closes each read, so that every stretch of matches has a gap after it.
     reads = np.arange(len(lengths))
     closing = np.searchsorted(gap_owners, reads, side="right")
     owners = np.insert(gap_owners, closing, reads)
-    kinds = np.insert(gaps[:, KIND], closing, _MATCH)
+    kinds = np.insert(gaps[:, KIND], closing, _SOFT_CLIP)
     places = np.insert(gaps[:, IN_READ], closing, lengths)
-    resumed = np.where(kinds == _MATCH, 0, places + (kinds == INSERTION))
+    resumed = np.where(kinds == _SOFT_CLIP, 0, places + (kinds == INSERTION))
 
-    sizes = np.column_stack([places - np.roll(resumed, 1), kinds != _MATCH]).ravel()
+    gap_sizes = np.where(kinds == _SOFT_CLIP, clips[owners], 1)
+    sizes = np.column_stack([places - np.roll(resumed, 1), gap_sizes]).ravel()
     kinds = np.column_stack([np.full_like(kinds, _MATCH), kinds]).ravel()
     owners, kinds, sizes = (column[sizes > 0] for column in (owners.repeat(2), kinds, sizes))
-    firsts = np.flatnonzero(np.diff(3 * owners + kinds, prepend=-1))
+    firsts = np.flatnonzero(np.diff(owners << 4 | kinds, prepend=-1))
     return owners[firsts], kinds[firsts], np.add.reduceat(sizes, firsts)
