@@ -35,6 +35,27 @@ logger = logging.getLogger(__name__)
 LARGEST_SHIFT = 10**9
 
 
+def score_mapping(
+    reads: FilePath,
+    hits: FilePath,
+    *,
+    mates: FilePath | None = None,
+    shift: int = NEAR,
+    repeats: FilePath | None = None,
+    variants: FilePath | None = None,
+    workers: int | None = None,
+) -> MappingScore:
+    """Score `hits`, a SAM or BAM file, against the origins in the names of simulated `reads`.
+
+    `repeats` is a BED file of repeat copies, and `variants` a VCF file of the planted variants.
+    """
+    result = score(
+        reads, hits, mates=mates, shift=shift, repeats=repeats, variants=variants, workers=workers
+    )
+    assert result.mapping is not None
+    return result.mapping
+
+
 def score(
     reads: FilePath | None = None,
     hits: FilePath | None = None,
