@@ -3,8 +3,10 @@
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.jit import helper, inline_helper, kernel
+from fiona_py.jit import helper, kernel
 from fiona_py.seqio.bytes_ops import find_byte
+from fiona_py.seqio.reads.bam import layout
+from fiona_py.seqio.reads.bam.layout import TYPE_AT, VALUE_AT, get_integer, get_unsigned, tag_code
 from fiona_py.seqio.sam.flags import REVERSE, SECONDARY, UNMAPPED
 from fiona_py.seqio.spans import read_decimal
 
@@ -25,13 +27,9 @@ FAULTS = {
 
 _MATCH, _INSERT, _DELETE, _SKIP, _SOFT, _HARD, _PAD, _EQUAL, _DIFFERENT = range(9)
 _OPERATIONS = np.array([b"MIDNSHP=X".find(byte) for byte in range(256)])
-_NIBBLES = np.frombuffer(b"=ACMGRSVTWYHKDBN", np.uint8)
 _TAB, _LINE_FEED, _RETURN, _STAR, _COMMA, _SEMICOLON, _MINUS, _CARET = b"\t\n\r*,;-^"
-_A, _B, _H, _Z = b"ABHZ"
-_NM, _MD, _XA = (int.from_bytes(tag, "little") for tag in (b"NM", b"MD", b"XA"))
-_TAG_SIZES = np.zeros(256, np.int64)
-_TAG_SIZES[list(b"AcCsSiIf")] = 1, 1, 1, 2, 2, 4, 4, 4
-_BAM_FIXED_BYTES = 32
+_A, _Z = b"AZ"
+_NM, _MD, _XA = map(tag_code, ("NM", "MD", "XA"))
 
 Outcome = tuple[int, int, int]  # rows filled, whole records parsed, and the fault or 0
 
@@ -50,7 +48,7 @@ def parse_sam(text: Bytes, alternatives: bool, table: Int64s) -> Outcome:
             others = others_end = 0
             distance = mismatches = -1
             while tags + 5 < stop:
-                tag, tag_end = _little_endian(text, tags, 2), find_byte(text, _TAB, tags, stop)
+                tag, tag_end = get_unsigned(text, tags, 2), find_byte(text, _TAB, tags, stop)
                 if tag == _NM:
                     distance, _ = read_decimal(text, tags + 5, tag_end)
                 elif tag == _MD:
@@ -97,87 +95,49 @@ def _read_sam_fields(text: Bytes, at: int, stop: int, table: Int64s, row: int) -
 
 
 @kernel
-def whole_bam_records(data: Bytes) -> tuple[int, int]:
-    """How many records are complete, and their bytes."""
-    at = records = 0
-    while at + 4 <= len(data) and at + 4 + _little_endian(data, at, 4) <= len(data):
-        at += 4 + _little_endian(data, at, 4)
-        records += 1
-    return records, at
-
-
-@kernel
 def parse_bam(
     data: Bytes, contigs: int, alternatives: bool, table: Int64s, letters: Bytes
 ) -> Outcome:
+    """`data` holds complete records."""
     at = row = records = decoded = 0
     while at < len(data):
-        stop = at + 4 + _little_endian(data, at, 4)
-        name = at + 4 + _BAM_FIXED_BYTES
-        if name > stop:
-            return row, records, _DAMAGED
-        contig, length = np.int32(_little_endian(data, at + 4, 4)), _little_endian(data, at + 20, 4)
-        cigar = name + _little_endian(data, at + 12, 1)
-        packed = cigar + 4 * _little_endian(data, at + 16, 2)
-        tags = packed + (length + 1) // 2 + length
-        if tags > stop or cigar == name or contig >= contigs:
+        parts = layout.parts_of(data, at)
+        record, name, cigar, sequence, scores, tag, stop = parts
+        contig = get_integer(data, record + layout.CONTIG_AT, layout.INTEGER)
+        if not layout.is_sound(data, parts) or contig >= contigs:
             return row, records, _DAMAGED
         table[NAME, row], table[NAME_END, row] = name, cigar - 1
-        table[FLAG, row] = _little_endian(data, at + 18, 2) | UNMAPPED * (contig < 0)
+        table[FLAG, row] = get_unsigned(data, record + layout.FLAG_AT, 2) | UNMAPPED * (contig < 0)
         table[CONTIG_NUMBER, row] = contig
-        table[BEGIN, row] = np.int32(_little_endian(data, at + 8, 4))
-        for word in range(cigar, packed, 4):
-            operation = _little_endian(data, word, 4)
+        table[BEGIN, row] = get_integer(data, record + layout.POSITION_AT, layout.INTEGER)
+        for word in range(cigar, sequence, 4):
+            operation = get_unsigned(data, word, 4)
             if not _add_operation(operation & 15, operation >> 4, table, row):
                 return row, records, _BAD_CIGAR
+        codes, length = data[sequence:scores], tag - scores
         for base in range(length):
-            nibble = np.int64(data[packed + (base >> 1)]) >> (4 - 4 * (base & 1)) & 15
-            letters[decoded + base] = _NIBBLES[nibble]
+            letters[decoded + base] = layout.LETTERS[layout.base_code(codes, base)]
         table[BASES, row], table[BASES_END, row] = decoded, decoded + length
         decoded += length
 
         others = others_end = 0
         distance = mismatches = -1
-        while tags < stop:
-            tag_end = _end_of_bam_tag(data, tags, stop)
-            if tag_end > stop:
-                return row, records, _DAMAGED
-            tag, kind = _little_endian(data, tags, 2), data[tags + 2]
-            if tag == _NM:
-                distance = _little_endian(data, tags + 3, _TAG_SIZES[kind])
-            elif tag == _MD:
-                mismatches = _mismatches_in_md(data, tags + 3, tag_end - 1)
-            elif tag == _XA and kind == _Z and alternatives:
-                others, others_end = tags + 3, tag_end - 1
-            tags = tag_end
+        while tag < stop:
+            code, kind = get_unsigned(data, tag, 2), data[tag + TYPE_AT]
+            end = layout.tag_end(data, tag, stop)
+            if code == _NM and layout.IS_INTEGER[kind]:
+                distance = get_integer(data, tag + VALUE_AT, kind)
+            elif code == _MD:
+                mismatches = _mismatches_in_md(data, tag + VALUE_AT, end - 1)
+            elif code == _XA and kind == layout.TEXT and alternatives:
+                others, others_end = tag + VALUE_AT, end - 1
+            tag = end
         fault, row = _finish(data, distance, mismatches, others, others_end, table, row)
         if fault:
             return row, records, fault
         at = stop
         records += 1
     return row, records, 0
-
-
-@helper
-def _end_of_bam_tag(data: Bytes, at: int, stop: int) -> int:
-    """Past `stop` if the tag is damaged."""
-    if at + 3 < stop:
-        kind = data[at + 2]
-        if _TAG_SIZES[kind]:
-            return at + 3 + _TAG_SIZES[kind]
-        if kind in (_Z, _H):
-            return find_byte(data, 0, at + 3, stop) + 1
-        if kind == _B and at + 8 <= stop:
-            return at + 8 + _TAG_SIZES[data[at + 3]] * _little_endian(data, at + 4, 4)
-    return stop + 1
-
-
-@inline_helper
-def _little_endian(data: Bytes, at: int, size: int) -> int:
-    number = 0
-    for index in range(size):
-        number |= int(np.int64(data[at + index])) << 8 * index
-    return number
 
 
 @helper

@@ -5,7 +5,6 @@ A file is cut into chunks of whole records, which can be parsed here or in a wor
 
 import io
 import re
-import struct
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,7 +13,10 @@ import numpy as np
 
 from fiona_py.arrays import Int64s
 from fiona_py.errors import InputError
+from fiona_py.seqio.reads.bam.header import SIGNATURE, BamHeader, says_sorted_by_position
+from fiona_py.seqio.reads.bam.layout import MAX_RECORD_BYTES, whole_records
 from fiona_py.seqio.reads.reader import record_error
+from fiona_py.seqio.reads.records import RecordError
 from fiona_py.seqio.sam import alignment_kernels as parser
 from fiona_py.seqio.sam.header import sam_contig_name
 from fiona_py.seqio.spans import Spans, distinct
@@ -22,10 +24,8 @@ from fiona_py.seqio.streams.inputs import open_input
 from fiona_py.seqio.streams.paths import FilePath, input_name
 
 CHUNK_BYTES = 1 << 22
-LARGEST_RECORD_BYTES = 1 << 27
 
 _SAM_START = re.compile(rb"@(HD|SQ|RG|PG|CO)\t|[^@>\t\n][^\t\n]*\t\d+\t")
-_BAM_START = b"BAM\x01"
 
 
 @dataclass(frozen=True)
@@ -117,10 +117,10 @@ class AlignmentReader:
         if head and not holds_alignments(stream):
             hint = ": convert CRAM with samtools view -b" if head.startswith(b"CRAM") else ""
             raise InputError(f"{name}: this is neither SAM nor BAM{hint}")
-        self._is_bam = head.startswith(_BAM_START)
+        self._is_bam = head.startswith(SIGNATURE)
         self.contig_lengths: dict[str, int] = {}  # as the header states them
         header = self._read_bam_header() if self._is_bam else self._read_sam_header()
-        self.is_sorted_by_position = bool(re.match(rb"@HD.*\tSO:coordinate", header))
+        self.is_sorted_by_position = says_sorted_by_position(header)
 
     def __iter__(self) -> Iterator[AlignmentBatch]:
         return (chunk.parse() for chunk in self.chunks())
@@ -132,14 +132,14 @@ class AlignmentReader:
             piece = self._stream.read(self._chunk_bytes)
             data += piece if piece or self._is_bam or not data else b"\n"
             if self._is_bam:
-                records, size = parser.whole_bam_records(np.frombuffer(data, np.uint8))
+                records, size = whole_records(np.frombuffer(data, np.uint8))
             else:
                 records, size = data.count(b"\n"), data.rfind(b"\n") + 1
             if records:
                 rest = data[size:]
                 yield Chunk(self.name, records_before, records, data[:size], bam_contigs)
                 data, records_before = rest, records_before + records
-            if len(data) > LARGEST_RECORD_BYTES or (data and not piece):
+            if len(data) > MAX_RECORD_BYTES or (data and not piece):
                 raise record_error(self.name, records_before, b"", "it is damaged or cut off")
             if not piece:
                 return
@@ -154,27 +154,18 @@ class AlignmentReader:
         return b"".join(lines)
 
     def _read_bam_header(self) -> bytes:
-        def take(count: int) -> bytes:
-            data = self._stream.read(min(count, LARGEST_RECORD_BYTES))
-            if len(data) < count:
-                raise InputError(f"{self.name}: the BAM header is damaged or cut off")
-            return data
-
-        def number() -> int:
-            return struct.unpack("<I", take(4))[0]
-
-        take(len(_BAM_START))
-        text = take(number())
-        for _ in range(number()):
-            name = take(number()).rstrip(b"\0").decode(errors="replace")
-            self.contig_lengths[name] = number()
-        return text
+        try:
+            header = BamHeader.read(self._stream)
+        except RecordError:
+            raise InputError(f"{self.name}: the BAM header is damaged or cut off") from None
+        self.contig_lengths.update(header.contig_lengths())
+        return header.text
 
 
 def holds_alignments(stream: io.BufferedReader) -> bool:
     """Whether a stream fresh from `open_input` is SAM or BAM."""
     head = stream.peek()
-    return head.startswith(_BAM_START) or bool(_SAM_START.match(head))
+    return head.startswith(SIGNATURE) or bool(_SAM_START.match(head))
 
 
 @contextmanager

@@ -2,10 +2,10 @@
 
 import logging
 import re
-import struct
 from dataclasses import replace
 
 from fiona_py.errors import InputError, OptionError
+from fiona_py.seqio.reads.bam.header import BamHeader
 from fiona_py.seqio.reference import Reference
 from fiona_py.version import __version__
 
@@ -76,9 +76,4 @@ def format_header(
     command = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in command)
     lines.append(f"@PG\tID:fiona-py\tPN:fiona-py\tVN:{__version__}\tCL:{command}\n")
     text = "\n".join(lines).encode()
-    if not as_bam:
-        return text
-    parts = [b"BAM\1", struct.pack("<i", len(text)), text, struct.pack("<i", len(contigs))]
-    for name, length in contigs:
-        parts.append(struct.pack(f"<i{len(name) + 1}si", len(name) + 1, name.encode(), length))
-    return b"".join(parts)
+    return BamHeader.of(text, contigs).encoded() if as_bam else text

@@ -8,6 +8,7 @@ import numpy as np
 from fiona_py.arrays import Bytes, Int64s, UInt32s
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.seqio.bytes_ops import copy_bytes
+from fiona_py.seqio.reads.bam.layout import CODES, NO_QUALITY, put_unsigned
 from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.sam.flags import REVERSE, SECONDARY, UNMAPPED
 from fiona_py.seqio.sam.hits import Hits
@@ -35,8 +36,6 @@ _TAB, _NEWLINE, _STAR, _EQUALS = b"\t\n*="
 _OPERATIONS = np.frombuffer(b"MIDNS", np.uint8)
 _SAM_NM, _SAM_MD = (np.frombuffer(tag, np.uint8) for tag in (b"\tNM:i:", b"\tMD:Z:"))
 _BAM_NM, _BAM_MD, _BAM_CG = (np.frombuffer(tag, np.uint8) for tag in (b"NMi", b"MDZ", b"CGBI"))
-_BAM_CODES = np.full(256, 15, np.uint8)
-_BAM_CODES[list(b"=ACMGRSVTWYHKDBN")] = np.arange(16)
 
 
 class SamStyle(NamedTuple):
@@ -159,7 +158,7 @@ def _put_qualities(
 ) -> int:
     if count == 0 or len(qualities) == 0:
         for index in range(count if as_bam else 1):
-            text[at + index] = 0xFF if as_bam else _STAR
+            text[at + index] = NO_QUALITY if as_bam else _STAR
         return at + (count if as_bam else 1)
     offset = 33 if as_bam else 0
     if is_reverse:
@@ -230,8 +229,8 @@ def _put_bam_fields(
     else:
         at = _put_operations(text, at, record, cigars)
     for index in range(0, shown, 2):
-        second = _BAM_CODES[letters[np.uint64(index + 1)]] if index + 1 < shown else 0
-        at = put_byte(text, at, _BAM_CODES[letters[np.uint64(index)]] << 4 | second)
+        second = CODES[letters[np.uint64(index + 1)]] if index + 1 < shown else 0
+        at = put_byte(text, at, CODES[letters[np.uint64(index)]] << 4 | second)
     return at
 
 
@@ -244,9 +243,7 @@ def _put_operations(text: Bytes, at: int, record: Any, cigars: UInt32s) -> int:
 
 @inline_helper
 def _put_word(text: Bytes, at: int, word: int) -> int:
-    for index in range(4):
-        at = put_byte(text, at, word >> 8 * index & 0xFF)
-    return at
+    return put_unsigned(text, at, 4, word)
 
 
 @inline_helper

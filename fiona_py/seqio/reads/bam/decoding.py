@@ -15,15 +15,16 @@ from fiona_py.seqio.reads.bam.header import DAMAGED, BamHeader
 from fiona_py.seqio.reads.bam.layout import (
     COMPLEMENT_CODES,
     FLAG_AT,
-    LENGTH_AT,
     LETTERS,
     NAME_AT,
-    NAME_BYTES_AT,
     NO_QUALITY,
     SIZE_BYTES,
     TAG_CODES,
-    after_cigar,
+    base_code,
     get_unsigned,
+    is_sound,
+    parts_of,
+    record_end,
     tag_end,
     tag_name,
 )
@@ -40,7 +41,6 @@ from fiona_py.seqio.sam.flags import (
 )
 from fiona_py.seqio.streams.inputs import PIECE_BYTES, InputStream, StreamError
 
-_MAX_RECORD_BYTES = 64 * MAX_READ_BASES
 _NEEDS_DATA, _IS_DAMAGED, _IS_TOO_LONG, _HAS_MIXED_QUALITIES = range(4)
 _CAUSES = {
     _IS_DAMAGED: DAMAGED,
@@ -187,43 +187,27 @@ def guess_record(data: Bytes, first: int) -> int:
 @inline_helper
 def _after_record(data: Bytes, at: int) -> int:
     """-1 if it is none, and past the data if it may be cut off."""
-    record = at + SIZE_BYTES
-    if record + NAME_AT > len(data):
-        return len(data) + 1
-    stop = record + get_unsigned(data, at, SIZE_BYTES)
-    if stop > len(data):
-        return stop if stop - record <= _MAX_RECORD_BYTES else -1
-    name, length = record + NAME_AT, get_unsigned(data, record + LENGTH_AT, 4)
-    name_end = name + get_unsigned(data, record + NAME_BYTES_AT, 1) - 1
-    tag = after_cigar(data, record) + (length + 1) // 2 + length
-    if tag > stop or name_end <= name or find_byte(data, 0, name, stop) != name_end:
-        return -1
-    while tag < stop:
-        tag = tag_end(data, tag, stop)
-    return stop if tag == stop else -1
+    stop = record_end(data, at)
+    if not 0 <= stop <= len(data):
+        return stop
+    parts = parts_of(data, at)
+    has_name = parts.cigar - parts.name > 1
+    is_record = has_name and find_byte(data, 0, parts.name, stop) == parts.cigar - 1
+    return stop if is_record and is_sound(data, parts) else -1
 
 
 @kernel
 def _decode(data: Bytes, room: _Room, findings: BamFindings) -> tuple[int, int, int]:
     """Returns why it stopped, the bytes that it used, and the number of reads."""
     at = count = 0
-    while at + SIZE_BYTES <= len(data):
-        record, size = at + SIZE_BYTES, get_unsigned(data, at, SIZE_BYTES)
-        stop = record + size
-        if size <= NAME_AT or size > _MAX_RECORD_BYTES:
+    while record_end(data, at) <= len(data):
+        if record_end(data, at) < 0:
             return _IS_DAMAGED, at, count
-        if stop > len(data):
-            break
-        flag, length = (
-            get_unsigned(data, record + FLAG_AT, 2),
-            get_unsigned(data, record + LENGTH_AT, 4),
-        )
-        name_end = record + NAME_AT + get_unsigned(data, record + NAME_BYTES_AT, 1) - 1
-        sequence = after_cigar(data, record)
-        scores = sequence + (length + 1) // 2
-        tags = scores + length
-        if tags > stop or name_end < record + NAME_AT or data[name_end]:
+        parts = parts_of(data, at)
+        if not is_sound(data, parts):
             return _IS_DAMAGED, at, count
+        record, name, cigar, sequence, scores, tags, stop = parts
+        flag, length = get_unsigned(data, record + FLAG_AT, 2), tags - scores
         is_primary = not flag & (SECONDARY | SUPPLEMENTARY)
         findings.aligned[0] += not (is_primary and flag & UNMAPPED)
         if is_primary:
@@ -233,9 +217,8 @@ def _decode(data: Bytes, room: _Room, findings: BamFindings) -> tuple[int, int, 
                 findings.has_qualities[0] = data[scores] != NO_QUALITY
             if length and findings.has_qualities[0] != (data[scores] != NO_QUALITY):
                 return _HAS_MIXED_QUALITIES, at, count
-            if not _note_tags(data, tags, stop, findings):
-                return _IS_DAMAGED, at, count
-            _put_name(data, record + NAME_AT, name_end, flag, room.headers, count)
+            _note_tags(data, tags, stop, findings)
+            _put_name(data, name, cigar - 1, flag, room.headers, count)
             _put_read(data[sequence:scores], data[scores:tags], flag & REVERSE != 0, room, count)
             fields = room.fields
             end = copy_bytes(fields.data, fields.starts[count], data, record, sequence - record)
@@ -247,14 +230,10 @@ def _decode(data: Bytes, room: _Room, findings: BamFindings) -> tuple[int, int, 
 
 
 @inline_helper
-def _note_tags(data: Bytes, tag: int, stop: int, findings: BamFindings) -> bool:
+def _note_tags(data: Bytes, tag: int, stop: int, findings: BamFindings) -> None:
     while tag < stop:
-        end = tag_end(data, tag, stop)
-        if end > stop:
-            return False
         findings.has_tag[get_unsigned(data, tag, 2)] = True
-        tag = end
-    return True
+        tag = tag_end(data, tag, stop)
 
 
 @inline_helper
@@ -279,11 +258,11 @@ def _put_read(sequence: Bytes, scores: Bytes, is_reverse: bool, room: _Room, rea
     )
     if is_reverse:
         for i in range(length):
-            bases[length - 1 - i] = LETTERS[COMPLEMENT_CODES[sequence[i >> 1] >> (~i & 1) * 4 & 15]]
+            bases[length - 1 - i] = LETTERS[COMPLEMENT_CODES[base_code(sequence, i)]]
             qualities[length - 1 - i] = min(scores[i] + 33, 255)
     else:
         for i in range(length):
-            bases[i] = LETTERS[sequence[i >> 1] >> (~i & 1) * 4 & 15]
+            bases[i] = LETTERS[base_code(sequence, i)]
         for i in range(length):
             qualities[i] = min(scores[i] + 33, 255)
     room.bases.starts[read + 1] = start + length

@@ -9,10 +9,10 @@ from fiona_py.jit import kernel
 from fiona_py.seqio.bytes_ops import copy_bytes, find_byte
 from fiona_py.seqio.reads.bam.header import BamHeader
 from fiona_py.seqio.reads.bam.layout import (
+    CODES,
     COMPLEMENT_CODES,
     FLAG_AT,
     LENGTH_AT,
-    LETTERS,
     NO_QUALITY,
     SIZE_BYTES,
     after_cigar,
@@ -23,8 +23,6 @@ from fiona_py.seqio.reads.batch import Column, ReadBatch
 from fiona_py.seqio.sam.flags import REVERSE
 from fiona_py.seqio.spans import Spans, join_columns
 
-_CODES = np.full(256, 15, np.uint8)
-_CODES[LETTERS] = range(16)
 _TAB, _LINE_FEED = b"\t\n"
 _FIELDS_BEFORE_TAGS = 11
 
@@ -71,7 +69,7 @@ def _encode(fields: Column, bases: Column, qualities: Bytes, records: Bytes) -> 
         scores = sequence + code_bytes
         for i in range(length):
             source = np.uint64(start + (length - 1 - i if is_reverse else i))
-            code = _CODES[bases.data[source]]
+            code = CODES[bases.data[source]]
             code = COMPLEMENT_CODES[code] if is_reverse else code
             byte = np.uint64(sequence + (i >> 1))
             records[byte] = records[byte] | code if i & 1 else code << 4

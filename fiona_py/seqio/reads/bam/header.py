@@ -1,8 +1,10 @@
 """The header of a BAM file."""
 
+import io
 import itertools
 import re
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
@@ -10,7 +12,7 @@ from fiona_py.seqio.reads.records import RecordError
 from fiona_py.version import __version__
 
 DAMAGED = "the BAM record or header is damaged or cut off"
-_SIGNATURE = b"BAM\x01"
+SIGNATURE = b"BAM\x01"
 _READ_BYTES = 1 << 20
 
 
@@ -20,8 +22,16 @@ class BamHeader:
     contigs: bytes  # as stored, with their count
 
     @classmethod
+    def of(cls, text: bytes, contigs: Sequence[tuple[str, int]] = ()) -> "BamHeader":
+        parts = [struct.pack("<i", len(contigs))]
+        for name, length in contigs:
+            ended = name.encode() + b"\0"
+            parts += [struct.pack("<i", len(ended)), ended, struct.pack("<i", length)]
+        return cls(text, b"".join(parts))
+
+    @classmethod
     def read(cls, stream: BinaryIO) -> "BamHeader":
-        _exactly(stream, len(_SIGNATURE))
+        _exactly(stream, len(SIGNATURE))
         text = _exactly(stream, _count(_exactly(stream, 4)))
         contigs = [_exactly(stream, 4)]
         for _ in range(_count(contigs[0])):
@@ -29,8 +39,15 @@ class BamHeader:
             contigs += [name_bytes, _exactly(stream, _count(name_bytes) + 4)]
         return cls(text.rstrip(b"\0"), b"".join(contigs))
 
+    def contig_lengths(self) -> list[tuple[str, int]]:
+        stream, contigs = io.BytesIO(self.contigs), []
+        for _ in range(_count(stream.read(4))):
+            name = stream.read(_count(stream.read(4))).rstrip(b"\0").decode(errors="replace")
+            contigs.append((name, int.from_bytes(stream.read(4), "little")))
+        return contigs
+
     def encoded(self) -> bytes:
-        return _SIGNATURE + struct.pack("<i", len(self.text)) + self.text + self.contigs
+        return SIGNATURE + struct.pack("<i", len(self.text)) + self.text + self.contigs
 
     def with_our_program(self) -> "BamHeader":
         """The line has no command, so that the file does not depend on workers or paths."""
@@ -45,6 +62,10 @@ class BamHeader:
         ]
         fields += [b"PP:" + name for name in taken[-1:]] + [b"VN:" + __version__.encode()]
         return replace(self, text=b"\n".join([*lines, b"\t".join(fields), b""]))
+
+
+def says_sorted_by_position(header_text: bytes) -> bool:
+    return bool(re.match(rb"@HD.*\tSO:coordinate", header_text))
 
 
 def _count(data: bytes) -> int:
