@@ -130,6 +130,12 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
     metavar="RG,RX|all",
     help="Put these tags of SAM or BAM input into the FASTQ comments, as for bwa mem -C.",
 )
+@click.option(
+    "--reference",
+    type=options.FILE,
+    metavar="FASTA",
+    help="The reference that CRAM input was made with; it serves only to decode that.",
+)
 @click.option("--json", type=options.FILE, metavar="FILE", help="Write the figures as JSON.")
 @click.option("--report", type=options.FILE, metavar="FILE.html", help="Write a page with charts.")
 @click.option("--multiqc", type=options.FILE, metavar="DIR", help="Write files for MultiQC.")
@@ -212,7 +218,7 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
 def command(input: str, output: str, no_mask_repeats: bool, **given: Any) -> None:
     """Correct substitutions and indels in the reads of IN, and write them all to OUT.
 
-    IN is FASTQ, FASTA, SFF or unaligned SAM or BAM, plain or compressed. OUT is FASTQ, FASTA, SAM
+    IN is FASTQ, FASTA, SFF, SAM, BAM or CRAM, plain or compressed. OUT is FASTQ, FASTA, SAM
     or BAM, and compressed, as its extension says. Either can be - for a standard stream.
     IN can also be a folder of such files.
     """

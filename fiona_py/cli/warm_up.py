@@ -32,6 +32,8 @@ RUNS = {
         "flows.sff flows.fq",
         "tagged.sam tagged.bam --correction-infos",
         "tagged.bam tagged.fq --comment-tags all -nt 2",
+        "tagged.fq tagged.out.fq",
+        "sorted.sam sorted.fq",
     ],
     "map": [
         "genome.fa 1.fq 2.fq -ll 500 -le 200 -o pairs.bam",
@@ -64,6 +66,9 @@ RUNS = {
         "genome.fa 1.fq unique.sam --gold gold.gsi",
     ],
 }
+_SORTED_PAIR = "@HD\tVN:1.6\tSO:coordinate\n" + "".join(
+    f"pair\t{flag}\t*\t0\t0\t*\t*\t0\t0\tACGT\tIIII\n" for flag in (141, 77)
+)
 
 
 def run_all_commands() -> None:
@@ -75,6 +80,7 @@ def run_all_commands() -> None:
                 _run_silently(f"{name} {arguments}".split())
             if name == "simulate":
                 _write_tagged_reads(Path("1.fq"), Path("tagged.sam"))
+                Path("sorted.sam").write_text(_SORTED_PAIR)
                 _write_flowgram(Path("flows.sff"))
         HomologyTable("genome.hom").homologs(_first_contig(Path("genome.fa")), 0)
 

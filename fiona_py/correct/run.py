@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from fiona_py.arrays import Int64s
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output.figures import estimates_of, rounds_of, spectrum_of, warnings_of
 from fiona_py.correct.output.findings import findings_of
-from fiona_py.correct.output.formats import ALL_TAGS, FileFormat, parse_tag_names
+from fiona_py.correct.output.formats import FileFormat, parse_tag_names
 from fiona_py.correct.output.multiqc import sample_name
 from fiona_py.correct.output.rendering import POSITION_BINS, BlockCounts, Rendering
 from fiona_py.correct.output.report_files import ReportFiles
@@ -33,6 +34,7 @@ from fiona_py.correct.pipeline.workers import make_budget, open_workers
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.parallel.resources import PeakMemory
 from fiona_py.parallel.runner import Runner, check_cluster
+from fiona_py.seqio.reads.bam.decoding import BamOptions
 from fiona_py.seqio.streams.outputs import Output, check_outputs, open_outputs
 from fiona_py.seqio.streams.paths import FilePath, check_distinct_inputs
 
@@ -48,6 +50,7 @@ def correct_file(
     quality_encoding: str | None = None,
     correction_infos: bool = False,
     comment_tags: str | Sequence[str] = (),
+    reference: FilePath | None = None,
     workers: int | None = None,
     memory: int | None = None,
     tmp_dir: FilePath | None = None,
@@ -65,6 +68,7 @@ def correct_file(
     or a Dask client. `json` and `report` (HTML) are files to write, and `multiqc` is a folder.
     `comment_tags` names the tags of SAM or BAM input that go into FASTQ comments, or is "all".
     An input may be a folder. `force` allows an output that holds the input's mates.
+    `reference` is the FASTA file that CRAM input was made with.
     """
     start, options = time.perf_counter(), options or CorrectionOptions()
     sources = group_sources([(input, output), *lanes], paired, interleaved)
@@ -74,8 +78,9 @@ def correct_file(
     reading = Reading(interleaved, quality_encoding, parse_tag_names(comment_tags or ()), cluster)
     for path in outputs:
         FileFormat.of(path, True, ())
-    check_distinct_inputs(inputs)
-    check_outputs([*outputs, *reports.checkable_paths()], inputs)
+    read_files = [*inputs, reference] if reference else inputs
+    check_distinct_inputs(read_files)
+    check_outputs([*outputs, *reports.checkable_paths()], read_files)
     if not force:
         check_raw_reads_stay(sources)
     budget = make_budget(workers, memory, cluster)
@@ -86,9 +91,13 @@ def correct_file(
     ):
         saved = check_resumable(folder, options)
         check_cluster(cluster, folder.path)
-        # Edits are saved by block, so a resumed run must cut its blocks as the first one did.
+        # Edits are saved by block, so a resumed run must order and cut its reads as before.
         sample = Sample(folder, finds_pairs=saved is None or saved.get("finds_pairs", False))
-        read_sources(sources, reading, sample, budget)
+        joins_mates = saved is None or saved["format_version"] > 2
+        bam = BamOptions(
+            joins_mates=joins_mates, cram_reference=reference, spill_folder=folder.path
+        )
+        read_sources(sources, replace(reading, bam=bam), sample, budget)
         if resume and saved is None:
             take_over_fitting_folder(folder, lambda other: fits_run(other, sample, options))
         with open_workers(sample, budget, cluster) as (runner, budget):
@@ -154,12 +163,7 @@ def _write(
 
 def _tag_warnings(sources: Sequence[Source], counts: BlockCounts) -> list[str]:
     warnings = [warning for source in sources for warning in source.warnings]
-    written = {tag for source in sources for form in source.formats for tag in form.tags}
-    dropped = [
-        f"{tag} from {reads:,}"
-        for tag, reads in sorted(counts.dropped_tags.items())
-        if written & {tag, *ALL_TAGS}
-    ]
+    dropped = [f"{tag} from {reads:,}" for tag, reads in sorted(counts.dropped_tags.items())]
     if dropped:
         warnings.append(
             f"tags that cannot follow the edits were dropped: {', '.join(dropped)} reads"

@@ -102,12 +102,12 @@ def test_header_flags_and_tags_are_kept(clean, source, output):
         assert (record.get_tag("RG"), record.get_tag("XF")) == ("lane7", 0.5)
         notes = record.get_tag("fx") if bases != raw else ""
         has_indel = bool(re.search("[+-]", notes))
-        assert record.has_tag("OQ") != has_indel
+        assert len(record.get_tag("OQ")) == len(bases)
         moved += has_indel
         # Each C's probability is its old position.
         shifts = {new - old for new, old in record.modified_bases["C", 0, "m"]}
         assert shifts <= {0, len(bases) - len(raw)}
-    assert f"dropped: OQ from {moved} reads" in result.warnings[0] and moved
+    assert moved and not result.warnings
 
 
 def test_lost_tags_are_named(clean):
@@ -122,3 +122,29 @@ def test_what_cannot_become_bam_is_refused(tmp_path, clean):
     (tmp_path / "cut.bam").write_bytes((tmp_path / "in.bam").read_bytes()[:-28])
     assert "cut off" in refused("cut.bam", "out.bam")
     assert not os.path.exists("out.bam")
+
+
+@pytest.mark.parametrize("notes", [False, True])
+def test_tags_in_fastq_headers_end_as_those_of_bam_do(tmp_path, clean, notes):
+    lines = [sam_line(*read).replace("\n", "\tNM:i:0\n").split("\t") for read in READS]
+    (tmp_path / "in.sam").write_text(HEADER + "".join(map("\t".join, lines)))
+    pysam.fastq("-N", "-T", "RG,RX,XF,MM,ML,OQ,NM", "-o", "tagged.fq", "in.sam", catch_stdout=False)
+    result = correct_file("tagged.fq", "one.fq", correction_infos=notes)
+    correct_file("in.sam", "other.fq", correction_infos=notes, comment_tags="RG,RX,XF,MM,ML,OQ,NM")
+    assert (tmp_path / "one.fq").read_text() == (tmp_path / "other.fq").read_text()
+    assert f"dropped: NM from {result.files[0].changed_reads} reads" in result.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["sorted.bam", "sorted.cram"])
+def test_sorted_alignments_go_into_bwa_with_their_pairs_and_tags(tmp_path, clean, name):
+    mapped("samtools fastq -T RX,OQ in.bam | bwa mem -Cp ref.fa -", tmp_path)
+    subprocess.run(
+        ["samtools", "sort", "--reference", "ref.fa", "-o", name, "hits.bam"], check=True
+    )
+    os.rename("ref.fa", "moved.fa")
+    script = f"$CORRECT {name} - --reference moved.fa --comment-tags all | bwa mem -Cp ref.fa -"
+    records = mapped(script, tmp_path)
+    assert len(records) == len(READS) and all(record.is_paired for record in records)
+    names = [f"{record.get_tag('RX')}/{1 + record.is_read2}" for record in records]
+    assert dict(zip(names, bases_of(records), strict=True)) == {h: b for h, b, _ in clean}
+    assert all(len(dict(record.get_tags())) == len(record.get_tags()) for record in records)

@@ -11,10 +11,11 @@ from fiona_py.errors import OptionError
 from fiona_py.seqio.reads.bam.encoding import format_bam, format_sam, with_tags_as_comments
 from fiona_py.seqio.reads.bam.header import BamHeader
 from fiona_py.seqio.reads.bam.layout import TAG_CODES, tag_code
-from fiona_py.seqio.reads.bam.tags import choose_tags
+from fiona_py.seqio.reads.bam.tags.choosing import choose_tags
+from fiona_py.seqio.reads.bam.tags.headers import with_notes
+from fiona_py.seqio.reads.bam.tags.roles import ALIGNERS_TAGS
 from fiona_py.seqio.reads.batch import Column, ReadBatch
 from fiona_py.seqio.reads.writer import format_of_name, format_records
-from fiona_py.seqio.spans import Spans, join_columns
 from fiona_py.seqio.streams.compression import EXTENSIONS, Codec, codec_of_name, compress
 from fiona_py.seqio.streams.paths import FilePath
 
@@ -43,6 +44,12 @@ class FileFormat:
     def holds_records(self) -> bool:
         return self.name in ("sam", "bam")
 
+    def keeps_tag(self, name: str) -> bool:
+        """Of SAM or BAM input."""
+        if self.tags != ALL_TAGS:
+            return name in self.tags
+        return self.holds_records or tag_code(name) not in ALIGNERS_TAGS
+
     def opening(self, header: BamHeader | None) -> bytes:
         """The text before the first read."""
         if header is None or not self.holds_records:
@@ -55,19 +62,19 @@ class FileFormat:
         if self.tags and reads.bam_fields:
             reads = replace(reads, bam_fields=self._chosen_tags(reads.bam_fields, notes))
             if not self.holds_records:
-                assert self.contigs is not None
-                reads = with_tags_as_comments(reads, self.contigs)
+                reads = with_tags_as_comments(reads)
         elif notes:
-            names = Spans.between(reads.headers, reads.header_starts)
-            headers = join_columns(names, Spans.between(*notes))
-            reads = replace(reads, headers=headers.data, header_starts=np.append(0, headers.ends))
+            headers = with_notes(Column(reads.headers, reads.header_starts), notes)
+            reads = replace(reads, headers=headers.data, header_starts=headers.starts)
         return compress(self._text(reads), self.codec)
 
     def _chosen_tags(self, fields: Column, notes: Column | None) -> Column:
-        if self.tags == ALL_TAGS and not notes:
+        if self.holds_records and not notes:
             return fields
         is_chosen = np.full(TAG_CODES, self.tags == ALL_TAGS)
         is_chosen[[tag_code(name) for name in self.tags if self.tags != ALL_TAGS]] = True
+        if self.tags == ALL_TAGS and not self.holds_records:
+            is_chosen[ALIGNERS_TAGS] = False
         no_notes = Column(np.empty(0, np.uint8), np.zeros_like(fields.starts))
         return choose_tags(fields, is_chosen, notes or no_notes)
 

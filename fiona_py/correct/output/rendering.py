@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,7 +24,8 @@ from fiona_py.correct.store.edits import (
 )
 from fiona_py.jit import kernel
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.reads.bam.tags import follow_edits
+from fiona_py.seqio.reads.bam.tags.following import follow_edits
+from fiona_py.seqio.reads.bam.tags.headers import have_tags
 from fiona_py.seqio.reads.batch import Column
 from fiona_py.seqio.reads.pairs import split_mates
 from fiona_py.seqio.reads.qualities import QualityEncoding
@@ -73,9 +74,11 @@ def render_block(task: RenderTask) -> BlockCounts:
     for round_edits in edits:
         reads = apply_edits(reads, round_edits, 0 if rendering.keep_qualities else offset)
     dropped: Counter[str] = Counter()
+    if original.bam_fields or have_tags(original.headers):
+        reads, dropped = follow_edits(original, reads, _origins(original.starts, edits))
     if original.bam_fields:
-        fields, dropped = follow_edits(original, reads, _origins(original.starts, edits))
-        reads = replace(reads, bam_fields=fields)
+        written = (tag for tag in dropped if any(file.keeps_tag(tag) for file in task.files))
+        dropped = Counter({tag: dropped[tag] for tag in written})
     files = len(task.files)
     for file, part in enumerate(split_mates(reads) if files == 2 else [reads]):
         notes = (

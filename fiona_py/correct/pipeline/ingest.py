@@ -15,6 +15,7 @@ from fiona_py.errors import FionaError, InputError, OptionError
 from fiona_py.file_status import is_file
 from fiona_py.report.console import format_bytes
 from fiona_py.report.progress import progress
+from fiona_py.seqio.reads.bam.decoding import BamOptions
 from fiona_py.seqio.reads.bam.header import BamHeader
 from fiona_py.seqio.reads.folders import files_of_input, merged_header, would_be_read_from
 from fiona_py.seqio.reads.mate_files import holds_mates_of
@@ -61,6 +62,7 @@ class Reading:
     encoding: str | None = None
     comment_tags: tuple[str, ...] = ()
     cluster: Any = None
+    bam: BamOptions = field(default_factory=BamOptions)
 
 
 def group_sources(
@@ -163,7 +165,7 @@ def _opened(
         *inputs,
         quality_encoding=source.encoding or reading.encoding,
         batch_bases=BLOCK_BASES,
-        keeps_bam_fields=any(file.tags for file in formats(True)),
+        bam_options=replace(reading.bam, keeps_fields=any(file.tags for file in formats(True))),
     ) as reader:
         files = reader.readers if isinstance(reader, PairReader) else [reader]
         if source.formats:

@@ -10,6 +10,7 @@ from fiona_py.arrays import Bytes, Int64s
 from fiona_py.errors import InputError
 from fiona_py.jit import kernel
 from fiona_py.seqio.bytes_ops import copy_bytes
+from fiona_py.seqio.reads.bam.decoding import BamOptions
 from fiona_py.seqio.reads.batch import Column, ReadBatch, concatenate, starts_of
 from fiona_py.seqio.reads.mate_names import are_mates, precedes_its_mate
 from fiona_py.seqio.reads.qualities import QualityEncoding
@@ -95,7 +96,7 @@ def open_pairs(
     *,
     quality_encoding: QualityEncoding | str | None = None,
     batch_bases: int = BATCH_BASES,
-    keeps_bam_fields: bool = False,
+    bam_options: BamOptions | None = None,
     advice: str = "To go on without this check, give the reads as single reads",
 ) -> Iterator[PairReader]:
     """Without `second`, the first file is interleaved. `advice` ends a refusal of names."""
@@ -108,7 +109,7 @@ def open_pairs(
                 p,
                 quality_encoding=quality_encoding,
                 batch_bases=share,
-                keeps_bam_fields=keeps_bam_fields,
+                bam_options=bam_options,
             )
             for p in paths
         )

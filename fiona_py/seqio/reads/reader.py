@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from fiona_py.errors import InputError
-from fiona_py.seqio.reads.bam.decoding import BamDecoder
+from fiona_py.seqio.reads.bam.decoding import BamDecoder, BamOptions
 from fiona_py.seqio.reads.batch import ReadBatch, concatenate
 from fiona_py.seqio.reads.fastx import decode_fastx
 from fiona_py.seqio.reads.qualities import SAMPLE_QUALITIES, QualityEncoding, guess_encoding
@@ -28,7 +28,6 @@ _SAM_START = re.compile(
     rb"@(HD|SQ|RG|PG)\t[A-Za-z]\w:|@CO\t|[^@>\t\n][^\t\n]*\t\d+\t[^\t\n]+\t\d+\t\d+\t"
 )
 _OTHER_FORMATS = {
-    b"CRAM": "CRAM is not supported: convert it with samtools fastq",
     b"PK\x03\x04": "this is a zip archive: unpack it first",
     b"NCBI.sra": "this is an SRA archive: convert it with fasterq-dump",
     b"\x89HDF": "this is an HDF5 file, such as FAST5: call its bases first",
@@ -44,7 +43,7 @@ class Reader:
         stream: InputStream,
         quality_encoding: QualityEncoding | str | None,
         batch_bases: int,
-        keeps_bam_fields: bool = False,
+        bam_options: BamOptions | None = None,
     ) -> None:
         self.name = name
         self._stream = stream
@@ -52,8 +51,8 @@ class Reader:
         self.batch_bases = min(max(batch_bases, 1), LARGEST_BATCH_BASES)
         self.lacks_end_marker = False  # known once all is read
         try:
-            self.format = _detect_format(name, stream)  # fastq, fasta, sam, bam or sff
-            self._decoder = self._decode(keeps_bam_fields)
+            self.format = _detect_format(name, stream)  # fastq, fasta, sam, bam, cram or sff
+            self._decoder = self._decode(bam_options or BamOptions())
         except (RecordError, StreamError) as error:
             raise record_error(name, 0, b"", error.cause) from None
         self.has_qualities = self.format != "fasta"
@@ -64,7 +63,7 @@ class Reader:
         chosen = None if quality_encoding is None else QualityEncoding(quality_encoding)
         if self.format == "fastq":
             self.quality_encoding = chosen or self._guess_encoding()
-        elif self.format in ("sam", "bam") and self._decode_ahead():
+        elif self.bam and self._decode_ahead():
             self.has_qualities = self._ahead[0].qualities is not None
 
     def __iter__(self) -> Iterator[ReadBatch]:
@@ -81,9 +80,9 @@ class Reader:
     def close(self) -> None:
         self._decoder.close()
 
-    def _decode(self, keeps_bam_fields: bool) -> Generator[ReadBatch, None, None]:
-        if self.format in ("sam", "bam"):
-            self.bam = BamDecoder(self._stream, self.format == "sam", keeps_bam_fields)
+    def _decode(self, bam_options: BamOptions) -> Generator[ReadBatch, None, None]:
+        if self.format in ("sam", "bam", "cram"):
+            self.bam = BamDecoder(self._stream, self.format, bam_options)
             return self.bam.batches(self.batch_bases)
         if self.format == "sff":
             from fiona_py.seqio.reads.sff import decode_sff
@@ -140,13 +139,13 @@ def open_reads(
     *,
     quality_encoding: QualityEncoding | str | None = None,
     batch_bases: int = BATCH_BASES,
-    keeps_bam_fields: bool = False,
+    bam_options: BamOptions | None = None,
 ) -> Iterator[Reader]:
     """A batch ends with the read that takes its bases, or its headers, to `batch_bases`."""
     with (
         open_input(path) as stream,
         closing(
-            Reader(input_name(path), stream, quality_encoding, batch_bases, keeps_bam_fields)
+            Reader(input_name(path), stream, quality_encoding, batch_bases, bam_options)
         ) as reader,
     ):
         yield reader
@@ -175,6 +174,8 @@ def _detect_format(name: str, stream: InputStream) -> str:
     head = stream.peek()
     if head.startswith(b"BAM\x01"):
         return "bam"
+    if head.startswith(b"CRAM") and head[4:5] < b"\t":  # a version, and not a read's name
+        return "cram"
     if head.startswith(b".sff"):
         return "sff"
     if _SAM_START.match(head):
@@ -195,4 +196,4 @@ def _why_not_reads(head: bytes) -> str:
         if head.startswith(signature):
             return cause
     start = repr(head.splitlines()[0][:24])[1:]
-    return f"this is not FASTQ, FASTA, SAM, BAM or SFF: it begins with {start}"
+    return f"this is not FASTQ, FASTA, SAM, BAM, CRAM or SFF: it begins with {start}"

@@ -55,7 +55,9 @@ class ReadsFile:
 
     @classmethod
     def of(cls, path: FilePath, reader: Reader) -> "ReadsFile":
-        if reader.format not in ("fastq", "fasta", "bam"):
+        if reader.format not in ("fastq", "fasta", "bam") or (
+            reader.bam and reader.bam.is_collated
+        ):
             raise Unsplittable
         if reader.bam:
             guess_record(np.zeros(1, np.uint8), 1)  # loads the kernel, for all workers at once

@@ -125,11 +125,11 @@ def test_a_refusal_names_file_record_and_cause(folder, bad, cause):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (b"chr1\t10\t20\n", "not FASTQ, FASTA, SAM, BAM or SFF: it begins with 'chr1"),
+        (b"chr1\t10\t20\n", "not FASTQ, FASTA, SAM, BAM, CRAM or SFF: it begins with 'chr1"),
         (b"# Title: run\n>1_2_3_F3\nT0123\n", "colour-space"),
         (b">1_2_3_F3\nT0123\n", "colour-space"),
         (b">read\n40 40 31\n", "not a nucleotide"),
-        (b"CRAM\3\0", "samtools fastq"),
+        (b"CRAM\3\0", "CRAM file is damaged or cut off"),
         (b"PK\3\4", "zip archive"),
     ],
 )

@@ -1,7 +1,8 @@
-"""Decodes SAM and BAM as reads: each primary record, as it was sequenced."""
+"""Decodes SAM, BAM and CRAM as reads: each primary record, as it was sequenced."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import replace
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.bytes_ops import copy_bytes, find_byte
-from fiona_py.seqio.reads.bam.header import DAMAGED, BamHeader
+from fiona_py.seqio.reads.bam.collating import collated, mates_lie_apart
+from fiona_py.seqio.reads.bam.header import DAMAGED, BamHeader, says_sorted_by_position
 from fiona_py.seqio.reads.bam.layout import (
     COMPLEMENT_CODES,
     FLAG_AT,
@@ -21,8 +23,10 @@ from fiona_py.seqio.reads.bam.layout import (
     SIZE_BYTES,
     TAG_CODES,
     base_code,
+    ends_with_mark,
     get_unsigned,
     is_sound,
+    mate_number,
     parts_of,
     record_end,
     tag_end,
@@ -30,16 +34,9 @@ from fiona_py.seqio.reads.bam.layout import (
 )
 from fiona_py.seqio.reads.batch import MAX_READ_BASES, Column, ReadBatch, concatenate
 from fiona_py.seqio.reads.records import TOO_LONG, Decoded, RecordError, batch_end
-from fiona_py.seqio.sam.flags import (
-    FIRST_MATE,
-    PAIRED,
-    REVERSE,
-    SECOND_MATE,
-    SECONDARY,
-    SUPPLEMENTARY,
-    UNMAPPED,
-)
+from fiona_py.seqio.sam.flags import REVERSE, SECONDARY, SUPPLEMENTARY, UNMAPPED
 from fiona_py.seqio.streams.inputs import PIECE_BYTES, InputStream, StreamError
+from fiona_py.seqio.streams.paths import FilePath
 
 _NEEDS_DATA, _IS_DAMAGED, _IS_TOO_LONG, _HAS_MIXED_QUALITIES = range(4)
 _CAUSES = {
@@ -50,6 +47,14 @@ _CAUSES = {
 _UNKNOWN = -1
 _GUESSED_RECORDS = 3
 _SLASH, _ZERO = b"/0"
+
+
+@dataclass(frozen=True)
+class BamOptions:
+    keeps_fields: bool = False
+    joins_mates: bool = True
+    cram_reference: FilePath | None = None
+    spill_folder: FilePath | None = None
 
 
 class BamFindings(NamedTuple):
@@ -81,17 +86,29 @@ class _Room(NamedTuple):
 
 
 class BamDecoder:
-    def __init__(self, stream: InputStream, is_sam: bool, keeps_fields: bool) -> None:
-        self.keeps_fields = keeps_fields
+    def __init__(self, stream: InputStream, format: str, options: BamOptions) -> None:
+        self.keeps_fields = options.keeps_fields
         self.findings = BamFindings.new()
+        self._sources = ExitStack()
         self._pieces: Iterator[bytes]
-        if is_sam:
+        if format == "sam":
             from fiona_py.seqio.reads.bam.sam_text import sam_as_bam  # pysam is slow to import
 
             self.header, self._pieces = sam_as_bam(stream)
+        elif format == "cram":
+            from fiona_py.seqio.reads.bam.cram import cram_as_bam
+
+            self.header, pieces = cram_as_bam(stream, options.cram_reference, options.spill_folder)
+            self._pieces = self._sources.enter_context(closing(pieces))
         else:
             self.header = BamHeader.read(stream)
             self._pieces = iter(partial(stream.read1, PIECE_BYTES), b"")
+        self.is_collated = options.joins_mates and says_sorted_by_position(self.header.text)
+        if options.joins_mates and not self.is_collated:
+            self.is_collated, self._pieces = mates_lie_apart(self._pieces)
+        if self.is_collated:
+            pieces = collated(self._pieces, options.spill_folder)
+            self._pieces = self._sources.enter_context(closing(pieces))
 
     @property
     def tag_names(self) -> list[str]:
@@ -122,6 +139,8 @@ class BamDecoder:
             if parts:
                 yield self._finished(concatenate(parts))
             raise
+        finally:
+            self._sources.close()
         if parts:
             yield self._finished(concatenate(parts))
 
@@ -239,11 +258,9 @@ def _note_tags(data: Bytes, tag: int, stop: int, findings: BamFindings) -> None:
 @inline_helper
 def _put_name(data: Bytes, name: int, end: int, flag: int, headers: Column, read: int) -> None:
     """Mates end in /1 and /2, once."""
-    role = flag & (PAIRED | FIRST_MATE | SECOND_MATE)
-    mate = 1 if role == PAIRED | FIRST_MATE else 2 if role == PAIRED | SECOND_MATE else 0
+    mate = mate_number(flag)
     at = copy_bytes(headers.data, headers.starts[read], data, name, end - name)
-    is_marked = end - name >= 2 and data[end - 2] == _SLASH and data[end - 1] == _ZERO + mate
-    if mate and not is_marked:
+    if mate and not ends_with_mark(data, name, end, mate):
         headers.data[at], headers.data[at + 1] = _SLASH, _ZERO + mate
         at += 2
     headers.starts[read + 1] = at

@@ -19,6 +19,7 @@ from fiona_py.seqio.reads.bam.layout import (
     get_unsigned,
     put_unsigned,
 )
+from fiona_py.seqio.reads.bam.tags.choosing import without_alignments
 from fiona_py.seqio.reads.batch import Column, ReadBatch
 from fiona_py.seqio.sam.flags import REVERSE
 from fiona_py.seqio.spans import Spans, join_columns
@@ -45,9 +46,11 @@ def format_sam(reads: ReadBatch, header: BamHeader) -> bytes:
     return bam_as_sam(header, format_bam(reads))
 
 
-def with_tags_as_comments(reads: ReadBatch, header: BamHeader) -> ReadBatch:
+def with_tags_as_comments(reads: ReadBatch) -> ReadBatch:
     """Each tag follows a tab, so that `bwa mem -C` and `minimap2 -y` can copy them."""
-    lines = np.frombuffer(bytearray(format_sam(reads, header)), np.uint8)
+    assert reads.bam_fields is not None
+    unaligned = replace(reads, bam_fields=without_alignments(reads.bam_fields, reads.starts))
+    lines = np.frombuffer(bytearray(format_sam(unaligned, BamHeader.of(b""))), np.uint8)
     begins, ends = np.empty((2, len(reads)), np.int64)
     _find_tags(lines, begins, ends)
     names = Spans.between(reads.headers, reads.header_starts)

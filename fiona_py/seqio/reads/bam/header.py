@@ -31,12 +31,12 @@ class BamHeader:
 
     @classmethod
     def read(cls, stream: BinaryIO) -> "BamHeader":
-        _exactly(stream, len(SIGNATURE))
-        text = _exactly(stream, _count(_exactly(stream, 4)))
-        contigs = [_exactly(stream, 4)]
+        read_exactly(stream, len(SIGNATURE))
+        text = read_exactly(stream, _count(read_exactly(stream, 4)))
+        contigs = [read_exactly(stream, 4)]
         for _ in range(_count(contigs[0])):
-            name_bytes = _exactly(stream, 4)
-            contigs += [name_bytes, _exactly(stream, _count(name_bytes) + 4)]
+            name_bytes = read_exactly(stream, 4)
+            contigs += [name_bytes, read_exactly(stream, _count(name_bytes) + 4)]
         return cls(text.rstrip(b"\0"), b"".join(contigs))
 
     def contig_lengths(self) -> list[tuple[str, int]]:
@@ -74,7 +74,7 @@ def _count(data: bytes) -> int:
     return count
 
 
-def _exactly(stream: BinaryIO, size: int) -> bytes:
+def read_exactly(stream: BinaryIO, size: int) -> bytes:
     """In pieces, since a damaged size must not claim its memory."""
     pieces = []
     while size:

@@ -11,6 +11,7 @@ from fiona_py.arrays import Bytes
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.bytes_ops import find_byte
 from fiona_py.seqio.reads.batch import MAX_READ_BASES
+from fiona_py.seqio.sam.flags import FIRST_MATE, PAIRED, SECOND_MATE
 
 CONTIG_AT = 0
 POSITION_AT = 4
@@ -37,6 +38,7 @@ TEXT, HEX, ARRAY, INTEGER, UNSIGNED_BYTE = b"ZHBiC"
 IS_INTEGER = np.isin(np.arange(256), list(b"cCsSiI"))
 VALUE_BYTES = np.zeros(256, np.int64)
 VALUE_BYTES[list(b"AcCsSiIfd")] = 1, 1, 1, 2, 2, 4, 4, 4, 8
+_SLASH, _ZERO = b"/0"
 
 
 class Parts(NamedTuple):
@@ -121,6 +123,19 @@ def is_sound(data: Bytes, parts: Parts) -> bool:
     while tag < parts.stop:
         tag = tag_end(data, tag, parts.stop)
     return tag == parts.stop
+
+
+@inline_helper
+def mate_number(flag: int) -> int:
+    """1 or 2, or 0 for a single read."""
+    role = flag & (PAIRED | FIRST_MATE | SECOND_MATE)
+    return 1 if role == PAIRED | FIRST_MATE else 2 if role == PAIRED | SECOND_MATE else 0
+
+
+@inline_helper
+def ends_with_mark(data: Bytes, name: int, end: int, mate: int) -> bool:
+    """Whether a name ends in this mate's /1 or /2."""
+    return end - name >= 2 and data[end - 2] == _SLASH and data[end - 1] == _ZERO + mate
 
 
 @inline_helper

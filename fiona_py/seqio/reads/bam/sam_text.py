@@ -78,16 +78,22 @@ def _whole_lines(stream: InputStream, chunk_bytes: int) -> Iterator[bytes]:
 
 def _converted(data: bytes, mode: str) -> tuple[bytes, bool]:
     """The file in another format up to its first fault, and whether it has none."""
-    verbosity = pysam.set_verbosity(0)  # htslib would print beside our one message
+    with quiet_htslib(), _scratch_file(data) as source, _scratch_file(b"") as target:
+        try:
+            _copy_records(source, target, mode)
+            is_whole = True
+        except (OSError, ValueError):
+            is_whole = False
+        target.seek(0)
+        return target.read(), is_whole
+
+
+@contextmanager
+def quiet_htslib() -> Iterator[None]:
+    """It would print beside our one message."""
+    verbosity = pysam.set_verbosity(0)
     try:
-        with _scratch_file(data) as source, _scratch_file(b"") as target:
-            try:
-                _copy_records(source, target, mode)
-                is_whole = True
-            except (OSError, ValueError):
-                is_whole = False
-            target.seek(0)
-            return target.read(), is_whole
+        yield
     finally:
         pysam.set_verbosity(verbosity)
 

@@ -1,0 +1,1 @@
+"""SAM tags of corrected reads, in BAM records and in FASTQ headers."""
