@@ -2,7 +2,7 @@
 
 import importlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,9 @@ from fiona_py.parallel.processes import ProcessRunner
 from fiona_py.parallel.resources import spare_address_space, worker_count
 from fiona_py.parallel.tasks import Runner
 from fiona_py.parallel.threads import ThreadRunner
-from fiona_py.parallel.warming import warm_up_quietly
+from fiona_py.parallel.warming import FIRST_TASK, WarmUp, warmed_up
 
-__all__ = ["Runner", "check_cluster", "open_runner"]
+__all__ = ["FIRST_TASK", "Runner", "check_cluster", "open_runner"]
 
 
 @contextmanager
@@ -23,17 +23,23 @@ def open_runner(
     cluster: Any = None,
     *,
     work_folder: Path | None = None,
-    warm_up: Callable[[], object] | None = None,
+    warm_up: WarmUp | None = None,
 ) -> Iterator[Runner]:
     """`cluster` is None, "local", a scheduler's address or a Dask client, which stays open.
 
-    Every Dask worker is checked to see `work_folder`. `warm_up` calls the tasks' kernels on made-up
-    data, and is run first if there will be workers.
+    Every Dask worker is checked to see `work_folder`. If there will be workers, `warm_up` runs
+    here before them: a function that calls the tasks' kernels on made-up data, or FIRST_TASK.
     """
     workers = worker_count(workers)
     spare_address_space()
-    if warm_up is not None and (workers > 1 or cluster is not None):
-        warm_up_quietly(warm_up)
+    with _started(workers, cluster, work_folder) as runner:
+        is_alone = workers == 1 and cluster is None
+        yield runner if warm_up is None or is_alone else warmed_up(runner, warm_up)
+
+
+@contextmanager
+def _started(workers: int, cluster: Any, work_folder: Path | None) -> Iterator[Runner]:
+    """Workers are forked by the first `map`."""
     if cluster is not None:
         from fiona_py.parallel.cluster import open_cluster_runner
 

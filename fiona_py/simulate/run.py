@@ -7,8 +7,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, fields, replace
 
 from fiona_py.errors import InputError, OptionError
-from fiona_py.parallel.runner import open_runner
-from fiona_py.parallel.warming import map_after_warming
+from fiona_py.parallel.runner import FIRST_TASK, open_runner
 from fiona_py.parallel.workspace import Workspace, open_workspace
 from fiona_py.report.figures import figure_format, render
 from fiona_py.report.json_file import format_json
@@ -277,8 +276,11 @@ def _write_reads(
 ) -> ReadTally:
     targets = [outputs[name] for name in ("reads", "mates", "truth") if name in outputs]
     tally = ReadTally.empty()
-    with open_runner(workers) as runner, progress("simulating", total) as advance:
-        for made in map_after_warming(runner, make_batch, zip(tasks)):
+    with (
+        open_runner(workers, warm_up=FIRST_TASK) as runner,
+        progress("simulating", total) as advance,
+    ):
+        for made in runner.map(make_batch, zip(tasks)):
             for target, member in zip(targets, made.members, strict=True):
                 target.write_compressed(member)
             tally += made.tally

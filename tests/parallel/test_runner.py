@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from fiona_py.errors import FionaError, InputError, OptionError
-from fiona_py.parallel.runner import open_runner
+from fiona_py.parallel.runner import FIRST_TASK, open_runner
 from tests.parallel import sample_tasks
 from tests.support import has_ended, wait_until
 
@@ -73,7 +73,7 @@ def test_closing_forks_new_workers_for_the_next_map():
 def test_busy_workers_end_when_their_parent_is_killed():
     program = """if True:
         import time
-        from fiona_py.parallel.runner import open_runner
+        from fiona_py.parallel.runner import FIRST_TASK, open_runner
         with open_runner(2) as runner:
             for _ in runner.map(time.sleep, [(0,), (3600,), (3600,)]):
                 print(flush=True)"""
@@ -91,7 +91,7 @@ def test_no_workers_is_refused():
 
 
 @pytest.mark.parametrize(("workers", "logged"), [(1, []), (2, ["compiling", "beware"])])
-def test_a_toy_runs_here_before_any_workers_and_logs_no_progress(
+def test_a_warm_up_runs_here_before_any_workers_and_logs_no_progress(
     workers, logged, caplog, monkeypatch
 ):
     def warm_up():
@@ -104,3 +104,9 @@ def test_a_toy_runs_here_before_any_workers_and_logs_no_progress(
     with caplog.at_level(logging.INFO, "fiona_py"), open_runner(workers, warm_up=warm_up):
         logging.getLogger("fiona_py.correct.pipeline.rounds").info("working")
     assert caplog.messages == [*logged, "working"]
+
+
+def test_the_first_task_can_be_the_warm_up():
+    with open_runner(2, warm_up=FIRST_TASK) as runner:
+        first, *others = runner.map(os.getpid, [()] * 3)
+    assert first == os.getpid() and len(others) == 2 and first not in others

@@ -18,8 +18,7 @@ from fiona_py.evaluate.gain.placements import Placements
 from fiona_py.evaluate.gain.presentation import draw_comparison
 from fiona_py.evaluate.gain.result import ErrorTally, GainResult
 from fiona_py.evaluate.read_index import LOST_ORDER, named_batches
-from fiona_py.parallel.runner import open_runner
-from fiona_py.parallel.warming import map_after_warming
+from fiona_py.parallel.runner import FIRST_TASK, open_runner
 from fiona_py.parallel.workspace import Workspace, open_workspace
 from fiona_py.report.figures import figure_format, render
 from fiona_py.report.json_file import format_json
@@ -112,8 +111,8 @@ def compare_corrections(
         totals: list[ErrorTally] = []
         if job.log_changes:
             outputs["log"].write(LOG_HEADER)
-        with open_runner(workers) as runner, progress("comparing") as advance:
-            for tallies, log in map_after_warming(runner, compare, zip(tasks)):
+        with open_runner(workers, warm_up=FIRST_TASK) as runner, progress("comparing") as advance:
+            for tallies, log in runner.map(compare, zip(tasks)):
                 totals = list(map(ErrorTally.__add__, totals, tallies)) if totals else tallies
                 if job.log_changes:
                     outputs["log"].write(log)

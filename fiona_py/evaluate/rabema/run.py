@@ -19,8 +19,7 @@ from fiona_py.evaluate.rabema.tables import NO_ROWS, StoredTable
 from fiona_py.mapper import plan as planning
 from fiona_py.mapper.genome import Genome
 from fiona_py.parallel.resources import memory_budget, worker_count
-from fiona_py.parallel.runner import open_runner
-from fiona_py.parallel.warming import map_after_warming
+from fiona_py.parallel.runner import FIRST_TASK, open_runner
 from fiona_py.parallel.workspace import Workspace, open_workspace
 from fiona_py.report.progress import progress
 from fiona_py.seqio.reference import Reference
@@ -235,8 +234,11 @@ def _build_gold(
     tasks: list[gold.GoldTask], workspace: Workspace, workers: int
 ) -> Generator[Int64s, None, None]:
     reads = sum(len(task.batch) for task in tasks)
-    with open_runner(workers) as runner, progress("gold standard", reads) as advance:
-        found = map_after_warming(runner, gold.find_intervals, zip(tasks))
+    with (
+        open_runner(workers, warm_up=FIRST_TASK) as runner,
+        progress("gold standard", reads) as advance,
+    ):
+        found = runner.map(gold.find_intervals, zip(tasks))
         for task, names in zip(tasks, found, strict=True):
             for name in names:
                 yield workspace.read(name)

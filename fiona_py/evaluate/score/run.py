@@ -19,8 +19,7 @@ from fiona_py.evaluate.score.figures import (
 from fiona_py.evaluate.score.repeats import RepeatTally
 from fiona_py.evaluate.score.result import MappingScore, ScoreResult
 from fiona_py.evaluate.score.truth import Alignments, Truth, read_truth
-from fiona_py.parallel.runner import open_runner
-from fiona_py.parallel.warming import map_after_warming
+from fiona_py.parallel.runner import FIRST_TASK, open_runner
 from fiona_py.report.progress import progress
 from fiona_py.seqio.annotations import Variant, read_bed, read_vcf
 from fiona_py.seqio.reads.reader import read_name
@@ -125,9 +124,9 @@ def _hits(
     truth: Truth, path: FilePath, workers: int | None
 ) -> Iterator[tuple[Int64s, Alignments, np.ndarray]]:
     """Batches of mapped records: their reads, their alignments and which are supplementary."""
-    with open_alignments(path) as reader, open_runner(workers) as runner:
+    with open_alignments(path) as reader, open_runner(workers, warm_up=FIRST_TASK) as runner:
         contig_names = set(reader.contig_lengths)
-        for records in map_after_warming(runner, _condense, zip(reader.chunks())):
+        for records in runner.map(_condense, zip(reader.chunks())):
             flags = records.flags
             contig_names.update(records.contig_names)
             is_primary = flags & (SECONDARY | SUPPLEMENTARY) == 0
