@@ -1,15 +1,16 @@
-"""What release 0.1.0 stored still opens, and programs that read its reports can read ours."""
+"""What earlier releases stored still opens, and programs that read their reports can read ours."""
 
 import hashlib
 import json
 import logging
 import os
+import re
 import tarfile
 
 import edlib
 import pytest
 
-from fiona_py import Homolog, HomologyTable, correct_file
+from fiona_py import CorrectionOptions, Homolog, HomologyTable, correct_file
 from fiona_py.cli.main import commands
 from tests.support import PROJECT, parse_records, reverse_complement
 
@@ -31,11 +32,15 @@ def errors_in(records):
     return sum(edlib.align(bases, strands, "HW")["editDistance"] for _, bases, _ in records)
 
 
+def job_name(*outputs):
+    digest = hashlib.sha256("\0".join(map(str, [os.getuid(), *outputs])).encode())
+    return f"fiona-py-{digest.hexdigest()[:16]}"
+
+
 def test_a_work_folder_of_the_first_release_is_found_and_finished(tmp_path, caplog):
     reads, output = tmp_path / "reads.fq", tmp_path / "out.fq"
     reads.write_text("".join(READS.read_text().splitlines(keepends=True)[:1600]))
-    digest = hashlib.sha256(f"{os.getuid()}\0{output}".encode()).hexdigest()
-    folder = tmp_path / f"work/fiona-py-{digest[:16]}"
+    folder = tmp_path / "work" / job_name(output)
     folder.mkdir(mode=0o700, parents=True)
     with tarfile.open(STORED / "work-folder-1.tar.xz") as archive:
         archive.extractall(folder, filter="data")
@@ -48,6 +53,34 @@ def test_a_work_folder_of_the_first_release_is_found_and_finished(tmp_path, capl
     assert [record[0] for record in after] == [record[0] for record in before]
     assert errors_in(after) < errors_in(before) / 3
     assert not list(folder.parent.iterdir())
+
+
+@pytest.mark.parametrize("job", ["pairs", "sorted"])
+def test_a_work_folder_of_format_2_keeps_its_edits_and_findings(tmp_path, caplog, job):
+    with tarfile.open(STORED / "work-folder-2.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    home, work = tmp_path / job, tmp_path / "work"
+    inputs = [home / name for name in (["1.fq", "2.fq"] if job == "pairs" else ["in.sam"])]
+    outputs = [path.with_suffix(".out.fq") for path in inputs]
+    first, *mates = zip(inputs, outputs, strict=True)
+    work.mkdir()
+    (home / "folder").rename(work / f"{job_name(*outputs)}-0123456789ab").chmod(0o700)
+    options = CorrectionOptions(protect=("R2:1-3",) * len(mates))
+    resuming = {"tmp_dir": work, "resume": True, "workers": 1, "json": home / "ours.json"}
+
+    with caplog.at_level(logging.INFO, "fiona_py"):
+        correct_file(*first, options, paired=mates, correction_infos=True, **resuming)
+
+    assert "resuming after round 1" in caplog.text and not list(work.iterdir())
+    headers = [header for path in outputs for header, _, _ in parse_records(path.read_text())]
+    saved_edits = [re.sub(r" fix(?!1:)\S+", "", header) for header in headers]
+    assert saved_edits == (home / "round-1.txt").read_text().splitlines()
+    old, new = (json.loads((home / name).read_text()) for name in ("finished.json", "ours.json"))
+    assert len(new["rounds"]) > 1 and old["rounds"][0].items() <= new["rounds"][0].items()
+    details = [finding["detail"] for finding in new["findings"]]
+    for finding in old["findings"]:
+        if finding["kind"] in ("protected", "tag", "adapter"):
+            assert any(finding["detail"].items() <= detail.items() for detail in details)
 
 
 def kinds_of(value, path=""):
@@ -64,7 +97,7 @@ def kinds_of(value, path=""):
 
 
 @pytest.mark.parametrize("name", REPORTED_RUNS)
-def test_reports_keep_every_key_of_the_first_release(name, tmp_path, monkeypatch):
+def test_reports_keep_every_key_of_earlier_releases(name, tmp_path, monkeypatch):
     def run(command, *more):
         arguments = [command, *REPORTED_RUNS[command], "-nt", 1, *more]
         commands.main(list(map(str, arguments)), standalone_mode=False)
@@ -75,17 +108,19 @@ def test_reports_keep_every_key_of_the_first_release(name, tmp_path, monkeypatch
     if name in ("score", "rabema"):
         run("map")
     run(name, "--json", "report.json")
-    old = json.loads((STORED / f"reports-1/{name}.json").read_text())
     new = json.loads((tmp_path / "report.json").read_text())
-    assert new["format"] == old["format"]
-    assert kinds_of(old) - kinds_of(new) == set()
+    for folder in ("reports-1", "reports-2"):
+        old = json.loads((STORED / folder / f"{name}.json").read_text())
+        assert new["format"] == old["format"]
+        assert kinds_of(old) - kinds_of(new) == set()
 
 
-def test_a_homology_table_of_the_first_release_opens_and_maps(tmp_path):
-    genome, table = STORED / "homology-1/genome.fa", STORED / "homology-1/genome.homology"
+@pytest.mark.parametrize(("folder", "reverse_start"), [("homology-1", 132), ("homology-2", 142)])
+def test_an_earlier_homology_table_opens_and_maps(tmp_path, folder, reverse_start):
+    genome, table = STORED / "homology-1/genome.fa", STORED / folder / "genome.homology"
     assert HomologyTable(table).homologs("one", 250) == [
         Homolog("one", 500, False, 1),
-        Homolog("two", 132, True, 0),
+        Homolog("two", reverse_start, True, 0),
     ]
     reads, hits = tmp_path / "reads.fa", tmp_path / "hits.razers"
     reads.write_text(f">read\n{genome.read_text().split()[1][220:320]}\n")
