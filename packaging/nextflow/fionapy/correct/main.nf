@@ -13,7 +13,7 @@ process FIONAPY_CORRECT {
     tuple val(meta), path('*.fastq.gz'), emit: reads
     tuple val(meta), path('*.fiona.json'), emit: json
     tuple val(meta), path('*_multiqc/*'), emit: multiqc
-    path 'versions.yml', emit: versions
+    tuple val("${task.process}"), val('fiona-py'), eval("fiona-py --version | sed 's/.* //'"), topic: versions, emit: versions_fionapy
 
     when:
     task.ext.when == null || task.ext.when
@@ -31,29 +31,20 @@ process FIONAPY_CORRECT {
         --num-threads ${task.cpus} \\
         ${memory} \\
         --tmp-dir . \\
+        --sample-name '${prefix}' \\
         --json '${prefix}.fiona.json' \\
         --multiqc '${prefix}_multiqc' \\
         ${args}
-
-    cat <<-END_VERSIONS > versions.yml
-    "${task.process}":
-        fiona-py: \$(fiona-py --version | sed 's/.* //')
-    END_VERSIONS
     """
 
     stub:
     def prefix = task.ext.prefix ?: "${meta.id}"
-    def names = meta.single_end ? "'${prefix}'" : "'${prefix}_1' '${prefix}_2'"
+    def first = meta.single_end ? prefix : "${prefix}_1"
+    def second = meta.single_end ? prefix : "${prefix}_2"
     """
-    for name in ${names}; do
-        echo | gzip > "\$name.fastq.gz"
-    done
+    echo "" | gzip > '${first}.fastq.gz'
+    echo "" | gzip > '${second}.fastq.gz'
     mkdir '${prefix}_multiqc'
     touch '${prefix}.fiona.json' '${prefix}_multiqc/${prefix}_mqc.json'
-
-    cat <<-END_VERSIONS > versions.yml
-    "${task.process}":
-        fiona-py: \$(fiona-py --version | sed 's/.* //')
-    END_VERSIONS
     """
 }

@@ -7,7 +7,9 @@ keywords:
 tools:
   - fiona-py:
       description: Sequencing read correction for substitutions and indels
+      doi: ""
       licence: ["MIT"]
+      identifier: ""
 input:
   - - meta:
         type: map
@@ -41,8 +43,26 @@ output:
           type: file
           description: Custom content for MultiQC
           pattern: "*_multiqc/*"
+  versions_fionapy:
+    - - ${task.process}:
+          type: string
+          description: The name of the process
+      - fiona-py:
+          type: string
+          description: The name of the tool
+      - fiona-py --version | sed 's/.* //':
+          type: eval
+          description: The command that prints its version
+topics:
   versions:
-    - versions.yml:
-        type: file
-        description: The version of fiona-py
-        pattern: versions.yml
+    - - ${task.process}:
+          type: string
+          description: The name of the process
+      - fiona-py:
+          type: string
+          description: The name of the tool
+      - fiona-py --version | sed 's/.* //':
+          type: eval
+          description: The command that prints its version
+authors:
+  - The fiona-py authors
