@@ -28,7 +28,6 @@ requirements:
     - python >=3.11
     - backports.zstd >=1.0
     - click >=8.2
-    - deflate >=0.8
     - python-isal >=1.7
     - matplotlib-base >=3.10
     - numba >=0.62
