@@ -18,6 +18,9 @@ CONDA_NAMES = {"isal": "python-isal", "matplotlib": "matplotlib-base"}
         ("packaging/conda/meta.yaml", 'set version = "{}"'),
         ("packaging/nextflow/fionapy/correct/environment.yml", "fiona-py={}\n"),
         ("packaging/nextflow/fionapy/correct/main.nf", "'fiona-py:{}'"),
+        ("packaging/nextflow/fionapy/correct/tests/main.nf.test.snap", '"{}"'),
+        ("docs/install.md", "--tag fiona-py:{} "),
+        ("CHANGELOG.md", "## {}\n"),
     ],
 )
 def test_the_version_is_the_packages(path, line):
