@@ -204,7 +204,7 @@ def test_poly_g_tails_stay_and_do_not_spread(tmp_path, clean):
 
 
 def test_one_very_long_read_among_short_ones(tmp_path, clean):
-    long = ("long", random_bases(1_000_000, seed=9), "I" * 1_000_000)
+    long = ("long " + "x" * 1_500_000, random_bases(4_000_000, seed=9), "I" * 4_000_000)
     records = corrected(tmp_path, fastq_text([*READS[:600], long, *READS[600:]]), "-nt", 1)
     assert records.pop(600) == long
     assert bases_of(records) == bases_of(clean)

@@ -34,7 +34,7 @@ from fiona_py.correct.store.bits import append_bits, bits_at
 from fiona_py.jit import inline_helper, kernel
 
 # A run's columns: how its node's start differs from the last run's, and its size (0 if the same);
-# how far into the node the run begins, and its length (0 for all the rest); depth and flags.
+# how far into the node the run begins, and its length (0 for all the rest); solid k and flags.
 _STEP, _SIZE, _SKIPPED, _LENGTH, _FLAGS = range(5)
 _COLUMNS = 5
 _SAME_START = 1  # other steps are even: twice the zigzag distance from the end of all nodes so far

@@ -3,7 +3,7 @@
 slice of the seeds  --mark_wanted-->     wanted, the seeds of the open reads
 group of reads      --list_suffixes-->   suffixes-G, by bucket, for one wave of prefixes
 range of buckets    --traverse_range-->  array-R, the sorted places; runs-R, their anchors
-range               --deal_range-->      anchors-R, by group, for one wave of groups
+range               --scatter_range-->   anchors-R, by group, for one wave of groups
 group of reads      --anchor_reads-->    what its vote needs
 """
 
@@ -297,7 +297,7 @@ def anchor_reads(
 ) -> Anchored | None:
     """None if repeats name more members than there is room for. One range is mapped at a time.
 
-    The reads that their neighbours in `clear_by` confirm are no target reads.
+    A read that its neighbours in `clear_by` confirm is not a target.
     """
     anchors, starts = load_anchors(source, first_read)
     confirm = partial(_confirm, source, clear_by, anchors, starts) if clear_by else None

@@ -1,12 +1,12 @@
 """Walk the partial suffix array from the top down, and give each suffix of an open read an anchor.
 
-A node is a run of suffixes with a common prefix. It is solid if it reaches its depth's cutoff. A
+A node is a run of suffixes that share a k-mer. It is solid if its count reaches the cutoff for k. A
 child below the cutoff beside a solid one is erroneous. An anchor is a row of two int64: the
-suffix's place, and a node whose reads can give overlaps:
+suffix's place, and the node from which its overlapping reads are taken:
 
-    first suffix in the range's array << 28 | size << 8 | solid depth << 3 | flags
+    first suffix in the range's array << 28 | size << 8 | solid k << 3 | flags
 
-A node with no solid depth is a branch: the few reads that share a rare segment. Where a sample of
+A node with no solid k is a branch: the few reads that share a rare sequence. Where a sample of
 its parent would miss them, an erroneous child gives its suffixes a second anchor, to itself.
 """
 
@@ -34,13 +34,13 @@ from fiona_py.records import Record
 NODE = 0
 RUN_BEGIN, RUN_END = 1, 2  # the suffixes that share an anchor, while their bucket is walked
 ERRONEOUS = 1  # the suffix leaves a solid path
-FORKED = 2  # its path parts from a solid one with company: a haplotype or strain, it may be
+FORKED = 2  # it and other reads leave a solid path, as a haplotype or strain would
 ABUNDANT = 4  # its seed is among the most frequent
 
 SPECTRUM_SIZE = 1 << 16
 _MAX_NODE_SIZE = (1 << 20) - 1
-DEEP_NODE = 32  # a vote hears only a sample of a larger node
-_SHARED_COUNT, _SHARED_SHARE = 3, 0.025  # of the parent, for an erroneous child to have company
+DEEP_NODE = 32  # a vote piles up only a sample of a larger node
+_SHARED_COUNT, _SHARED_SHARE = 3, 0.025  # of the parent, for an erroneous child to be a fork
 _TELLING_BASES = 6  # after a fork, the fewest that tell alleles from places with a seed in common
 _MOST_COMPARED = 4  # solid children; more are a repeat's
 _FEWEST_APART = 8  # reads, for a child to stand alone: fewer may share an error
@@ -50,9 +50,9 @@ _LOW_BITS = 0x5555555555555555  # of each base of a key
 
 class Walk(NamedTuple):
     k_min: int
-    next_length: Int64s  # by depth: the next one examined, 0 after the last
-    cutoffs: Int64s  # by depth
-    repeat_size: int  # a larger node is split further before it gives overlaps
+    next_length: Int64s  # by k: the next k to examine, 0 after the last
+    cutoffs: Int64s  # by k
+    repeat_size: int  # a larger node is split further before its reads are taken
     abundant_size: int
 
 
@@ -62,7 +62,7 @@ class Pending(Record):
     begin: int
     end: int
     k: int
-    node: int  # that gives its overlaps
+    node: int  # from which its suffixes' overlapping reads are taken
 
 
 class SuffixArray(NamedTuple):
@@ -100,7 +100,7 @@ def make_node(first: int, size: int) -> int:
 
 @inline_helper
 def _node_end(suffixes: Int64s, begin: int, limit: int, k: int) -> int:
-    """A suffix that is shorter than the depth is a node by itself."""
+    """A suffix that is shorter than k is a node by itself."""
     key = suffixes[np.uint64(begin), KEY]
     end = begin + 1
     if key_length(key) >= k:
@@ -244,7 +244,7 @@ def traverse_bucket(
                 if child_end - child > 1 and end - begin > DEEP_NODE:
                     branch = make_node(base + child, child_end - child)
                     count = _emit(child, child_end, branch, anchors, count)
-            if pending == first_solid:  # depth has run out: no sibling says that they are wrong
+            if pending == first_solid:  # coverage has run out: no sibling says that they are wrong
                 for i in range(first_anchor, count):
                     anchors[i, NODE] &= ~ERRONEOUS
             elif pending > first_solid + 1:

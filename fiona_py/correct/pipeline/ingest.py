@@ -27,7 +27,7 @@ from fiona_py.seqio.streams.pipes import reading_together
 
 FilePair = tuple[FilePath, FilePath]  # an input and its output
 
-# A smaller input is read in a moment, and then judged exactly by the plan.
+# A smaller input is read in a moment, and then checked exactly by the plan.
 FORECAST_BLOCKS = 32
 _FORECAST_ERROR = 0.2
 _GENEROUS_TASK_BYTES_PER_BASE = 64

@@ -4,6 +4,7 @@ import os
 
 from fiona_py.errors import InputError
 from fiona_py.file_status import is_file
+from fiona_py.seqio.reads.bam.decoding import BamOptions
 from fiona_py.seqio.reads.batch import ReadBatch
 from fiona_py.seqio.reads.mate_names import are_mates
 from fiona_py.seqio.reads.mate_roles import read_marks
@@ -35,12 +36,15 @@ def holds_mates_of(other: FilePath, path: FilePath) -> bool:
 
 
 def _first_reads(path: FilePath) -> ReadBatch | None:
-    """A pipe would lose them."""
-    if is_standard_stream(path) or not is_file(path):
+    """A pipe would lose them, and CRAM may have to be copied first."""
+    if is_standard_stream(path) or not is_file(path) or os.fspath(path).lower().endswith(".cram"):
         return None
     try:
         with open_reads(
-            path, quality_encoding=QualityEncoding.PHRED33, batch_bases=_SAMPLED_BASES
+            path,
+            quality_encoding=QualityEncoding.PHRED33,
+            batch_bases=_SAMPLED_BASES,
+            bam_options=BamOptions(joins_mates=False),
         ) as reader:
             reads = next(iter(reader), None)
             reader.lacks_end_marker = False  # the run itself will say so

@@ -75,10 +75,10 @@ def build(tmp_path, reads, seeding, cutoff=2, is_open=True, filtered=False, repe
     return [decode_place(place, places) for place in stored], anchors, spectrum
 
 
-def suffix(reads, place, depth):
+def suffix(reads, place, k):
     read = reads[place >> READ_SHIFT]
     strand = reverse_complement(read) if place & 2 else read
-    return strand[place_offset(place) :][:depth].split("N")[0]
+    return strand[place_offset(place) :][:k].split("N")[0]
 
 
 def overlapping_reads(seed, count=150):
@@ -178,16 +178,16 @@ def test_traversal_agrees_with_counting_prefixes(tmp_path, cutoff):
     anchors = random.Random(0).sample(anchors, 3000)
     for node, place in anchors:
         text = texts[place]
-        depth = max((k for k in range(8, len(text) + 1) if counts[text[:k]] >= cutoff), default=0)
+        solid_k = max((k for k in range(8, len(text) + 1) if counts[text[:k]] >= cutoff), default=0)
 
         def solid_children(k, text=text):
             return sum(counts[text[:k] + base] >= cutoff for base in "ACGT")
 
-        assert solid_length(node) == depth
-        assert bool(node & ERRONEOUS) == (0 < depth < len(text) and solid_children(depth) > 0)
-        company = counts[text[: depth + 1]] if 0 < depth < len(text) else 0
-        is_shared = company >= max(3, counts[text[:depth]] / 40)
-        is_forked = any(solid_children(k) > 1 for k in range(8, depth))
+        assert solid_length(node) == solid_k
+        assert bool(node & ERRONEOUS) == (0 < solid_k < len(text) and solid_children(solid_k) > 0)
+        company = counts[text[: solid_k + 1]] if 0 < solid_k < len(text) else 0
+        is_shared = company >= max(3, counts[text[:solid_k]] / 40)
+        is_forked = any(solid_children(k) > 1 for k in range(8, solid_k))
         assert bool(node & FORKED) == (is_forked or is_shared)
         members = places[node_first(node) :][: node_size(node)]
         assert [texts[member][:8] for member in members] == [text[:8]] * counts[text[:8]]
@@ -225,12 +225,12 @@ def test_in_a_repeat_half_a_copys_reads_are_a_fork_and_all_are_none(tmp_path, re
 
 
 @pytest.mark.parametrize(("last_seed", "is_target"), [(24, False), (21, False), (20, True)])
-def test_a_short_seed_does_not_vouch_for_a_reads_end(last_seed, is_target):
+def test_a_short_seed_does_not_confirm_a_reads_end(last_seed, is_target):
     """With an error in it, it may be solid all the same, as another place's."""
     anchors = np.array(
         [
-            (make_node(0, 30) | depth << 3, offset << 2 | 1)
-            for offset, depth in [(0, 24), (40 - last_seed, last_seed)]
+            (make_node(0, 30) | solid_k << 3, offset << 2 | 1)
+            for offset, solid_k in [(0, 24), (40 - last_seed, last_seed)]
         ]
     )
     reads, _ = choose_anchors(anchors, 0, np.array([OPEN | 40]), Anchoring(14, 24, 4, 32, 50, 96))

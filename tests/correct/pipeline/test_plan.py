@@ -2,6 +2,7 @@
 
 import logging
 import re
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from fiona_py.correct.index.suffixes import ALL_SEEDS, READ_SHIFT, PlaceCode, Se
 from fiona_py.correct.index.tasks import Layout, list_suffixes, load_array
 from fiona_py.correct.index.traversal import make_node, node_first
 from fiona_py.correct.pipeline import plan
+from fiona_py.correct.store.blocks import Lengths, Sample, SavedText
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import CHUNK_SHIFT, OPEN, PLANES, pack_reads
 from fiona_py.seqio.reads.batch import make_batch
@@ -176,5 +178,20 @@ def test_anchors_reach_reads_and_suffixes_past_32_bits(tmp_path):
     sampling = Anchoring(14, 24, 4, 32, 50, 96)
     reads, chosen_by = choose_anchors(grouped[:1], far, np.array([OPEN | 100]), sampling)
     gather_members(grouped[:1], chosen_by, array, reads, sampling, 0)
-    assert node_first(reads.stretches[0, ANCHOR_NODE]) == far
+    assert node_first(reads.segments[0, ANCHOR_NODE]) == far
     assert reads.members.tolist() == places
+
+
+@pytest.mark.parametrize(("longest", "label_bytes"), [(100, 0), (4_000_000, 0), (100, 10_000_000)])
+def test_no_plan_needs_more_than_its_budget(tmp_path, longest, label_bytes):
+    sample, plans = Sample(Workspace(tmp_path)), 0
+    lengths = Lengths(np.array([100, longest]), np.array([10_400, 1]))
+    for _ in range(30):
+        sample.enter(SavedText(lengths, False, None, 0, 0, 0, label_bytes), 0, None)
+    for memory in range(250, 1000, 3):
+        with suppress(FionaError):
+            made = plan.Plan(sample, plan.Budget(memory * MEGABYTE, 2, 2), 0.3, 2)
+            needed = int(re.search(r"memory about (\d+)M", made.describe())[1])
+            assert 190 + 2 * (longest + label_bytes) * 8 / MEGABYTE < needed <= memory
+            plans += 1
+    assert 20 < plans < 250

@@ -15,9 +15,15 @@ from fiona_py.correct.store.edits import (
     make_edit,
 )
 from fiona_py.seqio.packed import BASE_CODES, UNKNOWN_BASE
-from fiona_py.seqio.reads.batch import make_batch
+from fiona_py.seqio.reads.batch import MAX_READ_BASES, make_batch
 
 pytestmark = pytest.mark.kernel
+
+
+def test_an_edit_reaches_the_end_of_the_longest_read():
+    batch = make_batch([b"", b""], [b"A" * MAX_READ_BASES, b"AA"])
+    edits = np.array([edit(0, MAX_READ_BASES - 1, SUBSTITUTE, "C"), edit(1, 1, SUBSTITUTE, "G")])
+    assert apply_edits(batch, edits).bases[-4:].tobytes() == b"ACAG"
 
 
 def edit(read, position, kind, base="A", phred=0, run=1):
