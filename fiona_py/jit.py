@@ -10,7 +10,7 @@ import logging
 import os
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from operator import attrgetter
@@ -23,7 +23,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from fiona_py.cpu_levels import runnable_levels
-from fiona_py.kernel_cache import KernelFiles, source_stamp, writable_folder
+from fiona_py.kernel_cache import KernelFiles, Turns, source_stamp, writable_folder
 
 logger = logging.getLogger(__name__)
 
@@ -32,10 +32,12 @@ Kernel = Callable[..., Any]
 
 @dataclass
 class Compilation:
-    """What `fiona-py compile` sets and asks."""
+    """What `fiona-py compile` and `compile_ahead` set and ask."""
 
     takes_portable_code: bool = True
     all_saved: bool = True
+    is_silent: bool = False
+    turns: Turns | None = None
 
 
 compilation = Compilation()
@@ -55,6 +57,8 @@ _dumps = _private("numba.core.serialize", "dumps")
 _NullCache = _private("numba.core.caching", "NullCache")
 _describe_cpu = _private("numba.core.codegen", "JITCPUCodegen.magic_tuple")
 _start_runtime = _private("numba.core.runtime", "rtsys.initialize")
+_Library = _private("numba.core.codegen", "JITCodeLibrary")
+_Compiler = _private("numba.core.compiler", "Compiler")
 _CAN_CACHE_OURSELVES = all([_rebuild, _reduce, _dumps, _NullCache, _describe_cpu])
 _COMPILER = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 _config: Any = numba.config
@@ -85,14 +89,17 @@ _keep_forks_out_of_the_compiler()
 
 @functools.cache
 def _announce_compilation() -> None:
-    logger.info("compiling kernels for this machine, once; this takes about a minute")
+    if not compilation.is_silent:
+        logger.info("compiling kernels for this machine, once; this takes up to a minute")
 
 
 @functools.cache
 def _warn_of_no_cache() -> None:
     compilation.all_saved = False
+    if compilation.is_silent:
+        return
     logger.warning(
-        "compiled kernels cannot be saved, so every run compiles them for about a minute: set"
+        "compiled kernels cannot be saved, so every run compiles them for up to a minute: set"
         " NUMBA_CACHE_DIR to a writable folder, or run `fiona-py compile` when you install"
     )
 
@@ -111,7 +118,8 @@ class _Cache(_NullCache or object):  # type: ignore[misc]
 
     def __init__(self, function: Kernel, allocates: bool) -> None:
         self._allocates = allocates
-        self._files = KernelFiles(Path(function.__code__.co_filename), function.__name__)
+        self.source = Path(function.__code__.co_filename)
+        self._files = KernelFiles(self.source, function.__name__)
         self._line = function.__code__.co_firstlineno
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
@@ -119,29 +127,58 @@ class _Cache(_NullCache or object):  # type: ignore[misc]
             _start_runtime(target_context)  # a refresh would also import all that numba can compile
         else:
             target_context.refresh()
+        if (loaded := self._load(signature, target_context)) is not None:
+            return loaded
+        _announce_compilation()
+        if compilation.turns:
+            compilation.turns.take(self._turn(signature))
+            if (loaded := self._load(signature, target_context)) is not None:
+                compilation.turns.give_up(self._turn(signature))
+        return loaded
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        is_saved = False
+        with suppress(Exception):  # no failure to save may end the run
+            # Code that holds an address is of no use to another process.
+            if not compiled.library.has_dynamic_globals:
+                key = self._key(signature, _describe_cpu(compiled.codegen))
+                is_saved = self._files.write(key, _dumps(_reduce(compiled)))
+        if compilation.turns:
+            compilation.turns.give_up(self._turn(signature))
+        if not is_saved:
+            _warn_of_no_cache()
+
+    def entries(self, signature: Any, target_context: Any) -> Iterator[bytes]:
         triple, _, features = own_cpu = _describe_cpu(target_context.codegen())
         cpus = [own_cpu]
         if compilation.takes_portable_code:
             cpus += [(triple, level, "") for level in runnable_levels(features)]
         for cpu in cpus:
-            for content in self._files.read(self._key(signature, cpu)):
-                with suppress(Exception):  # such as a record's class that has moved
-                    return _rebuild(target_context, *pickle.loads(content))
-        _announce_compilation()
+            yield from self._files.read(self._key(signature, cpu))
+
+    def _load(self, signature: Any, target_context: Any) -> Any:
+        for content in self.entries(signature, target_context):
+            with suppress(Exception):  # such as a record's class that has moved
+                return _rebuild(target_context, *pickle.loads(content))
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):  # no failure to save may end the run
-            # Code that holds an address is of no use to another process.
-            if not compiled.library.has_dynamic_globals:
-                key = self._key(signature, _describe_cpu(compiled.codegen))
-                if self._files.write(key, _dumps(_reduce(compiled))):
-                    return
-        _warn_of_no_cache()
+    def _turn(self, signature: Any) -> str:
+        return f"{self.source} {self._key(signature, ())}"
 
     def _key(self, signature: Any, cpu: tuple[str, ...]) -> str:
         settings = _config.BOUNDSCHECK, int(_config.OPT)
         return repr((_COMPILER, cpu, settings, self._line, _type_name(signature)))
+
+
+def is_worth_compiling_ahead(kernel: Any, signature: tuple[Any, ...]) -> bool:
+    """It is not compiled yet, and another process could hand it over."""
+    cache = getattr(kernel, "_cache", None)
+    return (
+        isinstance(cache, _Cache)
+        and not kernel.signatures
+        and not any(cache.entries(signature, kernel.targetctx))
+        and writable_folder(cache.source) is not None
+    )
 
 
 def _entry_point(function: Kernel, counts_references: bool) -> Kernel:
@@ -168,6 +205,43 @@ def _with_numbas_cache(function: Kernel, counts_references: bool) -> Kernel | No
         _config.CACHE_DIR = usual
 
 
+class _NoEngine:
+    def set_env(self, name: str, environment: Any) -> None:
+        """A helper is never called from Python."""
+
+
+class _LinkOnlyLibrary(_Library or object):  # type: ignore[misc]
+    """A helper's code, which is optimised and made machine code only as part of a kernel.
+
+    numba would do both for each helper with all that it calls, and again at every level above it.
+    """
+
+    codegen = _NoEngine()
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _HelperCompiler(_Compiler or object):  # type: ignore[misc]
+    def compile_extra(self, function: Kernel) -> Any:
+        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__name__)
+        return super().compile_extra(function)
+
+
+def _helper_options(**private: bool) -> dict[str, Any]:
+    options = _options(_nrt=False, **private)
+    steps = "_optimize_final_module", "_finalize_final_module", "get_pointer_to_function", "codegen"
+    if hasattr(_Compiler, "compile_extra") and all(hasattr(_Library, step) for step in steps):
+        options["pipeline_class"] = _HelperCompiler
+    return options
+
+
 def kernel(function: Kernel) -> Kernel:
     """Compiled on first use and cached. It counts no references, so it cannot allocate."""
     return _entry_point(function, counts_references=False)
@@ -180,7 +254,7 @@ def allocating_kernel(function: Kernel) -> Kernel:
 
 def helper(function: Kernel) -> Kernel:
     """Compiled into the kernels that call it. Called from Python, it stays plain Python."""
-    return register_jitable(**_options(_nrt=False))(function)
+    return register_jitable(**_helper_options())(function)
 
 
 def inline_helper(function: Kernel) -> Kernel:
@@ -188,4 +262,4 @@ def inline_helper(function: Kernel) -> Kernel:
 
     One that takes or returns vector lanes must be inlined, since CPUs differ in how they pass them.
     """
-    return register_jitable(**_options(_nrt=False, forceinline=True))(function)
+    return register_jitable(**_helper_options(forceinline=True))(function)

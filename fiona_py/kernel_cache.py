@@ -4,6 +4,7 @@ There is no index, and a name never stands for two contents. So a full disk, an 
 the same time can at worst leave an entry missing.
 """
 
+import fcntl
 import functools
 import hashlib
 import os
@@ -13,6 +14,8 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+
+from fiona_py.file_status import is_file
 
 _PACKAGE_PARENT = Path(__file__).parent.parent
 _OWN_IMPORT = re.compile(rb"^from (fiona_py[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -27,7 +30,7 @@ def _digest_and_imports(source: Path) -> tuple[bytes, list[Path]]:
         path = _PACKAGE_PARENT.joinpath(*module.decode().split("."))
         imported.append(path.with_suffix(".py"))
         imported += [path / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
-    return hashlib.sha256(text).digest(), [path for path in imported if path.is_file()]
+    return hashlib.sha256(text).digest(), [path for path in imported if is_file(path)]
 
 
 @functools.cache
@@ -107,6 +110,30 @@ class KernelFiles:
             if not entry.name.startswith(self._prefix + self._stamp):
                 with suppress(OSError):
                     entry.unlink()
+
+
+class Turns:
+    """Lets a process and its forks compile each kernel once. A turn ends with its process too."""
+
+    def __init__(self) -> None:
+        self._descriptor = -1
+        with suppress(OSError), tempfile.TemporaryFile() as file:
+            self._descriptor = os.dup(file.fileno())
+
+    def take(self, name: str) -> None:
+        """Waits while another process has it."""
+        self._lock(name, fcntl.LOCK_EX)
+
+    def give_up(self, name: str) -> None:
+        self._lock(name, fcntl.LOCK_UN)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            os.close(self._descriptor)
+
+    def _lock(self, name: str, operation: int) -> None:
+        with suppress(OSError, ValueError):  # without locks, a kernel may be compiled twice
+            fcntl.lockf(self._descriptor, operation, 1, int(_short_hash(os.fsencode(name))[:7], 16))
 
 
 def _seal(name: str, content: bytes) -> bytes:

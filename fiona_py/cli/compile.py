@@ -48,7 +48,7 @@ def command(cpu: str) -> None:
     from fiona_py.jit import compilation
 
     compilation.takes_portable_code = False
-    logger.info("compiling for %s CPUs; this takes a few minutes", cpu)
+    logger.info("compiling for %s CPUs; this takes a minute or two", cpu)
     run_all_commands()
     if not compilation.all_saved:
         raise unwritable

@@ -28,7 +28,7 @@ RUNS = {
         "1.fq 1.out.fq --paired 2.fq 2.out.fq.bz2 --correction-infos",
         "ion.fq.gz ion.out.fq -i 4 --protect 1-4",
         "long.fa long.out.fa",
-        "deep.fq deep.out.fq -nt 2",  # enough bases for workers, which bring the toy run
+        "deep.fq deep.out.fq -nt 2",  # enough bases for workers, and so for their warm-up
         "flows.sff flows.fq",
         "tagged.sam tagged.bam --correction-infos",
         "tagged.bam tagged.fq --comment-tags all -nt 2",
@@ -51,7 +51,7 @@ RUNS = {
     "homology": ["genome.fa -k 40 -o genome.hom", "genome.fa -k 40 -o genome.hom -nt 2"],
     "map --compressive": [
         "genome.hom genome.fa 1.fq -o compressive.sam",
-        "genome.hom genome.fa 1.fq -o compressive.sam -nt 2",  # workers bring the toy runs
+        "genome.hom genome.fa 1.fq -o compressive.sam -nt 2",  # workers have a warm-up
     ],
     "gain": [
         "-g genome.fa --pre ion.fq.gz --post ion.out.fq --correction-log changes.txt",

@@ -30,7 +30,7 @@ from fiona_py.correct.pipeline.ingest import (
 )
 from fiona_py.correct.pipeline.rounds import Engine
 from fiona_py.correct.pipeline.work_folder import open_work_folder, take_over_fitting_folder
-from fiona_py.correct.pipeline.workers import make_budget, open_workers
+from fiona_py.correct.pipeline.workers import compiling_vote, make_budget, open_workers
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.parallel.resources import PeakMemory
 from fiona_py.parallel.runner import Runner, check_cluster
@@ -85,6 +85,7 @@ def correct_file(
         check_raw_reads_stay(sources)
     budget = make_budget(workers, memory, cluster)
     with (
+        compiling_vote(budget),
         PeakMemory() as peak,
         open_work_folder(tmp_dir, inputs, outputs, resume) as folder,
         ExitStack() as publishing,

@@ -13,10 +13,10 @@ import threading
 import time
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import suppress
-from typing import Any, NoReturn
+from contextlib import contextmanager, suppress
+from typing import Any
 
 import numpy as np
 
@@ -104,13 +104,7 @@ class _Worker:
                 end.settimeout(None)
                 with suppress(OSError):
                     end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER_BYTES)
-            parent = os.getpid()
-            with warnings.catch_warnings():
-                # The only locks that a worker needs are the compiler's, and jit.py sees to those.
-                warnings.simplefilter("ignore", DeprecationWarning)
-                self.pid = os.fork()
-            if self.pid == 0:
-                _serve(far_end, parent)
+            self.pid = _fork(lambda: _serve(far_end))
 
     def kill(self) -> None:
         if self._exit_code is None:
@@ -132,22 +126,55 @@ def _describe_death(pid: int, exit_code: int) -> str:
     return f"worker process {pid} {describe_signal(-exit_code)}"
 
 
-def _serve(channel: socket.socket, parent: int) -> NoReturn:
-    """A worker's whole life. It never returns into the stack that it inherited."""
+@contextmanager
+def in_background(job: Callable[[], object]) -> Iterator[None]:
+    """Fork a job that nothing depends on: it fails in silence, and is killed after the block."""
+
+    def quietly() -> None:
+        with suppress(Exception):
+            job()
+
+    def reap() -> None:
+        with suppress(ChildProcessError):
+            os.waitpid(pid, 0)
+
+    with signals_held():
+        pid = _fork(quietly)
+        (reaper := threading.Thread(target=reap, daemon=True)).start()
+    try:
+        yield
+    finally:
+        if reaper.is_alive():
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        reaper.join()
+
+
+def _fork(life: Callable[[], None]) -> int:
+    """The child never returns into the stack that it inherited."""
+    parent = os.getpid()
+    with warnings.catch_warnings():
+        # The only locks that a child needs are the compiler's, and jit.py sees to those.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        if pid := os.fork():
+            return pid
     try:
         # The terminal signals the whole group, and it is the parent that winds the run up.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
-        while True:
-            _send(channel, attempt(*_receive(channel)))
-    except (EOFError, ConnectionError):
-        pass
+        life()
     except BaseException:
         traceback.print_exc()
     finally:
         os._exit(1)
+
+
+def _serve(channel: socket.socket) -> None:
+    with suppress(EOFError, ConnectionError):
+        while True:
+            _send(channel, attempt(*_receive(channel)))
 
 
 def _exit_with_parent(parent: int) -> None:

@@ -1,11 +1,11 @@
-"""From a group's anchors: which reads are target reads, and which suffixes name their overlaps.
+"""From a group's anchors: which reads are targets, and which suffixes name their overlaps.
 
 Each open read is cut into segments of equal length, and each segment keeps its best anchor.
-After those come longer segments, which keep the best branch of a read in a deep place.
+After those come longer segments, which keep the best branch where coverage is high.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,7 +63,7 @@ class Anchored(NamedTuple):
     index_words: Int64s
     flags: Bytes
     first_segment: Int64s
-    segments: Int64s
+    segments: Annotated[Int64s, 2]  # dimensions
     members: Int64s  # places of the chosen nodes' suffixes
 
 
@@ -188,7 +188,7 @@ def _rank_anchors(
 
 @kernel
 def _find_targets(reads: Anchored, anchoring: Anchoring, ranking: _Ranking, pivots: Int64s) -> int:
-    """List the pivots of the target reads against which nothing speaks, and return their number."""
+    """Also list the pivots of the targets that show no error, and return their number."""
     (first_word, solid, choices), count = ranking, 0
     for read in range(len(reads.index_words)):
         solid_bases = 0

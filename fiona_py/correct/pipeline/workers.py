@@ -1,13 +1,15 @@
 """Starts the workers for a sample, with the kernels loaded once for all of them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fiona_py.compile_ahead import PROCESS_BYTES, compiling_ahead
+from fiona_py.correct.call.reads import vote_on_reads
 from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.output.formats import FileFormat
 from fiona_py.correct.output.rendering import Rendering, RenderTask, render_block
@@ -28,6 +30,11 @@ def make_budget(workers: int | None, memory: int | None, cluster: Any) -> Budget
         return Budget(memory, 1, workers, holds_store=False)
     worker_bytes = DASK_WORKER_BYTES if cluster == "local" else FORKED_WORKER_BYTES
     return Budget(memory, workers, workers, worker_bytes)
+
+
+def compiling_vote(budget: Budget) -> AbstractContextManager[None]:
+    """It takes longer to compile than all else, which this process meets on its way there."""
+    return compiling_ahead(vote_on_reads, min(budget.workers, budget.memory // PROCESS_BYTES) - 1)
 
 
 @contextmanager
