@@ -13,15 +13,16 @@ from fiona_py.intrinsics import shift_right, wrapping_multiply
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.spans import Spans
 
-LONGEST_PIECE = 5000  # a read of up to so many bases is aligned whole
-_USUAL_PIECE = 1000
+LONGEST_WHOLE_READ = 1000
+LONGEST_PIECE = 2500  # a longer stretch without an anchor is cut evenly, and so at a guess
+_USUAL_PIECE, _GUESSED_PIECE = 300, 600
 _K = 15
 _EMPTY, _REPEATED = -1, -2
 _MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
 
 
 def align_in_pieces(reads: Spans, windows: Spans) -> EditScripts:
-    rows = np.flatnonzero(reads.lengths > LONGEST_PIECE)
+    rows = np.flatnonzero(reads.lengths > LONGEST_WHOLE_READ)
     if not len(rows):
         return align_within(reads, windows)
     cuts = [_cuts(_row(reads, row), _row(windows, row)) for row in rows.tolist()]
@@ -41,8 +42,8 @@ def _cuts(read: Bytes, window: Bytes) -> Int64s:
         first, last = (chain.in_text - chain.in_read)[[0, -1]]
     in_read = np.concatenate([[0], chain.in_read + _K // 2, [len(read)]])
     in_window = np.concatenate([[first], chain.in_text + _K // 2, [last + len(read)]])
-    # A long stretch without an anchor is cut evenly.
-    parts = -(-np.maximum(np.diff(in_read), np.diff(in_window)) // LONGEST_PIECE)
+    stretches = np.maximum(np.diff(in_read), np.diff(in_window))
+    parts = np.where(stretches > LONGEST_PIECE, stretches // _GUESSED_PIECE, 1)
     numbers = np.append(0, np.cumsum(parts))
     wanted = np.arange(1, numbers[-1])
     cuts = np.array([np.interp(wanted, numbers, places) for places in (in_read, in_window)])
