@@ -141,7 +141,7 @@ class Search:
     def _prune(self, islands: Runs, distinct: bool) -> Runs:
         if self.paired:  # a mate's worst hit may be the only one that pairs
             return islands
-        # One hit more than is reported tells of ambiguity, and near rivals set the MAPQ.
+        # One hit more than is reported tells of ambiguity, and the next best sets the MAPQ.
         wanted = min(self.options.max_hits + 1, _UNLIMITED)
         asked = self.options.distance_range
         error_range = _UNLIMITED if asked is None else max(asked, MAPQ_ERRORS - 1)

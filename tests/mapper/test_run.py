@@ -1,4 +1,4 @@
-"""Files in and out, with htslib and the original tools as judges."""
+"""Files in and out, checked by htslib and the original tools."""
 
 import gzip
 import logging

@@ -2,7 +2,7 @@
 
 A read's curve gives, for each position of a strand, the fewest errors of an alignment that puts
 the read's last base there. It is computed by plain dynamic programming, so that it owes nothing
-to the verifier that it judges. A cell is errors << 32 | begin: the least has the leftmost begin.
+to the verifier that it checks. A cell is errors << 32 | begin: the least has the leftmost begin.
 """
 
 from typing import NamedTuple

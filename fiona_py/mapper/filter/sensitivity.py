@@ -13,7 +13,7 @@ from fiona_py.jit import kernel
 from fiona_py.seqio.reads.batch import ReadBatch
 
 LONGEST_LOSSY_READ = 1000
-TRIALS = 8192
+SAMPLED_PATTERNS = 8192
 
 _LEAST_ERROR_RATE, _GREATEST_ERROR_RATE = 1e-4, 0.75
 # Knuth's linear congruential generator: numpy does not promise to keep its streams.
@@ -88,8 +88,8 @@ def _weigh_patterns(
 
 
 def draw_patterns(odds: Floats, errors: int) -> Int64s:
-    """`TRIALS` rows of distinct error positions, the same on every call."""
-    patterns = np.empty((TRIALS, errors), np.int64)
+    """`SAMPLED_PATTERNS` rows of distinct error positions, the same on every call."""
+    patterns = np.empty((SAMPLED_PATTERNS, errors), np.int64)
     _draw(np.cumsum(odds), np.full(len(odds), -1), patterns)
     return patterns
 
@@ -97,7 +97,7 @@ def draw_patterns(odds: Floats, errors: int) -> Int64s:
 @kernel
 def _draw(cumulative: Floats, last_drawn: Int64s, patterns: Int64s) -> None:
     state = np.uint64(1)
-    for trial in range(len(patterns)):
+    for row in range(len(patterns)):
         drawn = 0
         while drawn < patterns.shape[1]:
             state = state * _MMIX_FACTOR + _MMIX_INCREMENT
@@ -106,8 +106,8 @@ def _draw(cumulative: Floats, last_drawn: Int64s, patterns: Int64s) -> None:
             while low < high:
                 middle = (low + high) >> 1
                 low, high = (middle + 1, high) if cumulative[middle] < target else (low, middle)
-            if last_drawn[low] != trial:
-                last_drawn[low], patterns[trial, drawn] = trial, low
+            if last_drawn[low] != row:
+                last_drawn[low], patterns[row, drawn] = row, low
                 drawn += 1
 
 
@@ -128,13 +128,13 @@ def lossy_threshold(patterns: Int64s, length: int, shape: int, loss: float) -> i
 
 @kernel
 def _count_intact(patterns: Int64s, shape: int, last_spoiled: Int64s, intact: Int64s) -> None:
-    for trial in range(len(patterns)):
-        intact[trial] = len(last_spoiled)
-        for position in patterns[trial]:
+    for row in range(len(patterns)):
+        intact[row] = len(last_spoiled)
+        for position in patterns[row]:
             bits = shape
             while bits:
                 start = position - trailing_zeros(bits)
                 bits &= bits - 1
                 if 0 <= start < len(last_spoiled):
-                    intact[trial] -= last_spoiled[start] != trial
-                    last_spoiled[start] = trial
+                    intact[row] -= last_spoiled[start] != row
+                    last_spoiled[start] = row

@@ -10,7 +10,7 @@ from fiona_py.mapper.options import MapOptions
 from fiona_py.seqio.sam.hits import Hits
 
 MAPQ_PER_ERROR = 20
-MAPQ_ERRORS = 3  # a rival with so many more errors counts like none
+MAPQ_ERRORS = 3  # another hit with so many more errors counts like none
 
 
 def select(hits: Hits, options: MapOptions) -> Hits:
@@ -54,7 +54,7 @@ def is_reported(leaders: Int64s, errors: NDArray[Any], options: MapOptions) -> N
 def mapping_qualities(leaders: Int64s, errors: NDArray[Any], places: Int64s) -> Bytes:
     """A leader's comes from its lead over the best row with another place. The others' is 0."""
     lead = np.where(leaders == np.arange(len(leaders)), MAPQ_ERRORS, 0)
-    rivals = np.flatnonzero(places != places[leaders])
-    rivals = rivals[np.diff(leaders[rivals], prepend=-1) != 0]
-    lead[leaders[rivals]] = np.minimum(errors[rivals] - errors[leaders[rivals]], MAPQ_ERRORS)
+    others = np.flatnonzero(places != places[leaders])
+    others = others[np.diff(leaders[others], prepend=-1) != 0]
+    lead[leaders[others]] = np.minimum(errors[others] - errors[leaders[others]], MAPQ_ERRORS)
     return (lead * MAPQ_PER_ERROR).astype(np.uint8)

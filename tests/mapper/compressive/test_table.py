@@ -13,7 +13,7 @@ from fiona_py.mapper.compressive.homology.table import Homolog, HomologyTable, r
 from fiona_py.mapper.compressive.homology.table_file import FORMAT_VERSION
 from tests.support import fasta_text, random_bases, refusal, reverse_complement, run_cli
 
-TOY = "ACCGCAGCGGT"
+EXAMPLE = "ACCGCAGCGGT"
 # The paper's lists, 1-based: (source, target, reverse, mismatch).
 PAPER_LINKS = [(1, 6, 0, 2), (2, 5, 0, 2), (3, 6, 1, 4), (4, 5, 1, 3), (5, 7, 1, 2), (6, 8, 1, 2)]
 
@@ -85,15 +85,15 @@ def listed(arrays, name):
     ]
 
 
-def test_the_papers_toy_lists_name_two_links_twice_and_lack_one():
-    expected = brute_force([("toy", TOY)], 4, 1)
+def test_the_papers_example_lists_name_two_links_twice_and_lack_one():
+    expected = brute_force([("example", EXAMPLE)], 4, 1)
     exact = {(at + 1, h.position + 1, h.reverse) for (_, at), found in expected.items()
              for h in found if not h.mismatches and h.position > at}  # fmt: skip
     assert exact == {(1, 8, True), (2, 7, True)}
     for source, target, reverse, mismatch in PAPER_LINKS:
-        other = TOY[target - 1 : target + 3]
+        other = EXAMPLE[target - 1 : target + 3]
         other = reverse_complement(other) if reverse else other
-        assert [at + 1 for at in range(4) if TOY[source - 1 + at] != other[at]] == [mismatch]
+        assert [at + 1 for at in range(4) if EXAMPLE[source - 1 + at] != other[at]] == [mismatch]
     # 7 and 8 represent no class: the links to them are those from 2 and 1 over again.
     between_representatives = {
         (at + 1, h.position + 1, h.reverse)
@@ -104,8 +104,8 @@ def test_the_papers_toy_lists_name_two_links_twice_and_lack_one():
     assert between_representatives == {link[:3] for link in PAPER_LINKS[:4]} | {(2, 4, 1)}
 
 
-def test_the_toy_genome_gives_the_papers_blocks(tmp_path):
-    arrays = reopen_table(make_table(tmp_path, [("toy", TOY)], 4, 1))
+def test_the_example_genome_gives_the_papers_blocks(tmp_path):
+    arrays = reopen_table(make_table(tmp_path, [("example", EXAMPLE)], 4, 1))
     assert listed(arrays, "copies") == [(1, 8, 1, 0, 2)]
     assert listed(arrays, "members") == [(7, 2, 1, 0, 2)]
     rising = [link for link in listed(arrays, "links") if link[0] < link[1]]
@@ -161,7 +161,7 @@ def test_kmers_spread_evenly_over_the_index(tmp_path):
 
 def test_the_format_has_not_changed_within_its_version(tmp_path):
     """Tables outlive releases: a change of planes, hashes or blocks needs a new version."""
-    data = make_table(tmp_path, [("toy", TOY), ("other", "NACCGTTAGC")], 4, 1).read_bytes()
+    data = make_table(tmp_path, [("example", EXAMPLE), ("other", "NACCGTTAGC")], 4, 1).read_bytes()
     assert (FORMAT_VERSION, zlib.crc32(data)) == (1, 2390366518)
 
 
@@ -210,10 +210,10 @@ def test_each_kind_of_bad_file_has_its_own_error(tmp_path, damage, message):
         HomologyTable(path)
 
 
-@pytest.mark.parametrize("locus", [("other", 0), ("toy", -1), ("toy", 8)])
+@pytest.mark.parametrize("locus", [("other", 0), ("example", -1), ("example", 8)])
 def test_a_locus_outside_the_reference_is_refused(tmp_path, locus):
     with pytest.raises(OptionError):
-        HomologyTable(make_table(tmp_path, [("toy", TOY)], 4, 1)).homologs(*locus)
+        HomologyTable(make_table(tmp_path, [("example", EXAMPLE)], 4, 1)).homologs(*locus)
 
 
 @pytest.mark.parametrize(
@@ -226,15 +226,15 @@ def test_a_locus_outside_the_reference_is_refused(tmp_path, locus):
     ],
 )
 def test_the_command_refuses_and_leaves_nothing(tmp_path, flags, code, message):
-    (tmp_path / "ref.fa").write_text(f">toy\n{TOY}\n")
+    (tmp_path / "ref.fa").write_text(f">example\n{EXAMPLE}\n")
     command = ["homology", "ref.fa", "-o", "ref.hom", "--tmp-dir", ".", *flags]
     assert message in refusal(*command, expect=code, cwd=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["ref.fa"]
 
 
 def test_a_budget_too_small_is_refused_with_one_that_works(tmp_path):
-    (tmp_path / "ref.fa").write_text(f">toy\n{TOY}\n")
+    (tmp_path / "ref.fa").write_text(f">example\n{EXAMPLE}\n")
     command = ["homology", "ref.fa", "-o", "ref.hom", "-k", 4, "-s", 1, "--memory"]
     enough = refusal(*command, "10M", cwd=tmp_path).split("--memory ")[1].split()[0]
     assert "plan: " in run_cli(*command, enough, cwd=tmp_path).stderr
-    assert HomologyTable(tmp_path / "ref.hom").homologs("toy", 0)[-1] == ("toy", 7, True, 0)
+    assert HomologyTable(tmp_path / "ref.hom").homologs("example", 0)[-1] == ("example", 7, True, 0)
