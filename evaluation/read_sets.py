@@ -2,7 +2,7 @@
 
 A set is a folder with ref.fa, reads.fq (mates interleaved) and truth.txt. Line i of truth.txt is
 the stretch of the donor that read i came from, on the read's strand and with a margin on both
-sides, or `-` for a read that is not to be scored.
+sides, or `-` for a read that is not to be scored, or `=` and a stretch that the read must hold.
 """
 
 import hashlib
@@ -12,7 +12,9 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
+from statistics import fmean
 
 import dnaio
 
@@ -30,6 +32,7 @@ from evaluation.simulators import (
 
 KB, MB = 1000, 1_000_000
 UNEVEN_PERIOD = 10 * KB
+LONGEST_SHORT_READ = 1000
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,9 @@ MAIN = {
     "454-13x": Recipe("ecoli", MB, MB, Roche454(), 13),
     "illumina-30x": Recipe("ecoli", 3500 * KB, MB, HISEQ_2000, 30),
     "human-diploid-30x": Recipe("human", 20 * MB, MB, HISEQ_2500, 30, 0.5, 0.001),
+}
+REPEATS = {
+    "human-repeats-diploid-30x": Recipe("human", 60 * KB, 700 * KB, HISEQ_2500, 30, 0.5, 0.001)
 }
 FULL_SIZE = {
     "full-illumina-30x": Recipe("ecoli", 0, 4_639_675, HISEQ_2000, 30),
@@ -90,7 +96,9 @@ ASSEMBLY = {
     for depth, length in ((10, 250 * KB), (30, 120 * KB))
 }
 SPEED = {"full-hiseqx-30x": Recipe("ecoli", 0, 4_639_675, Illumina("HSXn", 150), 30)}
-RECIPES = MAIN | FULL_SIZE | SPEED | MIXTURES | DEPTHS | READ_LENGTHS | OTHER_GENOMES | ASSEMBLY
+RECIPES = (
+    MAIN | REPEATS | FULL_SIZE | SPEED | MIXTURES | DEPTHS | READ_LENGTHS | OTHER_GENOMES | ASSEMBLY
+)
 
 
 @dataclass(frozen=True)
@@ -137,7 +145,23 @@ class ReadSet:
         """By recipe, or by name for a set from elsewhere. Only the peers are told."""
         if self.name in RECIPES:
             return RECIPES[self.name].platform.makes_indels
-        return not {"ion", "454", "hifi"}.isdisjoint(self.name.split("-"))
+        return not {"ion", "454", "hifi", "ont", "clr"}.isdisjoint(self.name.split("-"))
+
+    @property
+    def is_nanopore(self) -> bool:
+        return "ont" in self.name.split("-")
+
+    @property
+    def is_paired(self) -> bool:
+        """By recipe, or if a set from elsewhere has its second mates in a file of their own too."""
+        if self.name in RECIPES:
+            return RECIPES[self.name].platform.mates == 2
+        return (self.folder / "reads_2.fq").exists()
+
+    @cached_property
+    def has_long_reads(self) -> bool:
+        with dnaio.open(self.reads) as reads:
+            return fmean(map(len, islice(reads, 100))) > LONGEST_SHORT_READ
 
 
 def lay_out(name: str, folder: Path) -> ReadSet:

@@ -85,7 +85,7 @@ def budget_table(case: Case, work: Path) -> str:
 
 
 def make_pairs(work: Path) -> list[Path]:
-    """All 70 Mb of X, and 300,000 pairs from a donor with variants, 1% of them foreign."""
+    """All 70 Mb of X, and 300,000 pairs from a donor with variants, 1% of them random."""
     files = [work / name for name in ("all-x.fa", "pairs_1.fq", "pairs_2.fq")]
     if not all(path.exists() for path in files):
         files[0].write_bytes(gzip.decompress(GENOME_FILES["human"].read_bytes()))

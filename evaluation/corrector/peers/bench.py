@@ -13,11 +13,18 @@ from pathlib import Path
 from evaluation.commands import CommandError, fastest_of, run
 from evaluation.corrector.peers.alleles import count_minor_alleles
 from evaluation.corrector.peers.errors import count_errors
-from evaluation.corrector.peers.tools import OURS, Setting, invocation, is_installed, version_of
+from evaluation.corrector.peers.tools import (
+    OURS,
+    Setting,
+    invocation,
+    is_installed,
+    suits,
+    version_of,
+)
 from evaluation.read_sets import MIXTURES, RECIPES, ReadSet, lay_out
 
 RESULTS_FORMAT = 1
-WARM_UP_LINES = 8000
+WARM_UP_SHORT_READS, WARM_UP_LONG_READS = 2000, 20
 
 
 @dataclass(frozen=True)
@@ -38,7 +45,7 @@ class Result:
 
 
 def has_variants(set_name: str) -> bool:
-    return set_name in MIXTURES or "diploid" in set_name
+    return set_name in MIXTURES or ("diploid" in set_name and set_name in RECIPES)
 
 
 @dataclass
@@ -69,10 +76,12 @@ class Bench:
         return self._sets[name]
 
     def result(self, set_name: str, setting: Setting, *, afresh: bool = False) -> Result | None:
-        """None if the tool was left out, is not installed or failed."""
+        """None if the tool was left out, is not installed, is for other reads or failed."""
         if setting.tool not in self.tools:
             return None
         read_set = self.read_set(set_name)
+        if not suits(setting.tool, read_set):
+            return None
         key = key_of(read_set, setting)
         kept = self._load().get(key)
         if self.report_only or not is_installed(setting.tool) or key in self._measured:
@@ -112,24 +121,31 @@ class Bench:
                 self._compile_kernels(read_set, scratch)
             reads = _gzipped(read_set.reads, scratch) if setting.gzip else read_set.reads
             call = invocation(setting, read_set, reads)
-            output = scratch / call.output
-            stdout = output if call.prints_output else None
-            cost = fastest_of(self.repeats, call.command, stdout=stdout, cwd=scratch)
+            stdout = scratch / call.output if call.prints_output else None
+            costs = [
+                fastest_of(self.repeats, command, stdout=printed, cwd=scratch)
+                for command, printed in ((call.preparation, None), (call.command, stdout))
+                if command is not None
+            ]
+            output = next(scratch.glob(call.output), None)
+            if output is None:
+                raise CommandError(f"it wrote no {call.output}")
             counts = count_errors(read_set, output)
             if has_variants(read_set.name):
                 counts |= count_minor_alleles(read_set, output)
         return Result(
             **counts,
-            seconds=cost.seconds,
-            cpu_seconds=cost.cpu_seconds,
-            peak_bytes=cost.peak_bytes,
+            seconds=sum(cost.seconds for cost in costs),
+            cpu_seconds=sum(cost.cpu_seconds for cost in costs),
+            peak_bytes=max(cost.peak_bytes for cost in costs),
             version=version_of(setting.tool),
         )
 
     def _compile_kernels(self, read_set: ReadSet, scratch: Path) -> None:
+        reads = WARM_UP_LONG_READS if read_set.has_long_reads else WARM_UP_SHORT_READS
         few_reads = scratch / "few.fq"
         with open(read_set.reads) as lines:
-            few_reads.write_text("".join(islice(lines, WARM_UP_LINES)))
+            few_reads.write_text("".join(islice(lines, 4 * reads)))
         run(invocation(Setting(), read_set, few_reads).command, cwd=scratch)
         self._is_warm = True
 

@@ -14,6 +14,11 @@ def distance(read: str, truth: str) -> int:
     return 0 if read in truth else edlib.align(read, truth, mode="HW")["editDistance"]
 
 
+def errors_of(read: str, truth: str) -> int:
+    """A truth after = is a stretch that the read must hold, and the rest of the read is free."""
+    return distance(truth[1:], read) if truth.startswith("=") else distance(read, truth)
+
+
 def count_errors(read_set: ReadSet, corrected: Path) -> dict[str, int]:
     """Errors before and after, and those added to the reads that got worse."""
     before = _errors_before(read_set)
@@ -30,7 +35,7 @@ def _errors_before(read_set: ReadSet) -> list[int]:
 def _errors_of_reads(read_set: ReadSet, path: Path) -> list[int]:
     with dnaio.open(path) as reads, open(read_set.truth) as truths:
         return [
-            distance(read.sequence.upper(), truth.strip())
+            errors_of(read.sequence.upper(), truth.strip())
             for read, truth in zip(reads, truths, strict=True)
             if truth.strip() != "-"
         ]

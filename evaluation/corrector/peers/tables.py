@@ -15,7 +15,8 @@ QUICK_TOOLS = (OURS, "lighter")  # timed afresh, so that their ratio comes from 
 
 
 def accuracy_sets(bench: Bench) -> list[str]:
-    return bench.chosen([*read_sets.MAIN, *read_sets.FULL_SIZE, *bench.sets_without_recipe()])
+    simulated = [*read_sets.MAIN, *read_sets.REPEATS, *read_sets.FULL_SIZE]
+    return bench.chosen([*simulated, *bench.sets_without_recipe()])
 
 
 def accuracy(bench: Bench) -> str:
@@ -150,11 +151,12 @@ def _side_by_side(bench: Bench, set_names: list[str]) -> str:
         fewest = min(result.after for result in row.values())
         cells = [_left_and_added(row[tool], fewest) if tool in row else None for tool in tools]
         ours = row.get(OURS)
-        rows.append([name, next(iter(row.values())).before, *cells, ours and f"{ours.gain:.2f}"])
+        sizes = f"{bench.read_set(name).bases / 1e6:.1f}", next(iter(row.values())).before
+        rows.append([name, *sizes, *cells, ours and f"{ours.gain:.2f}"])
         peers_left = [result.after for tool, result in row.items() if tool != OURS]
         if ours and peers_left:
             ratios.append(max(ours.after, 1) / max(min(peers_left), 1))
-    text = table(["set", "errors", *tools, "our gain"], rows)
+    text = table(["set", "Mbp", "errors", *tools, "our gain"], rows)
     if ratios:
         text += f"\nOurs over the best peer's errors left: {geometric_mean(ratios):.2f}"
         text += " in the geometric mean.\n"

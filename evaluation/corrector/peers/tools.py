@@ -10,14 +10,16 @@ from evaluation.commands import FIONA_PY, Command, find_program
 from evaluation.read_sets import ReadSet
 
 OURS = "fiona-py"
-PEER_PROGRAMS = {
-    "fiona": "fiona",
-    "lighter": "lighter",
-    "karect": "karect",
-    "bfc": "bfc",
-    "care": "care-cpu",
-    "tadpole": "tadpole.sh",
+SHORT_READ_PEERS = {
+    "fiona": ["fiona"],
+    "lighter": ["lighter"],
+    "karect": ["karect"],
+    "bfc": ["bfc"],
+    "care": ["care-cpu"],
+    "tadpole": ["tadpole.sh"],
 }
+LONG_READ_PEERS = {"racon": ["racon", "minimap2"], "hifiasm": ["hifiasm"]}
+PEER_PROGRAMS = SHORT_READ_PEERS | LONG_READ_PEERS
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,17 @@ class Setting:
 @dataclass(frozen=True)
 class Invocation:
     command: Command  # to be run in an empty folder
-    output: str
+    output: str  # a name, or a pattern that one file will match
     prints_output: bool = False
+    preparation: Command | None = None  # runs first, and its time counts
 
 
 def is_installed(tool: str) -> bool:
-    return tool == OURS or find_program(PEER_PROGRAMS[tool]) is not None
+    return tool == OURS or all(map(find_program, PEER_PROGRAMS[tool]))
+
+
+def suits(tool: str, read_set: ReadSet) -> bool:
+    return tool == OURS or (tool in LONG_READ_PEERS) == read_set.has_long_reads
 
 
 def version_of(tool: str) -> str:
@@ -54,7 +61,7 @@ def lighter_kmers(read_set: ReadSet) -> list[object]:
 
 
 def invocation(setting: Setting, read_set: ReadSet, reads: Path) -> Invocation:
-    """Peers get the settings for the set's platform and ploidy; we get the genome length."""
+    """Peers get the settings for the set's platform and ploidy; we get its length and pairing."""
     size, threads = len(read_set.genome), setting.workers
     match setting.tool:
         case "fiona":
@@ -74,7 +81,7 @@ def invocation(setting: Setting, read_set: ReadSet, reads: Path) -> Invocation:
         case "bfc":
             return Invocation(["bfc", "-t", threads, "-s", size, reads], "out.fq", True)
         case "care":
-            pairing = "SE" if read_set.has_indels else "PE"
+            pairing = "PE" if read_set.is_paired else "SE"
             flags = ["-q", "--candidateCorrection", "--pairmode", pairing, "-m", "16G"]
             amounts = ["-c", read_set.bases // size, "-t", threads]
             files = ["-i", reads, "-d", ".", "-o", "out.fq"]
@@ -83,14 +90,26 @@ def invocation(setting: Setting, read_set: ReadSet, reads: Path) -> Invocation:
             flags = ["-Xmx4g", "mode=correct", "ordered=t", "interleaved=f", "qin=33"]
             command = ["tadpole.sh", *flags, f"t={threads}", f"in={reads}", "out=out.fq"]
             return Invocation(command, "out.fq")
-    return _our_invocation(setting, size, reads)
+        case "racon":
+            preset = "ava-ont" if read_set.is_nanopore else "ava-pb"
+            overlap = ["minimap2", "-x", preset, "--dual=yes", "-t", threads, "-o", "all.paf"]
+            flags = ["--fragment-correction", "--include-unpolished", "--no-trimming"]
+            command = ["racon", *flags, "-q", 0, "-t", threads, reads, "all.paf", reads]
+            return Invocation(command, "out.fa", True, preparation=[*overlap, reads, reads])
+        case "hifiasm":
+            flags = [*["--ont"] * read_set.is_nanopore, "--write-ec", "--bin-only", "-f0"]
+            return Invocation(
+                ["hifiasm", *flags, "-t", threads, "-o", "out", reads], "out.ec.f[aq]"
+            )
+    return _our_invocation(setting, read_set, reads)
 
 
-def _our_invocation(setting: Setting, genome_length: int, reads: Path) -> Invocation:
+def _our_invocation(setting: Setting, read_set: ReadSet, reads: Path) -> Invocation:
     output = "out.fq.gz" if setting.gzip else "out.fq"
     command = [*FIONA_PY, "correct", reads, output, "-nt", setting.workers]
+    command += ["--interleaved"] * read_set.is_paired
     if setting.genome_factor is not None:
-        command += ["-g", round(genome_length * setting.genome_factor)]
+        command += ["-g", round(len(read_set.genome) * setting.genome_factor)]
     if setting.min_variant_fraction is not None:
         command += ["--min-variant-fraction", setting.min_variant_fraction]
     return Invocation(command, output)
