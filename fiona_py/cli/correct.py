@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import shlex
 from collections.abc import Callable
 from typing import Any
 
@@ -69,8 +70,18 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
     return click.option(*names, **attributes)
 
 
+class _RecordedCommand(options.SectionedCommand):
+    """Hands its command line to the run, for the reports."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        command_line = shlex.join(["fiona-py", "correct", *args])
+        rest = super().parse_args(ctx, args)
+        ctx.params["command"] = command_line
+        return rest
+
+
 @click.command(
-    cls=options.SectionedCommand,
+    cls=_RecordedCommand,
     headings={
         "--json": "Reports",
         "--memory": "Resources and logging",
@@ -139,6 +150,9 @@ def _setting(*names: str, **attributes: Any) -> Callable[..., Any]:
 @click.option("--json", type=options.FILE, metavar="FILE", help="Write the figures as JSON.")
 @click.option("--report", type=options.FILE, metavar="FILE.html", help="Write a page with charts.")
 @click.option("--multiqc", type=options.FILE, metavar="DIR", help="Write files for MultiQC.")
+@click.option(
+    "--sample-name", metavar="NAME", help="The sample's name in the reports.  [default: from IN]"
+)
 @options.memory
 @options.tmp_dir
 @click.option(

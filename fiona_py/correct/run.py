@@ -10,10 +10,17 @@ import numpy as np
 
 from fiona_py.arrays import Int64s
 from fiona_py.correct.options import CorrectionOptions
-from fiona_py.correct.output.figures import estimates_of, rounds_of, spectrum_of, warnings_of
+from fiona_py.correct.output.accuracy import assess
+from fiona_py.correct.output.figures import (
+    allele_warnings,
+    estimates_of,
+    rounds_of,
+    spectrum_of,
+    warnings_of,
+)
 from fiona_py.correct.output.findings import findings_of
 from fiona_py.correct.output.formats import FileFormat, parse_tag_names
-from fiona_py.correct.output.multiqc import sample_name
+from fiona_py.correct.output.multiqc import run_name
 from fiona_py.correct.output.rendering import POSITION_BINS, BlockCounts, Rendering
 from fiona_py.correct.output.report_files import ReportFiles
 from fiona_py.correct.output.result import CorrectionResult, Corrections, FileResult
@@ -32,6 +39,8 @@ from fiona_py.correct.pipeline.rounds import Engine
 from fiona_py.correct.pipeline.work_folder import open_work_folder, take_over_fitting_folder
 from fiona_py.correct.pipeline.workers import compiling_vote, make_budget, open_workers
 from fiona_py.correct.store.blocks import Sample
+from fiona_py.correct.store.protection import Protection
+from fiona_py.kmers.sampling import sparseness_for
 from fiona_py.parallel.resources import PeakMemory
 from fiona_py.parallel.runner import Runner, check_cluster
 from fiona_py.seqio.reads.bam.decoding import BamOptions
@@ -60,6 +69,8 @@ def correct_file(
     json: FilePath | None = None,
     report: FilePath | None = None,
     multiqc: FilePath | None = None,
+    sample_name: str | None = None,
+    command: str | None = None,
 ) -> CorrectionResult:
     """Correct the reads of `input` into `output`.
 
@@ -69,12 +80,13 @@ def correct_file(
     `comment_tags` names the tags of SAM or BAM input that go into FASTQ comments, or is "all".
     An input may be a folder. `force` allows an output that holds the input's mates.
     `reference` is the FASTA file that CRAM input was made with.
+    The reports call the run `sample_name`, and record `command` as its command line.
     """
     start, options = time.perf_counter(), options or CorrectionOptions()
     sources = group_sources([(input, output), *lanes], paired, interleaved)
     inputs = [path for source in sources for path in source.inputs]
     outputs = [path for source in sources for _, path in source.files]
-    reports = ReportFiles(json, report, multiqc, sample_name(input, output))
+    reports = ReportFiles(json, report, multiqc, run_name(sample_name, input, output))
     reading = Reading(interleaved, quality_encoding, parse_tag_names(comment_tags or ()), cluster)
     for path in outputs:
         FileFormat.of(path, True, ())
@@ -103,9 +115,14 @@ def correct_file(
             take_over_fitting_folder(folder, lambda other: fits_run(other, sample, options))
         with open_workers(sample, budget, cluster) as (runner, budget):
             run = Engine(sample, options, runner, budget).run()
-            rounds = len(run[1].tallies) if run else 0
+            tallies, protection = (run[1].tallies, run[1].protection) if run else ([], Protection())
             rendering = Rendering(
-                rounds, _bin_width(sample), correction_infos, options.keep_qualities
+                len(tallies),
+                _bin_width(sample),
+                correction_infos,
+                options.keep_qualities,
+                protection,
+                sparseness_for(sample.bases),
             )
             reports.make_folder()
             opened = publishing.enter_context(
@@ -113,6 +130,7 @@ def correct_file(
             )
             counts = _write(sample, sources, rendering, runner, opened[: len(outputs)])
             folder.sweep(runner, "text-*", "names-*")
+        accuracy, alleles = assess(counts.kmers_before, counts.kmers_after, tallies, sample.bases)
         result = CorrectionResult(
             files=tuple(
                 _file_result(pair, source.encoding, counts.by_file[source.first_file + mate])
@@ -124,10 +142,17 @@ def correct_file(
             spectrum=spectrum_of(run[1]) if run else (),
             by_position=_rows(counts.by_position, rendering.bin_width),
             by_homopolymer=_rows(counts.by_homopolymer, 1),
-            warnings=(*warnings_of(sample, run), *_tag_warnings(sources, counts)),
+            warnings=(
+                *warnings_of(sample, run),
+                *allele_warnings(options, alleles),
+                *_tag_warnings(sources, counts),
+            ),
             seconds=time.perf_counter() - start,
             peak_memory_bytes=peak.bytes,
-            findings=findings_of(sample, *run) if run else (),
+            findings=findings_of(sample, *run, alleles) if run else (),
+            accuracy=accuracy,
+            sample_name=sample_name,
+            command=command,
         )
         for file, content in zip(opened[len(outputs) :], reports.contents(result), strict=True):
             file.write(content)
@@ -136,7 +161,7 @@ def correct_file(
 
 
 def _bin_width(sample: Sample) -> int:
-    """A few very long reads must not squeeze all others into one bin."""
+    """A few very long reads must not crowd all others into one bin."""
     if not sample.reads:
         return 1
     lengths = sample.lengths

@@ -50,6 +50,10 @@ class Spectrum:
         deeper = (peak.coverage / self.seed_coverage for peak in self.others if peak.share > genome)
         return _rounded(max([1.0, *deeper]))
 
+    def share_of_reads(self, other: Peak) -> float:
+        correct = self.genome_share * self.seed_coverage + sum(peak.share for peak in self.others)
+        return other.share / correct
+
 
 def read_spectrum(spectrum: Int64s, k: int) -> Spectrum:
     """`spectrum[c]` distinct k-mers occur c times."""

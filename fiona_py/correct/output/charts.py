@@ -9,26 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from fiona_py.correct.output.result import Corrections, Estimates
+from fiona_py.correct.output.result import Accuracy, Corrections
 from fiona_py.correct.output.summary import KINDS
+from fiona_py.kmers.sampling import K
+from fiona_py.report.spectra import draw_spectra
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = dict(zip(KINDS, ("#0072b2", "#e69f00", "#009e73"), strict=True))
-CUTOFF_COLOUR = "#d55e00"
 
 
-def spectrum_chart(spectrum: Sequence[tuple[int, int]], estimates: Estimates) -> bytes:
-    axes = _axes(
-        f"Occurrences of a seed of {estimates.k_min} bases", "Distinct seeds in the sample"
-    )
-    axes.loglog(*zip(*spectrum, strict=True), color="#333333", marker=".", markersize=4, lw=1)
-    cutoff, depth = estimates.cutoff, estimates.seed_depth
-    axes.axvline(cutoff, color=CUTOFF_COLOUR, label=f"cutoff {cutoff}")
-    if depth >= 1:
-        axes.axvline(depth, color="#777777", ls=":", label=f"typical count {depth:,.1f}")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(EngFormatter(sep=""))
-        axis.set_minor_formatter("")
+def spectrum_chart(accuracy: Accuracy) -> bytes:
+    axes = _axes("", "")
+    draw_spectra(axes, {"before": accuracy.spectrum_before, "after": accuracy.spectrum_after}, K)
     return _svg(axes)
 
 

@@ -2,18 +2,21 @@
 
 import numpy as np
 
+from fiona_py.correct.options import LOWEST_VARIANT_FRACTION, CorrectionOptions
 from fiona_py.correct.output.result import Corrections, Estimates, RoundResult
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import Library
 from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
+from fiona_py.kmers.alleles import Alleles
 
 SHALLOW_SHARE = 0.1  # of the bases, without an overlap
 _MOSTLY_SHALLOW = 0.25
 _LOW_SEED_COVERAGE = 3
 _FEW_READS = 0.01  # changed, of all
 _NEXT_TO_NOTHING = 1e-5  # corrections per base
+_MANY_ERASED = 0.05  # alleles per base of the genome; systematic errors come to a tenth of that
 _SMALL_SHARE = 0.1  # of the errors that the spectrum shows
 
 
@@ -21,10 +24,11 @@ def estimates_of(sample: Sample, settings: Settings, history: History) -> Estima
     options, rates = settings.options, _error_rates(sample, history)
     found = sum(rates) if history.counts and history.counts.places.any() else settings.error_rate
     genome_length = options.genome_length or _covered_length(sample, settings, history.library)
+    others = sum(map(settings.spectrum.share_of_reads, settings.spectrum.others))
     return Estimates(
         genome_length=int(genome_length),
         genome_length_given=options.genome_length is not None,
-        depth=sample.bases / genome_length,
+        depth=sample.bases * (1 if options.genome_length else 1 - others) / genome_length,
         error_rate=float(found if options.error_rate is None else options.error_rate),
         error_rate_given=options.error_rate is not None,
         substitution_rate=rates[0],
@@ -90,3 +94,14 @@ def warnings_of(sample: Sample, run: tuple[Settings, History] | None) -> list[st
     elif settings.spectrum.error_rate > 100 * _NEXT_TO_NOTHING:
         cause = "the reads that have errors overlap too few others, as in a mixed or shallow sample"
     return [f"next to nothing was corrected: {cause}"]
+
+
+def allele_warnings(options: CorrectionOptions, alleles: Alleles) -> list[str]:
+    if alleles.erased_rate < _MANY_ERASED or options.keeps_commonest_only:
+        return []
+    return [
+        f"about {1000 * alleles.erased_rate:,.0f} alleles per 1,000 bases of the genome, each of"
+        " which a few molecules shared, were taken for errors and erased. If such variants are"
+        " real, as in an edited amplicon or a mutational scan, set --min-variant-fraction, and"
+        f" below {LOWEST_VARIANT_FRACTION} use the uncorrected reads"
+    ]

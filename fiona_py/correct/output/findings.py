@@ -14,21 +14,29 @@ from fiona_py.correct.profile.library import Library
 from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.store.protection import Protection
+from fiona_py.kmers.alleles import Alleles
+from fiona_py.kmers.spectrum import Spectrum
 
 _MIXED = 1e-4  # rare alleles per base; an isolate has a tenth of that
 _MANY_CHIMERIC_ENDS = 1e-4  # per base
 _MANY_OVERLAPPING = 0.02  # of the pairs
+_LEAST_SHARE = 0.005  # of the reads, for another sequence to be named
+_SPIKE_IN_LENGTH = 0.25  # of the genome's; a deeper sequence that is longer is a genome
 _DEAMINATIONS = ("C>T", "G>A")
 
 
-def findings_of(sample: Sample, settings: Settings, history: History) -> tuple[Finding, ...]:
+def findings_of(
+    sample: Sample, settings: Settings, history: History, alleles: Alleles
+) -> tuple[Finding, ...]:
     library, has_sources = history.library, sample.blocks[-1].source > 0
     findings = list(_protected(history.protection, has_sources))
     for source, differences in enumerate(library.differences):
         place = f" of input {source + 1}" if has_sources else ""
         findings += _conversions(differences, place)
         findings += _end_differences(differences, place)
-    return (*findings, *_mixture(library), *_ends(library), *_pairs(library))
+    findings += _other_sequences(settings.spectrum, sample, alleles)
+    findings += _variants(library, alleles)
+    return (*findings, *_thin_coverage(library), *_ends(library), *_pairs(library))
 
 
 def _bases(cycle_range: CycleRange, has_sources: bool) -> str:
@@ -47,6 +55,14 @@ def _protected(protection: Protection, has_sources: bool) -> Iterator[Finding]:
         description = f"{_bases(tag, has_sources)} look like a tag, and were left alone"
         yield Finding("tag", description, {"bases": str(tag), "input": (tag.source or 0) + 1})
     for adapter in protection.adapters:
+        if set(adapter.sequence) == {"G"}:
+            yield Finding(
+                "poly_g",
+                f"{adapter.share:.1%} of the reads run into poly-G, as two-colour instruments give"
+                " for no signal; it was left in place",
+                {"share": adapter.share},
+            )
+            continue
         yield Finding(
             "adapter",
             f"{adapter.share:.1%} of the reads run into the adapter {adapter.sequence},"
@@ -87,21 +103,56 @@ def _end_differences(differences: Floats, place: str) -> Iterator[Finding]:
         )
 
 
-def _mixture(library: Library) -> Iterator[Finding]:
+def _other_sequences(spectrum: Spectrum, sample: Sample, alleles: Alleles) -> Iterator[Finding]:
+    for peak in spectrum.others:
+        share, of_genome = spectrum.share_of_reads(peak), peak.distinct / spectrum.genome_share
+        is_deeper = peak.coverage > spectrum.seed_coverage
+        # Each allele of a rarer strain brings k k-mers of its own.
+        is_strain = not is_deeper and of_genome < 2 * spectrum.k * alleles.minor_rate
+        if share < _LEAST_SHARE or is_strain:
+            continue
+        length = max(1, round(peak.distinct * sample.lengths.seeds(spectrum.k)))
+        coverage = share * sample.bases / length
+        kind, what = "second_genome", "a second genome"
+        if is_deeper and of_genome < _SPIKE_IN_LENGTH:
+            kind, what = "spike_in", "a spike-in, plasmid, organelle or satellite"
+        yield Finding(
+            kind,
+            f"{what} has {share:.1%} of the bases: about {float(f'{length:.2g}'):,.0f} bases,"
+            f" covered {coverage:,.1f} times",
+            {"share": share, "coverage": coverage, "length": length},
+        )
+
+
+def _variants(library: Library, alleles: Alleles) -> Iterator[Finding]:
+    if alleles.heterozygosity:
+        yield Finding(
+            "heterozygosity",
+            f"a diploid genome, or two strains in equal parts: {alleles.heterozygosity:.2%} of the"
+            " bases outside repeats are heterozygous",
+            {"rate": alleles.heterozygosity},
+        )
+    # The pileups see alleles that are too rare for the k-mers, and these see commoner ones.
+    has_other_cause = library.unseen_share or library.differences[:, :, :, END_CYCLES].any()
+    rate = alleles.minor_rate or library.rare_alleles
+    if (alleles.minor_rate or library.rare_alleles >= _MIXED) and not has_other_cause:
+        fraction = alleles.minor_fraction or None
+        minority = f"about {fraction:.0%}" if fraction else "a minority"
+        yield Finding(
+            "mixed",
+            f"a mixed sample: {1000 * rate:.2g} per 1,000 bases have an allele that {minority} of"
+            " the reads share; such alleles were left alone",
+            {"rate": rate, "fraction": fraction},
+        )
+
+
+def _thin_coverage(library: Library) -> Iterator[Finding]:
     if library.uncovered >= SHALLOW_SHARE:
         yield Finding(
             "shallow",
             f"a shallow or uneven sample: {library.uncovered:.0%} of the bases overlap no other"
             " read, and were left alone",
             {"share": library.uncovered},
-        )
-    has_other_cause = library.unseen_share or library.differences[:, :, :, END_CYCLES].any()
-    if library.rare_alleles >= _MIXED and not has_other_cause:
-        yield Finding(
-            "mixed",
-            f"a mixed sample: {1000 * library.rare_alleles:.2g} per 1,000 bases are alleles that"
-            " a minority of the reads share; such alleles were left alone",
-            {"rate": library.rare_alleles},
         )
     if library.unseen_share:
         yield Finding(

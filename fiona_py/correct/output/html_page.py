@@ -10,6 +10,7 @@ from fiona_py.correct.output.result import CorrectionResult
 from fiona_py.correct.output.summary import (
     KINDS,
     Fact,
+    accuracy_facts,
     all_corrections,
     cost_facts,
     estimate_facts,
@@ -27,7 +28,7 @@ h2 { font-size: 1.1rem; margin: 1.8rem 0 .4rem }
 .warning { background: #fff4e0; border-left: 4px solid #d55e00; padding: .6rem 1rem }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .15rem 1.5rem; margin: 0 }
 dt { color: #595959 }
-dd { margin: 0 }
+dd { margin: 0; overflow-wrap: anywhere }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem 1.2rem .25rem 0; border-bottom: 1px solid #ddd; text-align: left }
@@ -40,13 +41,14 @@ _KIND_TITLES = [kind.capitalize() for kind in KINDS]
 
 
 def format_html(result: CorrectionResult) -> bytes:
-    inputs = _text(", ".join(file.input for file in result.files))
-    facts = read_facts(result) + estimate_facts(result.estimates) + cost_facts(result)
+    sample = _text(result.sample_name or ", ".join(file.input for file in result.files))
+    facts = read_facts(result) + accuracy_facts(result) + estimate_facts(result.estimates)
+    facts += cost_facts(result) + [("Command", result.command or "")] * bool(result.command)
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>fiona-py: {inputs}</title>\n<style>{_STYLE}</style>",
-        f'<h1>Read correction</h1>\n<p class="note">{inputs} &middot; fiona-py {__version__}</p>',
+        f"<title>fiona-py: {sample}</title>\n<style>{_STYLE}</style>",
+        f'<h1>Read correction</h1>\n<p class="note">{sample} &middot; fiona-py {__version__}</p>',
         *(f'<p class="warning">Warning: {_text(warning)}</p>' for warning in result.warnings),
         f"<h2>Summary</h2>\n{_facts(facts)}",
         *_findings(result),
@@ -66,12 +68,12 @@ def _findings(result: CorrectionResult) -> Iterator[str]:
 
 
 def _charts(result: CorrectionResult) -> Iterator[str]:
-    if result.estimates and result.spectrum:
+    if result.accuracy.spectrum_before:
         yield _chart(
-            "Seed spectrum",
-            "Errors make the slope at the left, and the genome makes the peak. "
-            "A seed below the cutoff sends its read to the vote.",
-            charts.spectrum_chart(result.spectrum, result.estimates),
+            "k-mer spectrum",
+            "Errors make the slope at the left, which correction should remove. "
+            "The genome makes the peak, which should stay.",
+            charts.spectrum_chart(result.accuracy),
         )
     corrections = all_corrections(result)
     if not corrections.total:
@@ -107,7 +109,7 @@ def _tables(result: CorrectionResult) -> Iterator[str]:
     if result.rounds:
         yield _table(
             "Rounds",
-            ["Round", "Reads put to the vote", "Reads changed", *_KIND_TITLES],
+            ["Round", "Reads piled up", "Reads changed", *_KIND_TITLES],
             [
                 (number, done.suspects, done.changed_reads, *astuple(done.corrections))
                 for number, done in enumerate(result.rounds, 1)

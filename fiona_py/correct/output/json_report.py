@@ -3,6 +3,7 @@
 from fiona_py.correct.output.result import CorrectionResult, Corrections
 from fiona_py.correct.output.summary import KINDS, all_corrections
 from fiona_py.report.json_file import format_json
+from fiona_py.report.spectra import spectrum_columns
 
 
 def format_correction_json(result: CorrectionResult) -> bytes:
@@ -10,15 +11,19 @@ def format_correction_json(result: CorrectionResult) -> bytes:
     return format_json(
         "correct",
         {
+            "sample_name": result.sample_name,
+            "command": result.command,
             **{name: sum(getattr(file, name) for file in result.files) for name in counts},
             "corrections": all_corrections(result),
             "files": result.files,
             "estimates": result.estimates,
-            "rounds": result.rounds,
-            "spectrum": {
-                "count": [count for count, _ in result.spectrum],
-                "seeds": [seeds for _, seeds in result.spectrum],
+            "accuracy": {
+                **vars(result.accuracy),
+                "spectrum_before": spectrum_columns(result.accuracy.spectrum_before),
+                "spectrum_after": spectrum_columns(result.accuracy.spectrum_after),
             },
+            "rounds": result.rounds,
+            "spectrum": spectrum_columns(result.spectrum, "seeds"),
             "by_position": _columns("position", result.by_position),
             "by_homopolymer": _columns("length", result.by_homopolymer),
             "findings": result.findings,

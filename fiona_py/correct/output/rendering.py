@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.call.tally import CORRECTION_OF_KIND
 from fiona_py.correct.output.formats import FileFormat
-from fiona_py.correct.store.blocks import Block, load_block, load_edits, with_names
+from fiona_py.correct.store.blocks import Block, load_block, load_edits, load_roles, with_names
 from fiona_py.correct.store.edits import (
     DELETE,
     EDIT_READ_SHIFT,
@@ -22,11 +22,13 @@ from fiona_py.correct.store.edits import (
     edit_run,
     edited_starts,
 )
+from fiona_py.correct.store.protection import Protection, protected_phred
 from fiona_py.jit import kernel
+from fiona_py.kmers.sampling import sample_kmers
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.reads.bam.tags.following import follow_edits
 from fiona_py.seqio.reads.bam.tags.headers import have_tags
-from fiona_py.seqio.reads.batch import Column
+from fiona_py.seqio.reads.batch import Column, ReadBatch
 from fiona_py.seqio.reads.pairs import split_mates
 from fiona_py.seqio.reads.qualities import QualityEncoding
 from fiona_py.seqio.spans import put_number
@@ -43,6 +45,8 @@ class Rendering:
     bin_width: int
     correction_infos: bool
     keep_qualities: bool = False
+    protection: Protection = field(default_factory=Protection)
+    kmer_sparseness: int = 0
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class BlockCounts:
     by_position: Int64s
     by_homopolymer: Int64s
     dropped_tags: Counter[str]  # from so many reads
+    kmers_before: list[Int64s]  # a sample of each block
+    kmers_after: list[Int64s]
 
 
 @dataclass(frozen=True)
@@ -87,9 +93,15 @@ def render_block(task: RenderTask) -> BlockCounts:
         text = task.files[file].encode(part, notes)
         folder.save(output_name(block, file), np.frombuffer(text, np.uint8))
     every_edit = np.concatenate([np.empty(0, np.int64), *edits])
-    return BlockCounts(
-        *_count(every_edit, np.diff(original.starts), files, rendering.bin_width), dropped
-    )
+    counts = _count(every_edit, np.diff(original.starts), files, rendering.bin_width)
+    return BlockCounts(*counts, dropped, [_kmers(task, original)], [_kmers(task, reads)])
+
+
+def _kmers(task: RenderTask, reads: ReadBatch) -> Int64s:
+    """Without tags and adapters, which would count as errors."""
+    roles = load_roles(task.folder, task.block)
+    phred = protected_phred(task.block, reads, roles, task.rendering.protection)
+    return sample_kmers(reads.bases, phred, reads.starts, task.rendering.kmer_sparseness)
 
 
 def _origins(starts: Int64s, edits: Sequence[Int64s]) -> Int64s:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fiona_py.correct.call.tally import Corrections
+from fiona_py.kmers.accuracy import SpectrumPoints
 
 
 @dataclass(frozen=True)
@@ -12,7 +13,7 @@ class Estimates:
 
     genome_length: int
     genome_length_given: bool
-    depth: float  # bases over genome length
+    depth: float  # bases over genome length, without those of a second genome or a spike-in
     error_rate: float
     error_rate_given: bool
     substitution_rate: float
@@ -25,8 +26,21 @@ class Estimates:
 
 
 @dataclass(frozen=True)
+class Accuracy:
+    """QV is -10 log10 of the errors per base. It is None where the coverage is too low to say."""
+
+    qv_before: float | None = None
+    qv_after: float | None = None
+    kmer_qv_before: float | None = None  # from k-mers alone, as for any corrector
+    kmer_qv_after: float | None = None
+    shared_changes: int = 0  # changed bases that another molecule had too
+    spectrum_before: SpectrumPoints = ()  # of a sample of the 21-mers
+    spectrum_after: SpectrumPoints = ()
+
+
+@dataclass(frozen=True)
 class RoundResult:
-    suspects: int  # reads that were put to the vote
+    suspects: int  # reads that were piled up
     changed_reads: int
     corrections: Corrections
 
@@ -69,3 +83,6 @@ class CorrectionResult:
     seconds: float
     peak_memory_bytes: int
     findings: tuple[Finding, ...] = ()
+    accuracy: Accuracy = Accuracy()
+    sample_name: str | None = None  # as given
+    command: str | None = None  # the command line, if the run came from one

@@ -20,6 +20,7 @@ def log_summary(result: CorrectionResult) -> None:
             (f"  round {number}", describe_corrections(done.corrections))
             for number, done in enumerate(result.rounds, 1)
         ),
+        *accuracy_facts(result),
         *estimate_facts(result.estimates),
         *((FINDINGS_TITLE, finding.description) for finding in result.findings),
         *cost_facts(result),
@@ -53,6 +54,28 @@ def read_facts(result: CorrectionResult) -> list[Fact]:
         ("Bases", f"{bases_in:,} in, {bases_out:,} out"),
         ("Corrections", describe_corrections(all_corrections(result))),
     ]
+
+
+def accuracy_facts(result: CorrectionResult) -> list[Fact]:
+    if result.estimates is None:
+        return []
+    accuracy, changes = result.accuracy, all_corrections(result).total
+    qvs = "unknown, as the coverage is too low"
+    if accuracy.qv_before is not None and accuracy.qv_after is not None:
+        qvs = (
+            f"QV {accuracy.qv_before:.1f} before, {accuracy.qv_after:.1f} after (estimated): one"
+            f" error in {_bases_per_error(accuracy.qv_before)} bases, now in"
+            f" {_bases_per_error(accuracy.qv_after)}"
+        )
+    shared = (
+        f"{accuracy.shared_changes:,} of the changed bases"
+        f" ({percent(accuracy.shared_changes, changes):.1f}%) were in another molecule too"
+    )
+    return [("Shared changes", shared), ("Accuracy", qvs)]
+
+
+def _bases_per_error(qv: float) -> str:
+    return f"{float(f'{10 ** (qv / 10):.2g}'):,.0f}"
 
 
 def estimate_facts(estimates: Estimates | None) -> list[Fact]:

@@ -115,7 +115,7 @@ def _runs(blocks: Sequence[Block], workers: int) -> list[list[Block]]:
 def _zero(files: int) -> BlockCounts:
     shapes = (files, 6), (POSITION_BINS, 3), (LONGEST_SHOWN_RUN, 3)
     by_file, by_position, by_homopolymer = (np.zeros(shape, np.int64) for shape in shapes)
-    return BlockCounts(by_file, by_position, by_homopolymer, Counter())
+    return BlockCounts(by_file, by_position, by_homopolymer, Counter(), [], [])
 
 
 def _add(total: BlockCounts, counts: BlockCounts, files: range) -> None:
@@ -123,6 +123,8 @@ def _add(total: BlockCounts, counts: BlockCounts, files: range) -> None:
     total.by_position[:] += counts.by_position
     total.by_homopolymer[:] += counts.by_homopolymer
     total.dropped_tags.update(counts.dropped_tags)
+    total.kmers_before.extend(counts.kmers_before)
+    total.kmers_after.extend(counts.kmers_after)
 
 
 def _render(tasks: Sequence[RenderTask]) -> _Rendered:

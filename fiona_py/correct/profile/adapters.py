@@ -1,7 +1,7 @@
 """Find the adapters that reads run into, from the reads alone.
 
 An adapter follows the inserts, which all differ; it goes on in the same way wherever it starts;
-and it is never read from the other strand. No stretch of a genome or an amplicon does all three.
+and it is never read from the other strand. No part of a genome or an amplicon does all three.
 """
 
 from collections import Counter
@@ -17,7 +17,7 @@ from fiona_py.seqio.reads.batch import ReadBatch
 
 _WORD = 10  # bases by which a start is known
 _WORDS = 4**_WORD
-_SHORTEST_INSERT = 16  # a constant stretch nearer the start is a primer or a linker after a tag
+_SHORTEST_INSERT = 16  # a constant sequence nearer the start is a primer or a linker after a tag
 _FEWEST_READS = 8
 _MOST_TRIES, _MOST_ADAPTERS, _LONGEST = 24, 4, 33
 _OTHER_STRAND = 0.25  # the most that it is seen reverse-complemented, relative to as it is
@@ -46,19 +46,34 @@ def find_adapters(batches: Sequence[ReadBatch]) -> tuple[Adapter, ...]:
     adapters: list[Adapter] = []
     for word in tried:
         adapter = _follow(codes, starts, words, places[words[places] == word])
-        if adapter and not any(_is_shifted(adapter, known) for known in adapters):
+        if adapter and len(set(adapter.sequence[_FLANK:])) == 1:
+            # A homopolymer may fail the tests where the same with one base before it passes.
+            sequence = adapter.sequence[-1] * len(adapter.sequence)
+            run = "ACGT".index(sequence[0]) * (_WORDS - 1) // 3
+            adapter = _measured(sequence, starts, np.flatnonzero(words == run))
+        if adapter and not any(_overlap(adapter, known) for known in adapters):
             adapters.append(adapter)
     return tuple(adapters[:_MOST_ADAPTERS])
 
 
-def _is_shifted(adapter: Adapter, known: Adapter) -> bool:
-    return adapter.sequence[:_WORD] in known.sequence or known.sequence[:_WORD] in adapter.sequence
+def _overlap(adapter: Adapter, known: Adapter) -> bool:
+    """Whether they are one sequence, entered at different bases."""
+    return any(
+        one.sequence[at : at + _WORD] in other.sequence
+        for one, other in ((adapter, known), (known, adapter))
+        for at in range(min(_FLANK, len(one.sequence) - _WORD) + 1)
+    )
+
+
+def _first_in_reads(starts: Int64s, places: Int64s) -> tuple[Int64s, Int64s]:
+    """The reads that hold any of the places, and the first in each."""
+    reads, first = np.unique(np.searchsorted(starts, places, "right") - 1, return_index=True)
+    return reads, places[first]
 
 
 def _follow(codes: Bytes, starts: Int64s, words: Int32s, places: Int64s) -> Adapter | None:
     """The adapter that starts at these places, if it is one."""
-    reads, first = np.unique(np.searchsorted(starts, places, "right") - 1, return_index=True)
-    places = places[first]
+    reads, places = _first_in_reads(starts, places)
     cycles, tails = places - starts[reads], starts[reads + 1] - places
     is_late = cycles >= _SHORTEST_INSERT
     if is_late.sum() < max(_FEWEST_READS, _AGREEMENT * len(places)):
@@ -84,7 +99,12 @@ def _follow(codes: Bytes, starts: Int64s, words: Int32s, places: Int64s) -> Adap
     parted = places[tails >= len(sequence) + _WAY_BASES] + len(sequence)
     if len(places) < _BEYOND_CHANCE and not _go_on_in_two_ways(codes, parted):
         return None
-    near_end = max(1, int((tails < _WORD + _NEAR_END).sum()))
+    return _measured(sequence, starts, places)
+
+
+def _measured(sequence: str, starts: Int64s, places: Int64s) -> Adapter:
+    reads, places = _first_in_reads(starts, places)
+    near_end = max(1, int((starts[reads + 1] - places < _WORD + _NEAR_END).sum()))
     return Adapter(
         sequence, len(places) / (len(starts) - 1), near_end / _NEAR_END / (len(starts) - 1)
     )

@@ -10,6 +10,7 @@ import pytest
 from fiona_py.correct.output.multiqc import sample_name
 from fiona_py.correct.output.report_files import ReportFiles
 from fiona_py.correct.output.result import (
+    Accuracy,
     CorrectionResult,
     Corrections,
     Estimates,
@@ -34,6 +35,7 @@ RESULT = CorrectionResult(
     warnings=(),
     seconds=75.0,
     peak_memory_bytes=300 << 20,
+    accuracy=Accuracy(21.5, 48.0, 21.9, 49.0, 13, ((1, 9000), (20, 700)), ((1, 9), (24, 700))),
 )
 NOTHING = FileResult("empty.fq", "-", None, 0, 0, 0, 0, Corrections())
 EMPTY = CorrectionResult((NOTHING,), None, (), (), (), (), ("there are no reads",), 0.1, 1 << 20)
@@ -107,7 +109,7 @@ def test_multiqc_line_plots_get_pairs(tmp_path, result):
     assert len(sections) == len(paths)
     if result is RESULT:
         assert sections["fiona_py_positions"]["data"] == {"s": [[1, 260], [51, 1040]]}
-        assert list(sections["fiona_py_stats"]["data"]) == ["s", "s (2)"]
+        assert list(sections["fiona_py_stats"]["data"]) == ["s", "s_input2"]
     else:
         assert sections["fiona_py_positions"]["data"] == {}
 
