@@ -1,4 +1,4 @@
-"""Align many overlapping reads (overlaps) to one stretch of a read (the target read).
+"""Align many overlapping reads to one window of a target read.
 
 Each overlap lies in a frame, shifted so that its seed's diagonal is CENTRE: on diagonal d, column
 j of the target faces base j + d of the frame. Where the frame holds no base, everything matches,
@@ -73,6 +73,14 @@ def frame_bits(overlaps: Overlaps, overlap: int, plane: int, position: int) -> i
         overlaps.frames[row, chunk + np.uint64(1), plane],
     )
     return funnel_right(high, low, position)
+
+
+@inline_helper
+def last_diagonal(overlaps: Overlaps, overlap: int) -> int:
+    diagonal = overlaps.first_diagonal[overlap]
+    for i in range(overlaps.gap_count[overlap]):
+        diagonal += 2 * (overlaps.gaps[overlap, i] & 1) - 1
+    return diagonal
 
 
 @inline_helper

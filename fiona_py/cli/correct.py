@@ -113,6 +113,13 @@ class _RecordedCommand(options.SectionedCommand):
     metavar="IN OUT",
     help="One more file of the same sample. Can be repeated.",
 )
+@click.option(
+    "--evidence",
+    multiple=True,
+    metavar="FILE",
+    help="Reads of the same sample that vote but are not written, such as short reads for long"
+    " ones. Can be repeated.",
+)
 @_setting(
     "--min-variant-fraction",
     type=float,
@@ -127,6 +134,11 @@ class _RecordedCommand(options.SectionedCommand):
     help="Never change these bases, as in 1-8, R2:1-12 or end:1-6. Can be repeated.",
 )
 @click.option("--keep-qualities", is_flag=True, help="Leave changed bases their old qualities.")
+@click.option(
+    "--consensus-qualities",
+    is_flag=True,
+    help="Give every base the quality that it has after the vote, not only the changed ones.",
+)
 @_setting(
     "-id",
     "--indel-length",

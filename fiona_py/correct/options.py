@@ -61,6 +61,7 @@ class CorrectionOptions:
     min_variant_fraction: float | None = None
     protect: tuple[str, ...] = ()
     keep_qualities: bool = False
+    consensus_qualities: bool = False
 
     @property
     def stretches(self) -> tuple[CycleRange, ...]:
@@ -96,5 +97,7 @@ class CorrectionOptions:
             if value is not None and not (lowest <= value <= highest and math.isfinite(value)):
                 allowed = f"at least {lowest}" if highest == math.inf else f"{lowest} to {highest}"
                 raise OptionError(f"--{name.replace('_', '-')} must be {allowed}, not {value}")
+        if self.keep_qualities and self.consensus_qualities:
+            raise OptionError("--keep-qualities and --consensus-qualities exclude each other")
         if self.method not in METHODS:
             raise OptionError(f"--method must be one of {', '.join(METHODS)}, not {self.method!r}")

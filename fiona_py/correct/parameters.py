@@ -1,4 +1,8 @@
-"""What the vote goes by in one round: the options, and what was learned from the reads."""
+"""All that the vote's kernels go by in one round, for one input.
+
+`profile/settings.py` fills it from the options, from what was learned of the reads, and from
+`tuning.toml`. Odds and rates are natural logarithms unless a comment says otherwise.
+"""
 
 import numpy as np
 
@@ -6,45 +10,94 @@ from fiona_py.arrays import Floats, Int64s
 from fiona_py.correct.store.edits import KINDS, MAX_PHRED, MAX_RUN
 from fiona_py.records import Record, array_field
 
-END_CYCLES = 32  # from either end of a read, in which true differences are learned cycle by cycle
+END_CYCLES = 32  # from either end of a read, which are learned one by one
+CONTEXT_BASES = 5  # around a substitution, with itself in the middle
 
 
 class Parameters(Record):
-    """Written by `settings.py` and `estimate/`. Odds and rates are natural logarithms."""
-
-    # By the kind of edit and the length of the homopolymer as read.
+    # The error profile. By the kind of edit and the length of the homopolymer as read:
     odds: Floats = array_field(np.float64, KINDS, MAX_RUN + 1)  # that a read needs this edit
     misread: Floats = array_field(np.float64, KINDS, MAX_RUN + 1)  # were the edit right
     misread_back: Floats = array_field(np.float64, KINDS, MAX_RUN + 1)  # were it wrong
-    # How much likelier an error is than on average.
+    # How much likelier an error is than on average:
     by_phred: Floats = array_field(np.float64, KINDS, MAX_PHRED + 1)
     by_bin: Floats = array_field(np.float64, KINDS, 4)
     by_pair: Floats = array_field(np.float64, 4, 4)  # by the base read and the true one
-    # Not logarithms: how often two reads of one place differ, and by the lower bin of two bases.
+    by_context: Floats = array_field(np.float32, 4**CONTEXT_BASES, 4)  # and its neighbours
+    by_cycle: Floats = array_field(np.float64, 2, 2, END_CYCLES + 1)  # by mate, and from either end
+    after_error: float  # that a given edit is needed beside another
+    polymerase_error: float  # a substitution that both mates and all duplicates show
+    # Not logarithms: a base's chance of an error, and of one that no vote sees; how often
+    # two reads of one place differ, in all and by the lower bin of two bases.
+    error_rate: Floats = array_field(np.float64, MAX_PHRED + 1)
+    shared_error_rate: float
     overlap_error_rate: float
     overlap_differences: Floats = array_field(np.float64, 4)
     copy_odds_per_error: float
-    before_sequencing: float  # the rate of a substitution that both mates and all duplicates show
-    # Not logarithms either: how the molecules truly differ. See `estimate/library.py`.
+
+    # The library. Not logarithms: how the molecules truly differ. See `profile/library.py`.
     differs_from_start: Floats = array_field(np.float64, 2, END_CYCLES + 1, 4, 4)
     differs_from_end: Floats = array_field(np.float64, 2, END_CYCLES + 1, 4, 4)
     unseen_share: float
     usual_divergence: float
-    chimeric_end_odds: float  # a logarithm again
-    # By mate: bases from the start and from the end in which an indel would move protected ones.
-    fixed_start: Int64s = array_field(np.int64, 2)
-    fixed_end: Int64s = array_field(np.int64, 2)
+    seed_coverage: float
+    chimeric_end_odds: float
     log_places: float  # at which a chance overlap could lie
     shortest_insert: int  # but for a few
-    max_indel: int
-    first_overlaps: int
-    most_overlaps: int
-    variant_odds: float
-    variant_balance: float
-    rare_variant_odds: float
-    keeps_commonest_only: bool
     is_converted: bool  # as by bisulfite
-    is_slippery: bool  # most errors are in the lengths of homopolymers
+
+    # The options. By mate: bases from either end in which an indel would move protected ones.
+    fixed_start: Int64s = array_field(np.int64, 2)
+    fixed_end: Int64s = array_field(np.int64, 2)
+    max_indel: int
+    rates_all_bases: bool
+    keeps_minor_variants: bool
+    keeps_commonest_only: bool
+
+    # The round.
+    first_overlaps: int
+    window_columns: int  # of a long read
     has_fast_path: bool  # a first look with very few overlaps settles most reads
     is_calibration: bool
     is_later_round: bool  # its overlaps have been corrected
+
+    # From `tuning.toml`, which gives the reason for each.
+    fast_path_overlaps: int
+    usual_overlaps: int
+    most_overlaps: int
+    thin_coverage: int
+    few_accepted: float
+    max_difference: float
+    poor_difference: float
+    copy_odds: float
+    copy_divergence: float
+    copy_excess: float
+    chance_per_error: float
+    least_weight: float
+    paralog_share: float
+    disputed_share: float
+    common_share: float
+    draft_density: float
+    most_drafts: int
+    draft_gap_share: float
+    end_flank: int
+    variant_odds: float
+    variant_balance: float
+    rare_variant_odds: float
+    rare_shape: float
+    rare_rest: float
+    further_edit: float
+    breakpoint_odds: float
+    evenness: float
+    systematic: float
+    highest_rate: float
+    shared_errors: float
+    before_sequencing: float
+    least_spanning: int
+    longest_bridge: int  # 0 where none is made
+    out_of_phase: float
+    unphased: float
+    mate_overlap: int
+    change_odds: float
+    long_gap_odds: float
+    close_call: float

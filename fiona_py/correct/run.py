@@ -32,6 +32,7 @@ from fiona_py.correct.pipeline.ingest import (
     Reading,
     Source,
     check_raw_reads_stay,
+    evidence_sources,
     group_sources,
     read_sources,
 )
@@ -56,6 +57,7 @@ def correct_file(
     lanes: Sequence[FilePair] = (),
     paired: Sequence[FilePair] = (),
     interleaved: bool = False,
+    evidence: FilePath | Sequence[FilePath] = (),
     quality_encoding: str | None = None,
     correction_infos: bool = False,
     comment_tags: str | Sequence[str] = (),
@@ -78,13 +80,15 @@ def correct_file(
     then those of each lane. `memory` is in bytes, and `cluster` is "local", a scheduler's address
     or a Dask client. `json` and `report` (HTML) are files to write, and `multiqc` is a folder.
     `comment_tags` names the tags of SAM or BAM input that go into FASTQ comments, or is "all".
+    `evidence` names reads of the same sample that vote, but are not written.
     An input may be a folder. `force` allows an output that holds the input's mates.
     `reference` is the FASTA file that CRAM input was made with.
     The reports call the run `sample_name`, and record `command` as its command line.
     """
     start, options = time.perf_counter(), options or CorrectionOptions()
     sources = group_sources([(input, output), *lanes], paired, interleaved)
-    inputs = [path for source in sources for path in source.inputs]
+    voting = [*sources, *evidence_sources(evidence)]
+    inputs = [path for source in voting for path in source.inputs]
     outputs = [path for source in sources for _, path in source.files]
     reports = ReportFiles(json, report, multiqc, run_name(sample_name, input, output))
     reading = Reading(interleaved, quality_encoding, parse_tag_names(comment_tags or ()), cluster)
@@ -110,7 +114,8 @@ def correct_file(
         bam = BamOptions(
             joins_mates=joins_mates, cram_reference=reference, spill_folder=folder.path
         )
-        read_sources(sources, replace(reading, bam=bam), sample, budget)
+        sample.first_evidence = len(sources) if evidence else None
+        read_sources(voting, replace(reading, bam=bam), sample, budget)
         if resume and saved is None:
             take_over_fitting_folder(folder, lambda other: fits_run(other, sample, options))
         with open_workers(sample, budget, cluster) as (runner, budget):
@@ -122,7 +127,8 @@ def correct_file(
                 correction_infos,
                 options.keep_qualities,
                 protection,
-                sparseness_for(sample.bases),
+                sparseness_for(sample.own_bases),
+                options.consensus_qualities,
             )
             reports.make_folder()
             opened = publishing.enter_context(
@@ -130,7 +136,9 @@ def correct_file(
             )
             counts = _write(sample, sources, rendering, runner, opened[: len(outputs)])
             folder.sweep(runner, "text-*", "names-*")
-        accuracy, alleles = assess(counts.kmers_before, counts.kmers_after, tallies, sample.bases)
+        accuracy, alleles = assess(
+            counts.kmers_before, counts.kmers_after, tallies, sample.own_bases
+        )
         result = CorrectionResult(
             files=tuple(
                 _file_result(pair, source.encoding, counts.by_file[source.first_file + mate])

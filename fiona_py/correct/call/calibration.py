@@ -1,4 +1,4 @@
-"""What a calibration vote notes of each base, so that `estimate/` can learn from it."""
+"""What a calibration vote notes of each base, so that `profile/` can learn from it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.call.likelihood import Call
-from fiona_py.correct.pileup import priors
+from fiona_py.correct.call.record import Call
+from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
 from fiona_py.correct.store.edits import EDIT_READ_SHIFT, SUBSTITUTE, edit_kind, edit_position
 from fiona_py.jit import helper
@@ -91,25 +91,37 @@ class Calibration:
 @helper
 def take_notes(
     locus: Locus,
+    parameters: Parameters,
     sites: Sequence[Site],
     calls: Sequence[Call],
     first_base: int,
     notes: Notes,
 ) -> None:
-    window, pileup = locus.window, locus.pileup
+    window, draft, pileup = locus.window, locus.draft, locus.pileup
     first = first_base + window.start
-    if window.mate_in_store >= 0 and not pileup.in_repeat and pileup.accepted >= priors.THIN_COVER:
+    if (
+        window.mate_in_store >= 0
+        and not pileup.in_repeat
+        and pileup.accepted >= parameters.thin_coverage
+    ):
         is_seen = locus.mates.overlap >= 0
         notes.insert[first_base] = window.start + locus.mates.insert_end if is_seen else np.inf
-    for column in range(window.core_begin - window.start, window.core_end - window.start):
-        cover = pileup.cover[column]
-        notes.marks[first + column] = (
-            COVERED * (cover >= priors.THIN_COVER)
-            | IN_REPEAT * pileup.in_repeat
-            | (PILED_UP if cover else UNCOVERED)
-        )
-        notes.dissent[first + column] = pileup.differ[column] / max(cover, 1)
-        notes.divergence[first + column] = pileup.divergence
+    for column in range(locus.overlaps.columns):
+        cover, at = pileup.cover[column], column
+        dissent = pileup.differ[column] / max(cover, 1)
+        next_at = at + 1
+        if draft.is_used:  # bases that the draft lacks go with the column before them
+            at, is_last = draft.position[column], column + 1 == locus.overlaps.columns
+            next_at = window.columns if is_last else draft.position[column + 1]
+            dissent = dissent if draft.is_kept[column] else 1 - dissent
+        begin, end = window.core_begin - window.start, window.core_end - window.start
+        for base in range(first + max(at, begin), first + min(next_at, end)):
+            notes.marks[base] = (
+                COVERED * (cover >= parameters.thin_coverage)
+                | IN_REPEAT * pileup.in_repeat
+                | (PILED_UP if cover else UNCOVERED)
+            )
+            notes.dissent[base], notes.divergence[base] = dissent, pileup.divergence
     for i in range(len(sites)):
         site, call = sites[i], calls[i]
         if call.edit_count != 1 or edit_kind(call.edits[0]) != SUBSTITUTE:

@@ -1,4 +1,4 @@
-"""Turn a window's calls into edits, and note whether the read needs another round."""
+"""Turn a window's calls into edits, and note what is left, and whether another round could help."""
 
 import math
 from collections.abc import Sequence
@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.call.likelihood import Call, is_close
+from fiona_py.correct.call.alleles import LONE_VOTE
+from fiona_py.correct.call.limits import is_allowed, margin_of
+from fiona_py.correct.call.record import Call
 from fiona_py.correct.parameters import Parameters
-from fiona_py.correct.pileup import priors
-from fiona_py.correct.pileup.sites import Disputes, Site
+from fiona_py.correct.pileup.sites import OWN, Disputes, Locus, Site
 from fiona_py.correct.pileup.window import Window
-from fiona_py.correct.store.edits import DELETE, edit_kind, placed_edit, with_phred
-from fiona_py.jit import inline_helper
+from fiona_py.correct.store.edits import edit_position, placed_edit, with_phred
+from fiona_py.jit import helper, inline_helper
 from fiona_py.records import Record
-from fiona_py.seqio.packed import LENGTH_MASK
+from fiona_py.seqio.packed import LENGTH_MASK, PROTECTED
 
 # What became of a read.
 VOTED = 1
@@ -24,11 +25,28 @@ THIN = 4  # somewhere it has few overlaps
 UNDECIDED = 8
 TANGLED = 16  # it was changed at a site that may hold more errors
 
+WITHDRAWN = -1  # in place of an edit
+HIGHEST_QUALITY = 40  # of a new base: no model is surer, and instruments give no more
+
 
 class Editing(Record):
-    count: int  # of the block's edits
-    limit: int  # on that count, for this read
+    # Of the block.
+    count: int  # of edits
+    shared_changes: int  # of bases that another molecule has too
+    # Of the read.
+    limit: int  # on `count`
     outcome: int
+    errors_left: float  # that are expected
+    mark: int  # that the current window leaves on the bases of the sites that it edits
+
+
+class WindowEdits(Record):
+    """One window's part of `Editing`."""
+
+    begin: int
+    end: int
+    shared_changes: int
+    errors_left: float
 
 
 def stays_open(outcomes: Bytes) -> NDArray[np.bool_]:
@@ -37,51 +55,71 @@ def stays_open(outcomes: Bytes) -> NDArray[np.bool_]:
 
 
 @inline_helper
+def phred_of(error: float) -> int:
+    return max(1, min(HIGHEST_QUALITY, round(-10 * math.log10(error + 1e-9))))
+
+
+@inline_helper
 def start_editing(window: Window, editing: Editing, is_edited: Bytes) -> None:
     # Fewer edits than bases, and no growth past what an index word can hold.
     editing.limit = editing.count + min(window.read_length - 1, LENGTH_MASK - window.read_length)
-    editing.outcome = VOTED
-    for at in range(window.read_length * window.is_piece):
+    editing.outcome, editing.errors_left = VOTED, 0.0
+    for at in range((window.read_length + 1) * window.is_piece):
         is_edited[at] = 0
 
 
-@inline_helper
-def _quality(call: Call) -> int:
-    """The Phred score of the chance that a change is wrong."""
-    odds = priors.QUALITY_SLOPE * call.log_odds + priors.QUALITY_OFFSET
-    wrong = 1 - call.certainty / (1 + math.exp(-odds))
-    return min(priors.HIGHEST_QUALITY, round(-10 * math.log10(wrong + 1e-9)))
-
-
-@inline_helper
-def _moves_protected_bases(window: Window, parameters: Parameters, site: Site, call: Call) -> bool:
-    """A stretch inside a read is known by its distance from an end, which must stay."""
-    is_before = window.start + site.begin < parameters.fixed_start[window.mate]
-    if not (
-        is_before
-        or window.read_length - window.start - site.end < parameters.fixed_end[window.mate]
-    ):
+@helper
+def is_close(locus: Locus, parameters: Parameters, site: Site, call: Call) -> bool:
+    """Could more or better overlaps turn the call?"""
+    if site.is_protected or site.chimeric_odds > -2 * parameters.breakpoint_odds:
         return False
-    growth = 0
-    for edit in call.edits[: call.edit_count]:
-        growth += (edit_kind(edit) > DELETE) - (edit_kind(edit) == DELETE)
-    return growth != 0
+    if call.alt == OWN:
+        return call.own_support < call.dissent
+    margin = margin_of(locus, parameters, call)
+    is_near = margin > -parameters.close_call or call.own_support < LONE_VOTE
+    return is_near and margin < parameters.close_call
 
 
 @inline_helper
-def _claim(is_edited: Bytes, begin: int, end: int) -> bool:
+def _claim(is_edited: Bytes, begin: int, end: int, mark: int) -> bool:
     """Neighbouring windows may draw one site's borders differently, and only one may edit it."""
     for at in range(begin, end):
         if is_edited[at]:
             return False
     for at in range(begin, end):
-        is_edited[at] = 1
+        is_edited[at] = mark
     return True
 
 
 @inline_helper
+def withdraw(
+    window: Window, done: WindowEdits, editing: Editing, edits: Int64s, is_edited: Bytes
+) -> None:
+    """Take back what the open window's first vote did."""
+    for i in range(done.begin, done.end):
+        edits[i] = WITHDRAWN
+    for at in range(window.start, window.start + window.columns + 1):
+        is_edited[at] *= is_edited[at] != editing.mark
+    editing.errors_left -= done.errors_left
+    editing.shared_changes -= done.shared_changes
+    done.end, done.errors_left, done.shared_changes = done.begin, 0.0, 0
+
+
+@inline_helper
+def _unchecked_errors(locus: Locus, parameters: Parameters) -> float:
+    """That the qualities expect in the bases that no overlap covers."""
+    window, draft, errors = locus.window, locus.draft, 0.0
+    for column in range(locus.overlaps.columns):
+        at = draft.position[column] if draft.is_used else column
+        is_own = window.core_begin <= window.start + at < window.core_end
+        if is_own and not locus.pileup.cover[column] and window.phred[at] != PROTECTED:
+            errors += parameters.error_rate[window.phred[at]]
+    return errors
+
+
+@helper
 def edit_window(
-    window: Window,
+    locus: Locus,
     parameters: Parameters,
     disputes: Disputes,
     sites: Sequence[Site],
@@ -89,28 +127,41 @@ def edit_window(
     editing: Editing,
     edits: Int64s,
     is_edited: Bytes,
+    done: WindowEdits,
 ) -> None:
-    editing.outcome |= THIN * (disputes.thinnest < priors.THIN_COVER)
+    window, done.begin, done.shared_changes, done.errors_left = locus.window, editing.count, 0, 0.0
+    editing.outcome |= THIN * (disputes.thinnest < parameters.thin_coverage)
+    if not disputes.thinnest:
+        done.errors_left += _unchecked_errors(locus, parameters)
     for i in range(disputes.count):
         site, call, begin = sites[i], calls[i], window.start + sites[i].begin
         if not window.core_begin <= begin < window.core_end:
             continue
-        if call.log_odds <= priors.CHANGE or editing.count + call.edit_count > editing.limit:
+        is_wrong = 1 / (1 + math.exp(-max(call.log_odds, -30.0)))
+        if not (
+            margin_of(locus, parameters, call) > 0
+            and is_allowed(window, parameters, site, call)
+            and editing.count + call.edit_count <= editing.limit
+        ):
             # A variant, which both strands show, is not tried until chance erases it.
-            is_variant = (
-                call.own_support >= priors.LONE_VOTE
-                and call.opposite_support >= priors.OPPOSITE_SUPPORT
-            )
-            editing.outcome |= UNDECIDED * (is_close(site, call) and not is_variant)
+            is_variant = call.own_support >= LONE_VOTE and call.own_side[1] > 0.5
+            is_open = is_close(locus, parameters, site, call) and not is_variant
+            editing.outcome |= UNDECIDED * is_open
+            done.errors_left += is_wrong * call.edit_count
             continue
-        if _moves_protected_bases(window, parameters, site, call):
+        end = max(site.end, edit_position(call.edits[call.edit_count - 1]) + 1)
+        if window.is_piece and not _claim(is_edited, begin, window.start + end, editing.mark):
             continue
-        if window.is_piece and not _claim(is_edited, begin, window.start + site.end):
-            continue
-        quality = _quality(call)
+        stays_wrong = 1 - call.certainty * is_wrong
+        quality = phred_of(stays_wrong)
         for edit in call.edits[: call.edit_count]:
             edit = edit if parameters.is_calibration else with_phred(edit, quality)
             edits[editing.count] = placed_edit(edit, window.read, window.start)
             editing.count += 1
-        is_contested = call.support < priors.CLEAR_MAJORITY * (call.dissent + 1)
+        done.errors_left += stays_wrong
+        done.shared_changes += call.edit_count * (call.own_molecules > 0.5)
+        is_contested = call.support < 2 * (call.dissent + 1)
         editing.outcome |= CHANGED | TANGLED * (call.edit_count > 1 or is_contested)
+    done.end = editing.count
+    editing.errors_left += done.errors_left
+    editing.shared_changes += done.shared_changes

@@ -1,121 +1,86 @@
-"""Judge a window's sites together: a variant at one tells haplotypes and repeat copies apart."""
+"""Weigh a window's sites together: a variant at one tells haplotypes and repeat copies apart."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fiona_py.correct.call.alleles import count_votes, log_real, votes_for
-from fiona_py.correct.call.lengths import allele_length, call_length
-from fiona_py.correct.call.likelihood import Call, CallScratch, call_site
+from fiona_py.align.overlap import MAX_OVERLAPS
+from fiona_py.arrays import Floats
+from fiona_py.correct.call.alleles import LONE_VOTE, AlleleCounts, count_votes, log_real, votes_for
+from fiona_py.correct.call.likelihood import weigh_site
+from fiona_py.correct.call.record import Call
+from fiona_py.correct.call.repair import Repair
 from fiona_py.correct.parameters import Parameters
-from fiona_py.correct.pileup import priors
-from fiona_py.correct.pileup.sites import ABSENT, OWN, Locus, Site
-from fiona_py.correct.store.edits import edit_position
-from fiona_py.jit import helper, inline_helper
+from fiona_py.correct.pileup.phasing import SharedVariants, note_variant
+from fiona_py.correct.pileup.sites import ABSENT, MAX_ALLELES, MAX_SITES, OWN, Locus, Site
+from fiona_py.correct.store.edits import SUBSTITUTE, edit_kind
+from fiona_py.jit import helper, inline_helper, kernel
+from fiona_py.records import Record, array_field
 
 
-@inline_helper
-def call_sites(
+class Linkage(Record):
+    """The overlaps' weights, given the variants at the other sites."""
+
+    factor: Floats = array_field(np.float64, MAX_SITES, MAX_ALLELES + 1)  # by site and allele
+    linked: Floats = array_field(np.float64, MAX_OVERLAPS)  # with the factors of all sites
+    unproven: Floats = array_field(np.float64, MAX_OVERLAPS)  # for not reaching a variant
+    elsewhere: Floats = array_field(np.float64, MAX_OVERLAPS)  # without one site's factor
+
+
+class CallScratch(NamedTuple):
+    counts: AlleleCounts
+    repair: Repair
+    linkage: Linkage
+
+
+@kernel
+def weigh_sites(
     locus: Locus,
     parameters: Parameters,
     sites: Sequence[Site],
     scratch: CallScratch,
     calls: Sequence[Call],
 ) -> None:
-    _call_with_linkage(locus, parameters, sites, scratch, calls)
-    if not parameters.is_calibration:
-        _spare_chimeric_ends(locus, parameters, calls[: len(sites)])
-
-
-@inline_helper
-def _spare_chimeric_ends(locus: Locus, parameters: Parameters, calls: Sequence[Call]) -> None:
-    """Differences up to a read's end may all have one cause: it goes on elsewhere."""
-    window, count = locus.window, len(calls)
-    for at_end in range(2):
-        misread, edits = 0.0, 0
-        for outer in range(count):
-            call = calls[count - 1 - outer if at_end else outer]
-            is_shared = call.own_support > priors.CHIMERIC_END_SUPPORT * call.support
-            if call.alt == OWN or is_shared:
-                continue
-            innermost = window.start + edit_position(
-                call.edits[0 if at_end else call.edit_count - 1]
-            )
-            bases = window.insert_end - innermost if at_end else innermost + 1 - window.insert_begin
-            if bases > priors.CHIMERIC_END_BASES:
-                break
-            misread, edits = misread + call.own_misread, edits + call.edit_count
-            if edits < 2:  # what a single difference means was learned cycle by cycle
-                continue
-            ceiling = misread - parameters.chimeric_end_odds + bases * math.log(4)
-            for i in range(outer + 1):
-                spared = calls[count - 1 - i if at_end else i]
-                spared.log_odds = min(spared.log_odds, ceiling)
-
-
-@inline_helper
-def _call(
-    locus: Locus,
-    parameters: Parameters,
-    site: Site,
-    variant: float,
-    scratch: CallScratch,
-    call: Call,
-) -> None:
-    call_site(locus, parameters, site, variant, scratch, call)
-    if locus.window.is_piece or parameters.is_slippery:
-        call_length(locus, parameters, site, scratch, call)
-
-
-@inline_helper
-def _is_settled(locus: Locus, call: Call) -> bool:
-    """Outside repeats, all haplotypes agree against the target read."""
-    is_unanimous = not call.own_support and call.dissent < priors.LONE_VOTE
-    return is_unanimous and call.log_odds >= priors.CLOSE_ABOVE and not locus.pileup.in_repeat
-
-
-@inline_helper
-def _call_with_linkage(
-    locus: Locus,
-    parameters: Parameters,
-    sites: Sequence[Site],
-    scratch: CallScratch,
-    calls: Sequence[Call],
-) -> None:
-    """Each by itself, then again with the overlaps of other variants set aside."""
-    linkage, weight, overlap_count = scratch.linkage, locus.pileup.weight, locus.selection.count
-    variants = unlinked = 0.0
+    """Each by itself, then again with the overlaps of other haplotypes set aside."""
+    (counts, repair, linkage), weight, phase = scratch, locus.pileup.weight, locus.phase
+    overlaps, unlinked = locus.selection.count, 0.0
+    # In noisy reads too many alleles are shared by chance, and each bisulfite molecule has its own.
+    may_link = len(sites) > 1 and not (locus.draft.is_used or parameters.is_converted)
+    for overlap in range(overlaps if may_link or phase.is_known else 0):
+        linkage.linked[overlap] = weight[overlap] * (phase.factor[overlap] if phase.is_known else 1)
+        linkage.unproven[overlap] = 1.0
     for i in range(len(sites)):
-        count_votes(locus, sites[i], weight, scratch.counts)
-        _call(locus, parameters, sites[i], 0.0, scratch, calls[i])
-        variants += calls[i].own_variant
-    if len(sites) < 2 or parameters.is_converted:  # each molecule is converted in its own way
+        call = calls[i]
+        count_votes(locus, sites[i], weight, counts)
+        weigh_site(locus, parameters, sites[i], counts, repair, call)
+        call.unlinked_likelihood = call.likelihood
+        call.unlinked_own_share = call.own_support / (call.own_support + call.support + 1)
+        for allele in range(MAX_ALLELES + 1):
+            linkage.factor[i, allele] = 1.0
+        if may_link:
+            unlinked += _link_overlaps(locus, parameters, sites[i], call, scratch, i)
+    if unlinked < parameters.least_weight and not phase.is_known:
         return
-    for overlap in range(overlap_count):
-        linkage.linked[overlap], linkage.unproven[overlap] = weight[overlap], 1.0
     for i in range(len(sites)):
-        unlinked += _link_overlaps(locus, parameters, sites[i], calls[i], scratch, i)
-    if unlinked < priors.NO_LINKAGE:
-        return
-    for overlap in range(overlap_count):
-        linkage.linked[overlap] *= linkage.unproven[overlap]
-    for i in range(len(sites)):
-        if _is_settled(locus, calls[i]):
+        if _is_unanimous(locus, parameters, calls[i]):
             continue
-        for overlap in range(overlap_count):  # a site is no evidence on itself
+        for overlap in range(overlaps):  # a site is no evidence on itself
             own_factor = linkage.factor[i, np.uint64(sites[i].allele_of[overlap])]
-            linkage.elsewhere[overlap] = linkage.linked[overlap] / own_factor
-        count_votes(locus, sites[i], linkage.elsewhere, scratch.counts)
-        nearby = priors.VARIANT_NEARBY * min(1.0, variants - calls[i].own_variant)
-        _call(locus, parameters, sites[i], nearby, scratch, calls[i])
+            linked = linkage.linked[overlap] * linkage.unproven[overlap]
+            linkage.elsewhere[overlap] = linked / own_factor
+        count_votes(locus, sites[i], linkage.elsewhere, counts)
+        weigh_site(locus, parameters, sites[i], counts, repair, calls[i])
 
 
 @inline_helper
-def _has_slipped(parameters: Parameters, site: Site, allele: int, own: int) -> bool:
-    """Many reads share a wrong length of a homopolymer, whatever their haplotype."""
-    length, own_length = allele_length(site, allele), allele_length(site, own)
-    return parameters.is_slippery and length != own_length and own_length > priors.SLIPPERY_RUN
+def _is_unanimous(locus: Locus, parameters: Parameters, call: Call) -> bool:
+    """Outside repeats, all haplotypes agree against the target read."""
+    others = call.own_support + call.dissent
+    is_agreed = others < max(LONE_VOTE, parameters.disputed_share * call.support)
+    is_sure = call.likelihood > parameters.change_odds + parameters.close_call
+    return is_agreed and is_sure and not locus.pileup.in_repeat
 
 
 @helper
@@ -127,30 +92,54 @@ def _link_overlaps(
     Returns how many of them there are.
     """
     counts, linkage, factor = scratch.counts, scratch.linkage, scratch.linkage.factor[number]
-    count_votes(locus, site, locus.pileup.weight, counts)
-    own = call.alt if call.log_odds > 0 else OWN
-    sure = 1 / (1 + math.exp(-abs(call.log_odds)))
-    if own != OWN:  # where two alts are as likely, the target read tells nothing of its haplotype
+    if locus.window.is_piece and site.chimeric_odds > 0:  # a long indel says nothing of its flanks
+        return 0.0
+    own = call.alt if call.likelihood > 0 else OWN
+    sure = 1 / (1 + math.exp(-abs(call.likelihood)))
+    if own != OWN:  # where two alts are as likely, the target tells nothing of its haplotype
         sure *= 2 * call.certainty - 1
     own_votes, other_votes = votes_for(counts, own) + 1, 0.0
-    if site.is_chimeric and locus.window.is_piece:  # a long indel says nothing of its flanks
-        sure = 0.0
-    factor[OWN] = factor[ABSENT] = 1.0
     for allele in range(OWN + 1, site.alleles):
         votes, real = votes_for(counts, allele), 0.0
         if own == OWN and allele == call.alt:
             real = call.own_variant
-        elif (
-            allele != own
-            and votes >= priors.LONE_VOTE
-            and not _has_slipped(parameters, site, allele, own)
-        ):
-            real = sure * math.exp(log_real(parameters, votes, own_votes))
-        factor[allele] = 1 - real * (1 - priors.UNLINKED)
+        elif allele != own and votes >= LONE_VOTE:
+            real = sure * math.exp(log_real(parameters, site, counts, allele, own))
+        factor[allele] = 1 - real * (1 - parameters.out_of_phase)
         other_votes += real * votes
-    unknown = max(own_votes / (own_votes + other_votes), priors.UNKNOWN_LINK)
+    unknown = max(own_votes / (own_votes + other_votes), parameters.unphased)
     for overlap in range(locus.selection.count):
         linkage.linked[overlap] *= factor[site.allele_of[overlap]]
         if site.allele_of[overlap] == ABSENT:
             linkage.unproven[overlap] = min(linkage.unproven[overlap], unknown)
     return other_votes
+
+
+@helper
+def note_variants(
+    locus: Locus,
+    parameters: Parameters,
+    sites: Sequence[Site],
+    calls: Sequence[Call],
+    variants: SharedVariants,
+) -> None:
+    """Sure substitutions only, since the gaps that many long reads share are mostly errors."""
+    window, selection = locus.window, locus.selection
+    for i in range(len(sites)):
+        call = calls[i]
+        if not (
+            window.core_begin <= window.start + sites[i].begin < window.core_end
+            and call.own_variant > 1 - parameters.least_weight
+            and call.edit_count == 1
+            and edit_kind(call.edits[0]) == SUBSTITUTE
+            and call.own_support >= LONE_VOTE
+            and (
+                min(call.own_side[1], call.alt_side[0], call.alt_side[1]) > 0.5
+                or not locus.draft.is_used
+            )
+        ):
+            continue
+        for overlap in range(selection.count):
+            allele = sites[i].allele_of[overlap]
+            if allele in (OWN, call.alt):
+                note_variant(variants, selection.read[overlap], allele == OWN)

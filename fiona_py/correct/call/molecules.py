@@ -9,25 +9,26 @@ from collections.abc import Sequence
 
 from fiona_py.correct.call.repair import edit_odds
 from fiona_py.correct.parameters import END_CYCLES, Parameters
-from fiona_py.correct.pileup import priors
 from fiona_py.correct.pileup.sites import ABSENT, OWN, Locus, Site
 from fiona_py.correct.store.edits import SUBSTITUTE, edit_base, edit_kind, edit_position
 from fiona_py.jit import helper, inline_helper
 from fiona_py.seqio.packed import UNKNOWN_BASE
 
+_AMPLICON_SHARE = 0.3  # of a strand's reads; if more start at one base, they are no duplicates
+
 
 @helper
 def odds_of_difference(locus: Locus, parameters: Parameters, edits: Sequence[int]) -> float:
     """That the molecule has one of these bases, and it was not misread. Not a logarithm."""
-    window, overlaps = locus.window, locus.overlaps
+    window = locus.window
     by_copy = parameters.unseen_share * max(
         0.0, locus.pileup.divergence - parameters.usual_divergence
     )
     odds = 0.0
     for edit in edits:
-        rate, column = priors.GAP_SHARE * by_copy, edit_position(edit)
+        rate, column = math.exp(parameters.further_edit) * by_copy, edit_position(edit)
         if edit_kind(edit) == SUBSTITUTE:
-            read, other = overlaps.codes[column], edit_base(edit)
+            read, other = window.codes[column], edit_base(edit)
             if read == UNKNOWN_BASE:
                 continue
             cycle = min(window.start + column - window.insert_begin, END_CYCLES)
@@ -37,7 +38,7 @@ def odds_of_difference(locus: Locus, parameters: Parameters, edits: Sequence[int
                 parameters.differs_from_end[window.mate, to_end, read, other],
             )
         if rate:
-            odds += rate / math.exp(edit_odds(overlaps, parameters, edit))
+            odds += rate / math.exp(edit_odds(window, parameters, edit))
     return odds
 
 
@@ -75,8 +76,8 @@ def own_molecule_share(locus: Locus, site: Site) -> float:
             supporters += weight[overlap]
             mate += weight[overlap] * (overlap == mates.overlap)
             duplicates += weight[overlap] * is_duplicate
-    is_amplicon = same_start >= priors.AMPLICON_SHARE * same_strand
-    return (mate if is_amplicon else duplicates) / max(supporters, priors.MIN_WEIGHT)
+    is_amplicon = same_start >= _AMPLICON_SHARE * same_strand
+    return (mate if is_amplicon else duplicates) / max(supporters, 1e-9)
 
 
 @helper
@@ -98,8 +99,10 @@ def is_one_molecule(locus: Locus, site: Site, allele: int) -> bool:
         return False
     if forward < 0 or reverse < 0:
         return True
-    for overlap in range(selection.count):  # mates are neighbours in the input
-        is_mate = abs(selection.read[overlap] - selection.read[reverse]) == 1
-        if is_mate and site.allele_of[overlap] == allele and not selection.opposite[overlap]:
-            return locus.window.mate_in_store >= 0
+    for overlap in range(selection.count):
+        if (
+            site.allele_of[overlap] == allele
+            and selection.mate_read[overlap] == selection.read[reverse]
+        ):
+            return True
     return False

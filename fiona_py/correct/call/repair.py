@@ -7,8 +7,8 @@ import numpy as np
 from fiona_py.align.overlap import Overlaps, frame_bits
 from fiona_py.arrays import Bytes, Floats, Int64s
 from fiona_py.correct.parameters import Parameters
-from fiona_py.correct.pileup import priors
 from fiona_py.correct.pileup.sites import MAX_ALLELE_BASES, MAX_SITE_BASES, Locus, Site
+from fiona_py.correct.pileup.window import Window
 from fiona_py.correct.store.edits import (
     DELETE,
     INSERT,
@@ -31,6 +31,7 @@ IMPOSSIBLE = -1e9
 _MATCH = -1
 _OVERHANG = 4  # further bases of the overlap at a read's end, for the target read may lack some
 _BAND_SLACK = 2
+_LIKELIEST_EDIT = math.log(0.5)  # or a repair would seek out edits
 
 
 class Repair(Record):
@@ -45,14 +46,13 @@ class Repair(Record):
 
 
 @helper
-def describe_runs(locus: Locus, site: Site, repair: Repair) -> None:
-    window, overlaps = locus.window, locus.overlaps
+def describe_runs(window: Window, site: Site, repair: Repair) -> None:
     column = site.begin
-    while column > 0 and overlaps.codes[column - 1] == overlaps.codes[site.begin]:
+    while column > 0 and window.codes[column - 1] == window.codes[site.begin]:
         column -= 1
     while column < site.end:
         begin, lowest = column, window.phred[column]
-        while column < overlaps.columns and overlaps.codes[column] == overlaps.codes[begin]:
+        while column < window.columns and window.codes[column] == window.codes[begin]:
             lowest = min(lowest, window.phred[column])
             column += 1
         for at in range(max(begin, site.begin), min(column, site.end)):
@@ -64,15 +64,15 @@ def describe_runs(locus: Locus, site: Site, repair: Repair) -> None:
 def _context_odds(parameters: Parameters, edit: int) -> float:
     kind: int = edit_kind(edit)
     odds = parameters.odds[kind, edit_run(edit)] + parameters.by_phred[kind, edit_phred(edit)]
-    return min(odds, priors.LIKELIEST_EDIT)
+    return min(odds, _LIKELIEST_EDIT)
 
 
 @inline_helper
-def edit_odds(overlaps: Overlaps, parameters: Parameters, edit: int) -> float:
-    """That the target read needs this edit, before any overlap is heard."""
+def edit_odds(window: Window, parameters: Parameters, edit: int) -> float:
+    """That the target read needs this edit, before any overlap is seen."""
     if edit_kind(edit) != SUBSTITUTE:
         return _context_odds(parameters, edit)
-    read = overlaps.codes[edit_position(edit)]
+    read = window.codes[edit_position(edit)]
     if read == UNKNOWN_BASE:
         return 0.0
     return _context_odds(parameters, edit) + parameters.by_pair[read, edit_base(edit)]
@@ -82,10 +82,14 @@ def edit_odds(overlaps: Overlaps, parameters: Parameters, edit: int) -> float:
 def _load_truth(overlaps: Overlaps, site: Site, allele: int, repair: Repair) -> int:
     overlap, begin = site.carrier[allele], site.carried_at[allele]
     bases = 63 - leading_zeros(site.low[allele])
+    if not (site.open_left or site.open_right):
+        for i in range(bases):
+            repair.truth[i] = (site.low[allele] >> i & 1) | (site.high[allele] >> i & 1) << 1
+        return bases
     overhang = min(_OVERHANG, MAX_ALLELE_BASES - bases)
     if site.open_right:
         bases += overhang
-    elif site.open_left:
+    else:
         overhang = min(overhang, begin)
         begin, bases = begin - overhang, bases + overhang
     low, high = (
@@ -103,10 +107,10 @@ def _load_truth(overlaps: Overlaps, site: Site, allele: int, repair: Repair) -> 
 
 @inline_helper
 def _insertion(locus: Locus, site: Site, repair: Repair, row: int, base: int) -> int:
-    window, overlaps = locus.window, locus.overlaps
+    window = locus.window
     before, after = max(row - 1, 0), min(row, site.end - site.begin - 1)
-    beside = after if overlaps.codes[site.begin + after] == base else before
-    if overlaps.codes[site.begin + beside] == base:
+    beside = after if window.codes[site.begin + after] == base else before
+    if window.codes[site.begin + beside] == base:
         return make_edit(
             site.begin + row, repair.run_phred[beside], repair.run[beside], base, LENGTHEN
         )
@@ -122,17 +126,14 @@ def plan_repair(
     window, overlaps = locus.window, locus.overlaps
     rows, columns = site.end - site.begin, _load_truth(overlaps, site, allele, repair)
     lowest, highest = min(0, columns - rows) - _BAND_SLACK, max(0, columns - rows) + _BAND_SLACK
-    gap_bar = 0.0 if parameters.max_indel else IMPOSSIBLE
-    if (
-        parameters.is_calibration
-        and not parameters.is_slippery
-        and (site.open_left or site.open_right)
-    ):
-        gap_bar += priors.CALIBRATION_END_GAP
+    is_open = site.open_left or site.open_right
+    gap_bar = IMPOSSIBLE if not parameters.max_indel and (is_open or rows == columns) else 0.0
+    if parameters.is_calibration and is_open:  # a gap would hide a damaged last base
+        gap_bar += parameters.further_edit
     best, last_edit = repair.best_odds, repair.last_edit
     for row in range(rows + 1):
         column, previous = max(site.begin + row - 1, 0), max(row - 1, 0)
-        own = overlaps.codes[column]
+        own = window.codes[column]
         deletion = make_edit(column, repair.run_phred[previous], repair.run[previous], 0, DELETE)
         substitution = make_edit(column, window.phred[column], repair.run[previous], 0, SUBSTITUTE)
         deletion_odds = _context_odds(parameters, deletion) + gap_bar

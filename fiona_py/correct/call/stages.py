@@ -1,24 +1,31 @@
-"""The vote, stage by stage. Each stage writes its own record, and only reads those before it."""
+"""The vote on one window. Each stage writes its own record, and only reads those before it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fiona_py.align.overlap import Overlaps, align_overlaps
-from fiona_py.correct.call.alleles import AlleleCounts
-from fiona_py.correct.call.editing import Editing
-from fiona_py.correct.call.likelihood import Call, CallScratch, Linkage, is_close
-from fiona_py.correct.call.linkage import call_sites
-from fiona_py.correct.call.phasing import Phasing, phase_overlaps
+from fiona_py.align.overlap import Overlaps
+from fiona_py.arrays import Int64s
+from fiona_py.correct.call.alleles import LONE_VOTE, AlleleCounts
+from fiona_py.correct.call.bridging import Spanning
+from fiona_py.correct.call.editing import Editing, is_close
+from fiona_py.correct.call.limits import margin_of
+from fiona_py.correct.call.linkage import CallScratch, Linkage, weigh_sites
+from fiona_py.correct.call.model import Model
+from fiona_py.correct.call.posterior import call_sites
+from fiona_py.correct.call.record import Call
 from fiona_py.correct.call.repair import Repair
 from fiona_py.correct.index.anchors import Anchored, Anchoring
 from fiona_py.correct.parameters import Parameters
-from fiona_py.correct.pileup import priors
 from fiona_py.correct.pileup.candidates import Candidates, list_candidates
+from fiona_py.correct.pileup.draft import Draft
 from fiona_py.correct.pileup.fast_path import list_few
-from fiona_py.correct.pileup.mates import Mates, Phase, find_mate, phase_by_mates
-from fiona_py.correct.pileup.selection import Selection, load_frames, select_overlaps
-from fiona_py.correct.pileup.sites import MAX_SITES, OWN, Disputes, Locus, Site, find_sites
-from fiona_py.correct.pileup.weights import Pileup, weigh_overlaps
+from fiona_py.correct.pileup.inputs import Inputs
+from fiona_py.correct.pileup.mates import Mates
+from fiona_py.correct.pileup.phasing import Phase, SharedVariants, phase_by_mates, phase_by_variants
+from fiona_py.correct.pileup.selection import Selection
+from fiona_py.correct.pileup.sites import MAX_SITES, OWN, Disputes, Locus, Site
+from fiona_py.correct.pileup.stages import pile_up
+from fiona_py.correct.pileup.weights import Pileup
 from fiona_py.correct.pileup.window import Window
 from fiona_py.jit import helper, inline_helper
 from fiona_py.records import new_record, new_records
@@ -29,7 +36,9 @@ class Evidence(NamedTuple):
     store: PackedReads
     reads: Anchored
     anchoring: Anchoring
+    inputs: Inputs
     parameters: Parameters
+    model: Model
 
 
 class Stages(NamedTuple):
@@ -40,114 +49,115 @@ class Stages(NamedTuple):
     sites: Sequence[Site]
     scratch: CallScratch
     calls: Sequence[Call]
-    phasing: Phasing
+    variants: SharedVariants
+    spanning: Spanning
     editing: Editing
 
 
 def new_stages() -> Stages:
+    of_locus = Window, Candidates, Selection, Overlaps, Draft, Pileup, Mates, Phase
     return Stages(
-        Locus(
-            new_record(Window),
-            new_record(Candidates),
-            new_record(Selection),
-            new_record(Overlaps),
-            new_record(Pileup),
-            new_record(Mates),
-            new_record(Phase),
-        ),
+        Locus._make(map(new_record, of_locus)),
         new_record(Disputes),
         new_records(Site, MAX_SITES),
         CallScratch(new_record(AlleleCounts), new_record(Repair), new_record(Linkage)),
         new_records(Call, MAX_SITES),
-        new_record(Phasing),
+        new_record(SharedVariants),
+        new_record(Spanning),
         new_record(Editing),
     )
 
 
 @helper
-def pile_up_and_call(evidence: Evidence, stages: Stages, limit: int, in_repeat: bool) -> None:
-    """One look at the open window, with up to `limit` of its candidates as overlaps."""
-    locus, disputes, sites, scratch, calls, phasing, _ = stages
-    window, candidates, selection, overlaps, pileup, mates, phase = locus
-    parameters = evidence.parameters
-
-    select_overlaps(candidates, limit, selection)
-    load_frames(window, candidates, evidence.store, selection, overlaps)
-    align_overlaps(overlaps)
-    weigh_overlaps(selection, overlaps, parameters, in_repeat, pileup)
-    find_mate(window, selection, overlaps, pileup, parameters, mates)
-    find_sites(locus, disputes, sites)
-    phase.is_known = False
-    if phasing.count:
-        phase_overlaps(locus, phasing)
-    call_sites(locus, parameters, sites[: disputes.count], scratch, calls)
+def _call(evidence: Evidence, stages: Stages) -> None:
+    sites = stages.sites[: stages.disputes.count]
+    weigh_sites(stages.locus, evidence.parameters, sites, stages.scratch, stages.calls)
+    call_sites(stages.locus, evidence.parameters, evidence.model, sites, stages.calls)
 
 
 @helper
-def vote_on_window(evidence: Evidence, stages: Stages) -> None:
-    """A few overlaps settle most windows. Close calls, and changes in repeats, get many."""
-    store, reads, anchoring, parameters = evidence
-    locus, disputes, sites, scratch, calls, _, _ = stages
-    window, candidates, pileup = locus.window, locus.candidates, locus.pileup
+def _pile_up_and_call(evidence: Evidence, stages: Stages, limit: int, in_repeat: bool) -> None:
+    locus, parameters = stages.locus, evidence.parameters
+    pile_up(evidence.store, parameters, limit, in_repeat, locus, stages.disputes, stages.sites)
+    if stages.variants.count:
+        phase_by_variants(parameters, stages.variants, locus.selection, locus.pileup, locus.phase)
+    _call(evidence, stages)
 
-    if parameters.has_fast_path and list_few(window, store, reads, anchoring, candidates):
-        pile_up_and_call(evidence, stages, candidates.count, candidates.in_repeat)
-        if _is_plain(stages):
+
+@helper
+def vote_on_window(evidence: Evidence, stages: Stages, carried: Int64s) -> None:
+    """A few overlaps settle most windows. Close calls, and changes in repeats, get many.
+
+    `carried` are the overlaps that reach in from the long read's last window.
+    """
+    store, reads, anchoring, inputs, parameters, _ = evidence
+    window, candidates, selection, _, _, pileup, _, phase = stages.locus
+
+    if parameters.has_fast_path and list_few(
+        window, parameters, store, reads, anchoring, candidates
+    ):
+        _pile_up_and_call(evidence, stages, candidates.count, candidates.in_repeat)
+        if _is_settled(parameters, stages):
             return
-    list_candidates(window, store, reads, anchoring, candidates)
-    limit = max(parameters.first_overlaps, priors.LONG_OVERLAPS * window.is_piece)
-    pile_up_and_call(evidence, stages, limit, candidates.in_repeat)
-    if parameters.has_fast_path and _is_plain(stages):
+    list_candidates(window, store, reads, anchoring, inputs, carried, candidates)
+    limit = max(parameters.first_overlaps, 2 * parameters.usual_overlaps * window.is_piece)
+    _pile_up_and_call(evidence, stages, limit, candidates.in_repeat)
+    if parameters.has_fast_path and _is_settled(parameters, stages):
         return
     has_more = limit < min(candidates.count, parameters.most_overlaps)
-    if has_more and (_wants_more(stages, limit) or _wants_mates(stages)):
-        pile_up_and_call(evidence, stages, parameters.most_overlaps, pileup.in_repeat)
-    if _wants_mates(stages):
-        phase_by_mates(window, store, locus.selection, pileup, locus.mates, locus.phase)
-        if locus.phase.is_known:
-            call_sites(locus, parameters, sites[: disputes.count], scratch, calls)
+    if has_more and (_wants_more(parameters, stages, limit) or _wants_mates(parameters, stages)):
+        _pile_up_and_call(evidence, stages, parameters.most_overlaps, pileup.in_repeat)
+    if _wants_mates(parameters, stages):
+        phase_by_mates(window, parameters, store, selection, pileup, phase)
+        if phase.is_known:
+            _call(evidence, stages)
 
 
-@inline_helper
-def _is_plain(stages: Stages) -> bool:
-    """The overlaps are of one mind throughout, and any error is beyond doubt."""
+@helper
+def _is_settled(parameters: Parameters, stages: Stages) -> bool:
+    """The overlaps agree throughout, and any error is beyond doubt."""
     pileup, count = stages.locus.pileup, stages.locus.selection.count
-    is_plain = stages.disputes.thinnest >= priors.THIN_COVER and pileup.accepted > count - 1.5
+    is_settled = stages.disputes.thinnest >= parameters.thin_coverage
+    is_settled &= pileup.accepted > count - LONE_VOTE
     for i in range(stages.disputes.count):
         call = stages.calls[i]
-        is_error = call.log_odds >= priors.FAST_PATH_ERROR and not call.own_support
-        is_error &= call.dissent < priors.LONE_VOTE
-        is_right = call.own_support >= 2 * priors.LONE_VOTE + call.support
-        is_plain &= is_error or (is_right and call.alt != OWN)
-    return is_plain
+        is_error = call.log_odds >= parameters.change_odds + parameters.close_call
+        is_error &= not call.own_support and call.dissent < LONE_VOTE
+        is_settled &= is_error or call.own_support >= 2 * LONE_VOTE + call.support + call.dissent
+    return is_settled
 
 
 @inline_helper
-def _wants_more(stages: Stages, limit: int) -> bool:
-    locus, candidates = stages.locus, stages.locus.candidates.count
-    is_thin = stages.disputes.thinnest < priors.THIN_COVER
+def _wants_more(parameters: Parameters, stages: Stages, limit: int) -> bool:
+    locus = stages.locus
+    is_thin = stages.disputes.thinnest < parameters.thin_coverage
     if locus.window.is_piece:  # its own overlaps share the most seeds, and so came first
         return is_thin and locus.pileup.in_repeat
     has_close_call = may_change = False
     for i in range(stages.disputes.count):
-        has_close_call |= is_close(stages.sites[i], stages.calls[i])
-        may_change |= stages.calls[i].log_odds > priors.CLOSE_BELOW
+        has_close_call |= is_close(locus, parameters, stages.sites[i], stages.calls[i])
+        may_change |= margin_of(locus, parameters, stages.calls[i]) > -parameters.close_call
     return (
-        locus.pileup.accepted < priors.FEW_ACCEPTED * limit
+        locus.pileup.accepted < parameters.few_accepted * limit
         or (locus.pileup.in_repeat and (has_close_call or may_change or is_thin))
-        or (has_close_call and candidates > priors.MANY_FOR_CLOSE_CALL * limit)
-        or (locus.window.is_forked and may_change and candidates > priors.MANY_FOR_FORK * limit)
+        or (has_close_call and locus.candidates.count > 2 * limit)
+        or (locus.window.is_forked and may_change and locus.candidates.count > 4 * limit)
     )
 
 
-@inline_helper
-def _wants_mates(stages: Stages) -> bool:
-    """Is a call in doubt that overlaps from other repeat copies may have swayed?"""
-    is_doubtful = False
+@helper
+def is_contested(parameters: Parameters, stages: Stages) -> bool:
+    """Is a call in doubt that overlaps of another haplotype or repeat copy may have swayed?"""
+    found = False
     for i in range(stages.disputes.count):
         call = stages.calls[i]
-        is_contested = call.own_support > priors.PHASE_OWN_SUPPORT
-        is_unsure = is_contested and call.log_odds < priors.MATES_ABOVE
-        is_unsure |= call.certainty < priors.MATES_CERTAINTY
-        is_doubtful |= is_unsure and call.log_odds > priors.MATES_BELOW
-    return is_doubtful and stages.locus.window.mate_in_store >= 0
+        margin = margin_of(stages.locus, parameters, call)
+        is_unsure = call.own_support > parameters.unphased and margin < parameters.close_call
+        is_unsure |= call.certainty < 1 - parameters.least_weight
+        found |= call.alt != OWN and is_unsure and margin > -2 * parameters.close_call
+    return found
+
+
+@inline_helper
+def _wants_mates(parameters: Parameters, stages: Stages) -> bool:
+    return stages.locus.window.mate_in_store >= 0 and is_contested(parameters, stages)

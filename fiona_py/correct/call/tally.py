@@ -4,12 +4,14 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.call.editing import CHANGED, THIN, VOTED
+from fiona_py.arrays import Int64s
+from fiona_py.correct.call.editing import CHANGED, THIN, VOTED, stays_open
+from fiona_py.correct.call.reads import BlockVote
 from fiona_py.correct.store.edits import edit_kind
 
 # The place in Corrections of each kind of edit.
 CORRECTION_OF_KIND = np.array([0, 2, 1, 1])
+_PARTS = 1 << 14  # of one expected error
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class Tally:
     changed_reads: int = 0
     open_bases: int = 0
     corrections: Corrections = field(default_factory=Corrections)
+    # By the posteriors: in the reads that the round closed, and in those that stay open.
+    expected_errors_left: float = 0.0
+    expected_errors_open: float = 0.0
+    shared_changes: int = 0  # of bases that another molecule has too
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
@@ -48,8 +54,15 @@ def count_corrections(edits: Int64s) -> Corrections:
     return Corrections(*np.bincount(CORRECTION_OF_KIND[edit_kind(edits)], minlength=3).tolist())
 
 
-def tally_edits(edits: Int64s, outcomes: Bytes, open_bases: int) -> Tally:
+def tally_vote(vote: BlockVote, open_bases: int) -> Tally:
     targets, thin, changed = (
-        int(np.count_nonzero(outcomes & bit)) for bit in (VOTED, THIN, CHANGED)
+        int(np.count_nonzero(vote.outcomes & bit)) for bit in (VOTED, THIN, CHANGED)
     )
-    return Tally(targets, thin, changed, open_bases, count_corrections(edits))
+    is_open = stays_open(vote.outcomes)
+    # In whole parts, which add up alike in any order.
+    parts = np.round(vote.errors_left * _PARTS).astype(np.int64)
+    left, still_open = (int(parts[some].sum()) / _PARTS for some in (~is_open, is_open))
+    corrections = count_corrections(vote.edits)
+    return Tally(
+        targets, thin, changed, open_bases, corrections, left, still_open, vote.shared_changes
+    )

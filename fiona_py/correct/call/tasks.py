@@ -7,20 +7,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.call.calibration import Calibration, Notes, new_notes
 from fiona_py.correct.call.editing import stays_open
-from fiona_py.correct.call.reads import vote_on_block
+from fiona_py.correct.call.model import Model
+from fiona_py.correct.call.reads import BlockVote, vote_on_block
 from fiona_py.correct.call.stages import Evidence, new_stages
-from fiona_py.correct.call.tally import Tally, tally_edits
+from fiona_py.correct.call.tally import Tally, tally_vote
 from fiona_py.correct.index.anchors import Anchoring
 from fiona_py.correct.index.tasks import GroupAnchors, anchor_reads
 from fiona_py.correct.parameters import Parameters
+from fiona_py.correct.pileup.inputs import Inputs
 from fiona_py.correct.pileup.window import Text
-from fiona_py.correct.store.blocks import Block, load_block, load_roles, reads_of, save_edits
+from fiona_py.correct.store.blocks import (
+    Block,
+    load_block,
+    load_roles,
+    reads_of,
+    save_edits,
+    save_phred,
+)
 from fiona_py.correct.store.edits import EDIT_READ_SHIFT, edited_starts
 from fiona_py.correct.store.packed import load_store, save_open_reads
-from fiona_py.correct.store.protection import Protection, protected_phred
+from fiona_py.correct.store.scoring import Scoring
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import BASE_CODES, OPEN, PROTECTED, UNKNOWN_BASE
 from fiona_py.seqio.reads.mate_roles import READ_2
@@ -36,34 +44,55 @@ class VoteTask:
     anchors: GroupAnchors
     anchoring: Anchoring
     parameters: Sequence[Parameters]  # by source
-    protection: Protection
+    inputs: Sequence[Inputs]  # by source
+    model: Model
+    scoring: Scoring
     most_members: float
+    targets: range  # the reads that may be changed; any others are only evidence
+    keeps_examples: bool = False
 
 
 class _Voted(NamedTuple):
     block: Block
     text: Text
     notes: Notes
-    edits: Int64s
-    outcomes: Bytes
+    vote: BlockVote
+
+
+def examples_name(block: Block, rounds: int) -> str:
+    """Of the file of a block's examples, from the vote after so many rounds."""
+    return f"examples-{rounds}-{block.number}"
 
 
 def vote_on_group(task: VoteTask) -> Tally:
     """Save each block's edits, and which of its reads stay open."""
     tally = Tally()
-    for block, text, _, edits, outcomes in _votes(task, task.blocks, [reads_of(task.blocks)]):
-        lengths, is_open = np.diff(edited_starts(text.starts, edits)), stays_open(outcomes)
-        save_edits(task.folder, block, task.rounds + 1, edits)
+    own = [block for block in task.blocks if block.first_read in task.targets]
+    for block in task.blocks[len(own) :]:
+        lengths = np.diff(load_block(task.folder, block, 0).starts)
+        save_edits(task.folder, block, task.rounds + 1, np.empty(0, np.int64))
+        save_open_reads(task.folder, block, task.rounds + 1, np.zeros(block.reads, bool), lengths)
+    for block, text, _, vote in _votes(task, own, [task.targets]) if own else ():
+        lengths, is_open = (
+            np.diff(edited_starts(text.starts, vote.edits)),
+            stays_open(vote.outcomes),
+        )
+        save_edits(task.folder, block, task.rounds + 1, vote.edits)
         save_open_reads(task.folder, block, task.rounds + 1, is_open, lengths)
-        tally += tally_edits(edits, outcomes, int(lengths[is_open].sum()))
+        if len(vote.phred):
+            save_phred(task.folder, block, task.rounds + 1, vote.phred)
+        if task.keeps_examples:
+            examples = np.asarray(vote.examples).view(np.uint8)
+            task.folder.save(examples_name(block, task.rounds), examples)
+        tally += tally_vote(vote, int(lengths[is_open].sum()))
     return tally
 
 
 def calibration_vote(task: VoteTask, sample: Sequence[range]) -> list[Calibration]:
     """Vote on some runs of reads, and change nothing."""
     calibrations = []
-    for block, text, notes, edits, _ in _votes(task, task.blocks, sample):
-        roles = load_roles(task.folder, block)
+    for block, text, notes, vote in _votes(task, task.blocks, sample):
+        roles, edits = load_roles(task.folder, block), vote.edits
         for run in sample:
             first = max(run.start - block.first_read, 0)
             stop = min(run.stop - block.first_read, block.reads)
@@ -116,19 +145,14 @@ def _votes(task: VoteTask, blocks: Sequence[Block], voters: Sequence[range]) -> 
     for block in blocks:
         if _is_among(block.first_read, block.reads, voters).any():
             reads = load_block(task.folder, block, task.rounds)
-            phred, parameters = (
-                protected_phred(block, reads, load_roles(task.folder, block), task.protection),
-                task.parameters[block.source],
-            )
-            first = block.first_read - group.start
+            phred = task.scoring.phred(block, reads, load_roles(task.folder, block))
+            parameters, inputs = task.parameters[block.source], task.inputs[block.source]
+            first, is_protected = block.first_read - group.start, bool(task.scoring.protection)
             text = Text(
-                first,
-                reads.bases,
-                phred,
-                reads.starts,
-                block.mates.has_pairs,
-                bool(task.protection),
+                first, reads.bases, phred, reads.starts, block.mates.has_pairs, is_protected
             )
-            evidence = Evidence(store, anchored, task.anchoring, parameters)
+            evidence = Evidence(store, anchored, task.anchoring, inputs, parameters, task.model)
             notes = new_notes(len(phred) if parameters.is_calibration else 0)
-            yield _Voted(block, text, notes, *vote_on_block(text, evidence, stages, notes))
+            most_examples = len(phred) // 4 * task.keeps_examples
+            vote = vote_on_block(text, evidence, stages, notes, most_examples)
+            yield _Voted(block, text, notes, vote)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fiona_py.correct.options import LOWEST_VARIANT_FRACTION, CorrectionOptions
 from fiona_py.correct.output.result import Corrections, Estimates, RoundResult
+from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import Library
 from fiona_py.correct.profile.settings import Settings
@@ -22,7 +23,7 @@ _SMALL_SHARE = 0.1  # of the errors that the spectrum shows
 
 def estimates_of(sample: Sample, settings: Settings, history: History) -> Estimates:
     options, rates = settings.options, _error_rates(sample, history)
-    found = sum(rates) if history.counts and history.counts.places.any() else settings.error_rate
+    found = sum(rates) if _own_counts(sample, history).places.any() else settings.error_rate
     genome_length = options.genome_length or _covered_length(sample, settings, history.library)
     others = sum(map(settings.spectrum.share_of_reads, settings.spectrum.others))
     return Estimates(
@@ -41,13 +42,22 @@ def estimates_of(sample: Sample, settings: Settings, history: History) -> Estima
     )
 
 
+def _own_counts(sample: Sample, history: History) -> ErrorCounts:
+    return sum(history.errors[: sample.first_evidence], ErrorCounts())
+
+
 def _error_rates(sample: Sample, history: History) -> list[float]:
     """Of substitutions, insertions and deletions. A calibration finds only some of dense errors."""
-    counts, made = history.counts, sum((t.corrections for t in history.tallies), Corrections())
-    assert counts is not None
+    counts, made = (
+        _own_counts(sample, history),
+        sum((t.corrections for t in history.tallies), Corrections()),
+    )
     tried = counts.rate(SUBSTITUTE), counts.rate(DELETE), counts.rate(LENGTHEN, INSERT)
     in_all = made.substituted, made.deleted, made.inserted
-    return [max(rate, count / sample.bases) for rate, count in zip(tried, in_all, strict=True)]
+    return [
+        max(rate, count / max(sample.own_bases, 1))
+        for rate, count in zip(tried, in_all, strict=True)
+    ]
 
 
 def _covered_length(sample: Sample, settings: Settings, library: Library) -> int:
@@ -67,12 +77,12 @@ def spectrum_of(history: History) -> tuple[tuple[int, int], ...]:
 
 
 def warnings_of(sample: Sample, run: tuple[Settings, History] | None) -> list[str]:
-    if not sample.reads:
+    if not sample.own_blocks:
         return ["the input holds no reads"]
     if run is None:
         return ["nothing was corrected: the reads are too short, or all N or tandem repeats"]
     settings, history = run
-    corrected = sum(tally.corrections.total for tally in history.tallies) / sample.bases
+    corrected = sum(tally.corrections.total for tally in history.tallies) / max(sample.own_bases, 1)
     next_to_nothing = corrected < max(_NEXT_TO_NOTHING, _SMALL_SHARE * settings.spectrum.error_rate)
     next_to_nothing &= history.tallies[0].changed_reads < _FEW_READS * sample.reads
     outcome = "next to nothing was corrected" if next_to_nothing else "many errors will remain"

@@ -22,6 +22,7 @@ _MANY_CHIMERIC_ENDS = 1e-4  # per base
 _MANY_OVERLAPPING = 0.02  # of the pairs
 _LEAST_SHARE = 0.005  # of the reads, for another sequence to be named
 _SPIKE_IN_LENGTH = 0.25  # of the genome's; a deeper sequence that is longer is a genome
+_LEAST_DAMAGE = 0.02  # of the last Cs or Gs
 _DEAMINATIONS = ("C>T", "G>A")
 
 
@@ -94,6 +95,8 @@ def _end_differences(differences: Floats, place: str) -> Iterator[Finding]:
             continue
         cycles = int(np.flatnonzero(by_cycle.any(axis=(1, 2)))[-1]) + 1
         is_damage = next(iter(changes)) in _DEAMINATIONS and len(changes) <= len(_DEAMINATIONS)
+        # It is commonest at the very end, and then more than shearing leaves in any library.
+        is_damage &= by_cycle[0].max() >= max(_LEAST_DAMAGE, by_cycle.max() / 2)
         what = f"terminal damage ({' and '.join(changes)})" if is_damage else "true differences"
         yield Finding(
             "damage" if is_damage else "end_differences",

@@ -2,14 +2,23 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
+from fiona_py.correct.call.consensus_qualities import AS_READ
 from fiona_py.correct.call.tally import CORRECTION_OF_KIND
 from fiona_py.correct.output.formats import FileFormat
-from fiona_py.correct.store.blocks import Block, load_block, load_edits, load_roles, with_names
+from fiona_py.correct.store.blocks import (
+    Block,
+    load_block,
+    load_edits,
+    load_phred,
+    load_roles,
+    phred_scores,
+    with_names,
+)
 from fiona_py.correct.store.edits import (
     DELETE,
     EDIT_READ_SHIFT,
@@ -22,7 +31,7 @@ from fiona_py.correct.store.edits import (
     edit_run,
     edited_starts,
 )
-from fiona_py.correct.store.protection import Protection, protected_phred
+from fiona_py.correct.store.protection import Protection, protect_bases
 from fiona_py.jit import kernel
 from fiona_py.kmers.sampling import sample_kmers
 from fiona_py.parallel.workspace import Workspace
@@ -47,6 +56,7 @@ class Rendering:
     keep_qualities: bool = False
     protection: Protection = field(default_factory=Protection)
     kmer_sparseness: int = 0
+    consensus_qualities: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,9 +86,7 @@ def render_block(task: RenderTask) -> BlockCounts:
     folder, block, rendering = task.folder, task.block, task.rendering
     edits = [load_edits(folder, block, 1 + done) for done in range(rendering.rounds)]
     reads = original = with_names(folder, block, load_block(folder, block, 0))
-    offset = QualityEncoding(block.encoding).offset if block.encoding else 0
-    for round_edits in edits:
-        reads = apply_edits(reads, round_edits, 0 if rendering.keep_qualities else offset)
+    reads = corrected_reads(folder, block, reads, edits, rendering)
     dropped: Counter[str] = Counter()
     if original.bam_fields or have_tags(original.headers):
         reads, dropped = follow_edits(original, reads, _origins(original.starts, edits))
@@ -100,8 +108,23 @@ def render_block(task: RenderTask) -> BlockCounts:
 def _kmers(task: RenderTask, reads: ReadBatch) -> Int64s:
     """Without tags and adapters, which would count as errors."""
     roles = load_roles(task.folder, task.block)
-    phred = protected_phred(task.block, reads, roles, task.rendering.protection)
+    phred = phred_scores(task.block, reads)
+    protect_bases(task.block, reads, roles, task.rendering.protection, phred)
     return sample_kmers(reads.bases, phred, reads.starts, task.rendering.kmer_sparseness)
+
+
+def corrected_reads(
+    folder: Workspace, block: Block, reads: ReadBatch, edits: Sequence[Int64s], rendering: Rendering
+) -> ReadBatch:
+    """After each round's edits, with the qualities that were asked for."""
+    offset = QualityEncoding(block.encoding).offset if block.encoding else 0
+    for round_number, round_edits in enumerate(edits, 1):
+        if rendering.consensus_qualities and reads.qualities is not None and block.bases:
+            phred = load_phred(folder, block, round_number)
+            rated = np.where(phred == AS_READ, reads.qualities, phred + np.uint8(offset))
+            reads = replace(reads, qualities=rated)
+        reads = apply_edits(reads, round_edits, 0 if rendering.keep_qualities else offset)
+    return reads
 
 
 def _origins(starts: Int64s, edits: Sequence[Int64s]) -> Int64s:

@@ -57,7 +57,11 @@ def write_blocks(
     runner: Runner,
     outputs: Sequence[Output],
 ) -> BlockCounts:
-    folder, runs, total = sample.folder, _runs(sample.blocks, runner.workers), _zero(len(outputs))
+    folder, runs, total = (
+        sample.folder,
+        _runs(sample.own_blocks, runner.workers),
+        _zero(len(outputs)),
+    )
     renderings = (
         (
             [
@@ -85,7 +89,7 @@ def write_blocks(
             if pieces:
                 yield folder, pieces
 
-    with progress("writing", sample.reads) as advance:
+    with progress("writing", sum(block.reads for block in sample.own_blocks)) as advance:
         for out_of_reach in runner.map(_place_those_in_reach, placings()):
             for piece in out_of_reach:
                 _place(folder, piece)

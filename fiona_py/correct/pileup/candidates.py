@@ -1,4 +1,4 @@
-"""The overlaps that a window's anchors suggest: each is a candidate for an overlap."""
+"""The overlaps that a window's anchors suggest: the candidates for its pileup."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ from fiona_py.correct.index.anchors import (
 )
 from fiona_py.correct.index.suffixes import READ_SHIFT, place_offset, place_strand
 from fiona_py.correct.index.traversal import node_size, solid_length
-from fiona_py.correct.pileup import priors
+from fiona_py.correct.pileup.inputs import Inputs, standing_of
 from fiona_py.correct.pileup.window import Window
 from fiona_py.hashing import hash_slot
 from fiona_py.intrinsics import leading_zeros, prefetch
@@ -32,13 +32,15 @@ MAX_CANDIDATES = 1 << 14
 MAX_SCORE = 255
 MAX_BRANCHES = (MAX_COLUMNS >> BRANCH_SHIFT) + 1
 MAX_FORCED = MAX_BRANCHES * BRANCH_MEMBERS + 1
+MOST_CARRIED = 64  # overlaps, from one window to the next
+_SEED_SCORE = 8  # for a shared single-copy seed; a repeat's scores less in proportion
 _SAME_OVERLAP = CENTRE - 4  # diagonals this close are one overlap with indels
 
 
 class Candidates(Record):
     count: int
     in_repeat: bool  # a long seed of the window is too frequent for one copy
-    deepest: int  # the size of its largest seed
+    largest_seed: int  # in occurrences
     table_bits: int
     slots: NDArray[np.int16] = array_field(np.int16, 2 * MAX_CANDIDATES)  # a hash table
     candidate: Int64s = array_field(np.int64, MAX_CANDIDATES)  # read << 1 | opposite strand
@@ -48,11 +50,13 @@ class Candidates(Record):
     last_seed: NDArray[np.int16] = array_field(np.int16, MAX_CANDIDATES)
     priority: Int32s = array_field(np.int32, MAX_CANDIDATES)
     score: Int32s = array_field(np.int32, MAX_CANDIDATES)
-    # Those that are heard whatever their score: the target's mate, and members of its branches.
+    is_mixed: bool  # only then is each one's `standing` set
+    standing: Bytes = array_field(np.uint8, MAX_CANDIDATES)
+    # Those that are aligned whatever their score: the target's mate, and members of its branches.
     forced_count: int
     forced: Int32s = array_field(np.int32, MAX_FORCED)
     stands_for: Floats = array_field(np.float64, MAX_FORCED)  # so many reads of its branch
-    is_forced: Bytes = array_field(np.uint8, MAX_CANDIDATES)  # all 0 between two hearings
+    is_forced: Bytes = array_field(np.uint8, MAX_CANDIDATES)  # all 0 between two pileups
     mate: int  # its number among the candidates, or -1
     # The target read's branches: their columns, and how many reads cover that place.
     branches: int
@@ -81,7 +85,7 @@ def _is_same(
     candidate: int,
     position: int,
 ) -> bool:
-    """In a tandem repeat, one read can overlap another in several ways."""
+    """In a tandem repeat, one short read can overlap another in several ways."""
     at = np.uint64(known)
     if candidates.candidate[at] != candidate:
         return False
@@ -89,7 +93,9 @@ def _is_same(
     if (position ^ candidates.position[at]) & 1:
         length = store.index_words[np.uint64(candidate >> 1)] & LENGTH_MASK
         begin = window.read_length - begin - length
-    return abs(begin - (candidates.position[at] >> 1)) < _SAME_OVERLAP
+    return abs(begin - (candidates.position[at] >> 1)) < (
+        MAX_COLUMNS if window.is_piece else _SAME_OVERLAP
+    )
 
 
 @inline_helper
@@ -100,6 +106,13 @@ def enter_candidate(
     on_reverse = place_strand(anchor)
     candidate = place >> READ_SHIFT << 1 | place_strand(place) ^ on_reverse
     position = (place_offset(anchor) - place_offset(place)) << 1 | on_reverse
+    return _enter(window, store, candidate, position, candidates)
+
+
+@inline_helper
+def _enter(
+    window: Window, store: PackedReads, candidate: int, position: int, candidates: Candidates
+) -> int:
     slot = hash_slot(candidate, candidates.table_bits)
     known = candidates.slots[np.uint64(slot)]
     while known >= 0 and not _is_same(window, candidates, store, known, candidate, position):
@@ -130,16 +143,18 @@ def list_candidates(
     store: PackedReads,
     reads: Anchored,
     anchoring: Anchoring,
+    inputs: Inputs,
+    carried: Int64s,
     candidates: Candidates,
 ) -> None:
     """Each overlap that a chosen seed suggests, scored by its seeds' number and rarity."""
     read, shift = window.read_in_group, anchoring.segment_shift
     first, end = _segments(window, reads.first_segment[read], shift, anchoring.k_min)
-    members, candidates.in_repeat, candidates.deepest = 1, False, 0
+    members, candidates.in_repeat, candidates.largest_seed = 1 + carried[0], False, 0
     for segment in range(first, end):
         node = reads.segments[segment, ANCHOR_NODE]
         members += member_count(node, anchoring)
-        candidates.deepest = max(candidates.deepest, node_size(node))
+        candidates.largest_seed = max(candidates.largest_seed, node_size(node))
         is_long = solid_length(node) >= anchoring.k_min + UNIQUE_EXTRA_BASES
         candidates.in_repeat |= is_long & (node_size(node) > anchoring.repeat_size)
     branches = _segments(window, first_branch(reads, read), BRANCH_SHIFT, anchoring.k_min)
@@ -150,14 +165,19 @@ def list_candidates(
     for slot in range(1 << candidates.table_bits):
         candidates.slots[slot] = -1
     candidates.count = candidates.forced_count = candidates.branches = 0
+    for i in range(carried[0]):
+        at = np.uint64(
+            _enter(window, store, carried[1 + 2 * i], carried[2 + 2 * i] << 1, candidates)
+        )
+        candidates.score[at] = MAX_SCORE // 4
+        # Its diagonal is known at the window's start, so only a seed further on knows better.
+        candidates.priority[at] = (_SEED_SCORE << 12) - (end - first) * 3 // 4
     for segment in range(first, end):
         node, anchor = reads.segments[segment, ANCHOR_NODE], reads.segments[segment, ANCHOR_PLACE]
         if not node:
             continue
-        score = priors.SEED_SCORE * anchoring.repeat_size // node_size(node)
-        score = (
-            max(1, min(priors.SEED_SCORE, score)) if solid_length(node) else priors.WEAK_SEED_SCORE
-        )
+        score = _SEED_SCORE * anchoring.repeat_size // node_size(node)
+        score = max(1, min(_SEED_SCORE, score)) if solid_length(node) else _SEED_SCORE // 4
         # The diagonal comes from the rarest seed, nearest the middle, so that the band fits best.
         priority = (score << 12) - abs(2 * segment - first - end)
         seed_start, first_member = (
@@ -181,7 +201,9 @@ def list_candidates(
     if branch_members:
         for segment in range(branches[0], branches[1]):
             _force_branch(window, store, reads, anchoring, segment, candidates)
-    candidates.mate = -1
+    candidates.is_mixed, candidates.mate = len(inputs.ends) > 0, -1
+    for i in range(candidates.count if candidates.is_mixed else 0):
+        candidates.standing[i] = standing_of(inputs, candidates.candidate[i] >> 1)
     if window.mate_in_store >= 0:
         candidates.mate = find_candidate(candidates, window.mate_in_store << 1 | 1)
         if candidates.mate >= 0:

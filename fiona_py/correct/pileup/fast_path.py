@@ -1,4 +1,4 @@
-"""The few candidates for a first glance at a short read: some from a seed at either end."""
+"""The few candidates for a first look at a short read: some from a seed at either end."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from fiona_py.correct.index.anchors import (
 )
 from fiona_py.correct.index.suffixes import READ_SHIFT
 from fiona_py.correct.index.traversal import node_size, solid_length
-from fiona_py.correct.pileup import priors
+from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.candidates import Candidates, enter_candidate
 from fiona_py.correct.pileup.window import Window
 from fiona_py.jit import inline_helper, kernel
@@ -37,6 +37,7 @@ def _single_copy_segment(
 @kernel
 def list_few(
     window: Window,
+    parameters: Parameters,
     store: PackedReads,
     reads: Anchored,
     anchoring: Anchoring,
@@ -46,24 +47,24 @@ def list_few(
     read = window.read_in_group
     first, end = reads.first_segment[read], first_branch(reads, read)
     is_ordinary = not (window.is_forked or window.is_piece)
-    candidates.deepest = 0
+    candidates.largest_seed = 0
     for segment in range(first, end):
         size = node_size(reads.segments[segment, ANCHOR_NODE])
-        candidates.deepest = max(candidates.deepest, size)
+        candidates.largest_seed = max(candidates.largest_seed, size)
     for segment in range(end, reads.first_segment[read + 1]):
-        is_ordinary &= node_size(reads.segments[segment, ANCHOR_NODE]) <= priors.CHANCE_BRANCH
+        is_ordinary &= node_size(reads.segments[segment, ANCHOR_NODE]) < parameters.thin_coverage
     leftmost = _single_copy_segment(reads, anchoring, first, end, 1)
     if not is_ordinary or leftmost == end:
         return False
-    candidates.table_bits, candidates.mate = _FEW_BITS, -1
-    candidates.in_repeat = candidates.deepest > anchoring.repeat_size
+    candidates.table_bits, candidates.mate, candidates.is_mixed = _FEW_BITS, -1, False
+    candidates.in_repeat = candidates.largest_seed > anchoring.repeat_size
     candidates.count = candidates.forced_count = candidates.branches = 0
     for slot in range(1 << _FEW_BITS):
         candidates.slots[slot] = -1
     for segment in (leftmost, _single_copy_segment(reads, anchoring, end - 1, leftmost, -1)):
         node, anchor = reads.segments[segment, ANCHOR_NODE], reads.segments[segment, ANCHOR_PLACE]
         members = member_count(node, anchoring)
-        taken = min(members, priors.FAST_PATH_MEMBERS)
+        taken = min(members, parameters.fast_path_overlaps)
         for i in range(taken):
             # Members are in the order of what follows the seed, so those that end early are first.
             member = reads.segments[segment, FIRST_MEMBER] + (2 * i + 1) * members // (2 * taken)

@@ -1,4 +1,4 @@
-"""Sites: the short stretches where overlaps dispute the target read, and what each reads there.
+"""Sites: the few bases at which overlaps differ from the target read, and what each reads there.
 
 Votes are cast on whole strings between two flanks, not on columns, so it does not matter how an
 alignment happened to place its gaps within a site.
@@ -11,13 +11,15 @@ import numpy as np
 
 from fiona_py.align.overlap import MAX_COLUMNS, MAX_OVERLAPS, Overlaps, frame_bits, next_mismatch
 from fiona_py.arrays import Bytes, Int32s, Int64s
-from fiona_py.correct.pileup import priors
+from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.candidates import Candidates
-from fiona_py.correct.pileup.mates import Mates, Phase
+from fiona_py.correct.pileup.draft import Draft, commonest_difference
+from fiona_py.correct.pileup.mates import Mates
+from fiona_py.correct.pileup.phasing import Phase
 from fiona_py.correct.pileup.selection import Selection
 from fiona_py.correct.pileup.weights import Pileup
 from fiona_py.correct.pileup.window import Window
-from fiona_py.intrinsics import funnel_right
+from fiona_py.intrinsics import funnel_right, leading_zeros
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import (
@@ -35,7 +37,7 @@ from fiona_py.seqio.packed import (
 MAX_SITES = MAX_COLUMNS // 4
 MAX_SITE_BASES = 48
 MAX_ALLELE_BASES = 62
-MAX_ALLELES = 24
+MAX_ALLELES = 32
 OWN = 0  # the target read's allele
 ABSENT = MAX_ALLELES  # the overlap does not span the site
 
@@ -47,6 +49,7 @@ class Locus(NamedTuple):
     candidates: Candidates
     selection: Selection
     overlaps: Overlaps
+    draft: Draft
     pileup: Pileup
     mates: Mates
     phase: Phase
@@ -54,150 +57,81 @@ class Locus(NamedTuple):
 
 class Disputes(Record):
     count: int  # of sites
-    thinnest: int  # the cover of any column
+    thinnest: int  # the coverage of any column
     # By column: 0, or if it is disputed, the column up to which that could be explained.
     reach: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
 
 
 class Site(Record):
+    # In the window's bases, flanks included.
     begin: int
     end: int
+    # In the alignments' columns, which are the same unless there is a draft.
+    first_column: int
+    end_column: int
     span_end: int  # an overlap must reach it to tell the length of a tandem repeat
     open_left: bool  # the site has no flank there
     open_right: bool
-    is_chimeric: bool  # or protected
+    is_protected: bool  # or adapter
+    by_evidence: bool  # only more accurate reads vote: see `evidence.py`
+    longest_run: int  # of one base, in the target read
+    chimeric_odds: float  # written by `chimeras.py`
     # How many reads an overlap stands for: one with the target read's allele, and any other.
     own_scale: float
     rest_scale: float
     alleles: int
+    drafted: int  # the draft's allele; OWN without one
     # Bit planes of each allele; `low` has one more bit set, after the last base.
     low: Int64s = array_field(np.int64, MAX_ALLELES)
     high: Int64s = array_field(np.int64, MAX_ALLELES)
-    # An overlap of each allele, and where the allele is in its frame.
+    # An overlap of each allele, or -1, and where the allele is in its frame.
     carrier: Int64s = array_field(np.int64, MAX_ALLELES)
     carried_at: Int64s = array_field(np.int64, MAX_ALLELES)
     allele_of: Bytes = array_field(np.uint8, MAX_OVERLAPS)
     bin_of: Bytes = array_field(np.uint8, MAX_OVERLAPS)
 
 
+@inline_helper
+def allele_length(site: Site, allele: int) -> int:
+    return site.end - site.begin if allele == OWN else 63 - leading_zeros(site.low[allele])
+
+
 @kernel
-def find_sites(locus: Locus, disputes: Disputes, sites: Sequence[Site]) -> None:
-    overlaps, pileup = locus.overlaps, locus.pileup
-    columns = overlaps.columns
-    disputed, thinnest = 0, overlaps.count
+def find_sites(
+    locus: Locus, parameters: Parameters, disputes: Disputes, sites: Sequence[Site]
+) -> None:
+    disputes.count = 0
+    if not _mark_disputed(locus, parameters, disputes):
+        return
+    _extend_over_tandems(locus.pileup, locus.overlaps, disputes)
+    molecule_end = _molecule_end(locus, parameters, disputes)
+    for i in range(_join_columns(locus, parameters, disputes, sites)):
+        site, found = sites[disputes.count], sites[i]
+        site.first_column, site.end_column = found.first_column, found.end_column
+        site.span_end, site.is_protected = found.span_end, found.end_column - 1 > molecule_end
+        if _place_in_window(locus, site):
+            _read_alleles(locus, site)
+            _scale_to_coverage(locus, site)
+            disputes.count += 1
+
+
+@inline_helper
+def _mark_disputed(locus: Locus, parameters: Parameters, disputes: Disputes) -> int:
+    pileup, draft, columns = locus.pileup, locus.draft, locus.overlaps.columns
+    disputed, thinnest = 0, locus.overlaps.count
     for column in range(columns):
-        is_disputed = pileup.differ[column] > priors.DISPUTED_SHARE * pileup.cover[column]
+        is_disputed = pileup.differ[column] > parameters.disputed_share * pileup.cover[column]
         disputes.reach[column] = (column + 1) * is_disputed
         disputed += is_disputed
         thinnest = min(thinnest, pileup.cover[column])
-    disputes.count, disputes.thinnest = 0, thinnest
-    if not disputed:
-        return
-    _extend_over_tandems(pileup, overlaps, disputes)
-    count = 0
-    for column in range(columns):
-        if not disputes.reach[column]:
-            continue
-        begin, reach = column - 1, disputes.reach[column] + 1
-        begin = 0 if begin < priors.MIN_FLANK else begin
-        reach = columns if reach > columns - priors.MIN_FLANK else reach
-        last = sites[max(count - 1, 0)]
-        gap = (
-            priors.END_GAP
-            if last.begin == 0 or columns - column < priors.NEAR_END
-            else priors.INNER_GAP
-        )
-        if count and begin < last.end + gap:
-            begin = last.begin
-            if column + 2 - begin > MAX_SITE_BASES:
-                continue  # left for the next round
-        elif count == MAX_SITES:
-            break
-        else:
-            sites[count].span_end, sites[count].is_chimeric = 0, False
-            count += 1
-        site = sites[count - 1]
-        site.span_end = max(site.span_end, reach)
-        site.begin, site.end = begin, min(site.span_end, begin + MAX_SITE_BASES)
-        site.open_left, site.open_right = begin == 0, site.end == columns
-    disputes.count, molecule_end = count, _molecule_end(locus, disputes)
-    for i in range(count):
-        _read_alleles(pileup, overlaps, sites[i])
-        _scale_to_coverage(locus, sites[i])
-        sites[i].is_chimeric |= sites[i].end - 1 > molecule_end
-        if locus.window.has_protection:
-            for column in range(sites[i].begin, sites[i].end):
-                sites[i].is_chimeric |= locus.window.phred[column] == PROTECTED
-    if disputed >= priors.CHIMERIC_DIFFERENCES:
-        _mark_chimeric(pileup, overlaps, sites[:count])
-
-
-@inline_helper
-def _molecule_end(locus: Locus, disputes: Disputes) -> int:
-    """What a read holds beyond its mate's start is adapter, whether or not that is known."""
-    columns, mate = locus.overlaps.columns, locus.mates.overlap
-    if mate < 0:
-        return columns
-    end, covered, disputed = locus.overlaps.end[mate], 0, 0
-    for column in range(end, columns):
-        covered += locus.pileup.cover[column] > 0
-        disputed += disputes.reach[column] > 0
-    return end if disputed >= priors.ADAPTER_DISPUTES * covered else columns
-
-
-@inline_helper
-def _scale_to_coverage(locus: Locus, site: Site) -> None:
-    """With a branch forced, the votes are no fair sample. The nodes' sizes are."""
-    candidates, selection, weight = locus.candidates, locus.selection, locus.pileup.weight
-    site.own_scale = site.rest_scale = 1.0
-    coverage = 0
-    for branch in range(candidates.branches):
-        if (
-            candidates.branch_begin[branch] < site.end
-            and site.begin < candidates.branch_end[branch]
-        ):
-            coverage = max(coverage, candidates.branch_coverage[branch])
-    if not coverage:
-        return
-    own = own_reads = aligned = 0.0
-    for overlap in range(selection.count):
-        if site.allele_of[overlap] == OWN:
-            own += weight[overlap]
-            own_reads += weight[overlap] * (
-                selection.stands_for[overlap] if overlap < selection.forced else 1
-            )
-        else:  # those from other copies are in the node too
-            aligned += locus.overlaps.begin[overlap] <= site.begin < locus.overlaps.end[overlap]
-    if own and aligned:
-        site.own_scale, site.rest_scale = (
-            own_reads / own,
-            max(1.0, (coverage - own_reads) / aligned),
-        )
-
-
-@inline_helper
-def _mark_chimeric(pileup: Pileup, overlaps: Overlaps, sites: Sequence[Site]) -> None:
-    """Such bases were read well and are from elsewhere: to replace them is not to correct."""
-    first = score = differences = 0
-    for column in range(overlaps.columns):
-        reliable = pileup.common[column >> 6] & overlaps.target[column >> 6, BIN_HIGH]
-        if not reliable >> (column & 63) & 1:
-            score = max(0, score - 1)
-            continue
-        if not score:
-            first, differences = column, 0
-        score, differences = score + priors.DIFFERENCE_WORTH, differences + 1
-        is_dense = score >= priors.DIFFERENCE_WORTH * priors.CHIMERIC_DIFFERENCES // 2
-        if (
-            is_dense
-            and differences >= priors.CHIMERIC_DIFFERENCES
-            and column - first >= priors.CHIMERIC_BASES
-        ):
-            for i in range(len(sites)):
-                is_after = sites[i].end > first - priors.CHIMERIC_MARGIN
-                sites[i].is_chimeric |= is_after & (
-                    sites[i].begin < column + priors.CHIMERIC_MARGIN
-                )
+    disputes.thinnest = thinnest
+    # So many noisy reads differ from some columns by chance, but not in one way.
+    for column in range(columns if draft.is_used else 0):
+        enough = parameters.disputed_share * pileup.cover[column] + 1
+        is_disputed = disputes.reach[column] > 0 and commonest_difference(draft, column) > enough
+        disputes.reach[column] = (column + 1) * (is_disputed or draft.is_changed[column] > 0)
+        disputed += draft.is_changed[column]
+    return disputed
 
 
 @inline_helper
@@ -217,21 +151,121 @@ def _extend_over_tandems(pileup: Pileup, overlaps: Overlaps, disputes: Disputes)
 
 
 @inline_helper
-def _own_bits(overlaps: Overlaps, plane: int, column: int) -> int:
-    chunk = column >> 6
-    return funnel_right(overlaps.target[chunk + 1, plane], overlaps.target[chunk, plane], column)
+def _join_columns(
+    locus: Locus, parameters: Parameters, disputes: Disputes, sites: Sequence[Site]
+) -> int:
+    """Each site gets flanks of its own, and longer ones near an end, where alignments are loose."""
+    columns, flank, count = locus.overlaps.columns, parameters.end_flank, 0
+    for column in range(columns):
+        if not disputes.reach[column]:
+            continue
+        begin, reach = column - 1, disputes.reach[column] + 1
+        begin = 0 if begin < flank else begin
+        reach = columns if reach > columns - flank else reach
+        last = sites[max(count - 1, 0)]
+        is_near_end = last.first_column == 0 or columns - column < 4 * flank
+        gap = flank if is_near_end else 1 - locus.draft.is_used
+        if count and begin < last.end_column + gap:
+            begin = last.first_column
+            if column + 2 - begin > MAX_SITE_BASES:
+                continue  # left for the next round
+        elif count == MAX_SITES:
+            break
+        else:
+            sites[count].span_end = 0
+            count += 1
+        site = sites[count - 1]
+        site.span_end = max(site.span_end, reach)
+        site.first_column, site.end_column = begin, min(site.span_end, begin + MAX_SITE_BASES)
+    return count
+
+
+@inline_helper
+def _place_in_window(locus: Locus, site: Site) -> bool:
+    """False if the target read has no bases there, or too many."""
+    window, draft, last = locus.window, locus.draft, site.end_column - 1
+    site.open_left, site.open_right = site.first_column == 0, last + 1 == locus.overlaps.columns
+    site.begin, site.end = site.first_column, site.end_column
+    if draft.is_used:
+        site.begin = 0 if site.open_left else draft.position[site.first_column]
+        site.end = window.columns if site.open_right else draft.position[last] + draft.is_kept[last]
+    run = site.longest_run = 0
+    for at in range(site.begin, site.end):
+        site.is_protected |= window.phred[at] == PROTECTED
+        run = run + 1 if window.codes[at] == window.codes[max(at - 1, 0)] else 1
+        site.longest_run = max(site.longest_run, run)
+    return 0 < site.end - site.begin <= MAX_SITE_BASES
+
+
+@inline_helper
+def _molecule_end(locus: Locus, parameters: Parameters, disputes: Disputes) -> int:
+    """What a read holds beyond its mate's start is adapter, whether or not that is known.
+
+    Unless the overlaps go on alike there: then the mates only seem to overlap, in a repeat.
+    """
+    columns, mate = locus.overlaps.columns, locus.mates.overlap
+    if mate < 0:
+        return columns
+    end, covered, disputed = locus.overlaps.end[mate], 0, 0
+    for column in range(end, columns):
+        covered += locus.pileup.cover[column] > 0
+        disputed += disputes.reach[column] > 0
+    return end if disputed >= parameters.max_difference * covered else columns
+
+
+@inline_helper
+def _scale_to_coverage(locus: Locus, site: Site) -> None:
+    """With a branch forced in, the votes are no fair sample. The nodes' sizes are."""
+    candidates, selection, weight = locus.candidates, locus.selection, locus.pileup.weight
+    overlaps = locus.overlaps
+    site.own_scale = site.rest_scale = 1.0
+    coverage = 0
+    for branch in range(candidates.branches):
+        begin, end = candidates.branch_begin[branch], candidates.branch_end[branch]
+        if begin < site.end and site.begin < end:
+            coverage = max(coverage, candidates.branch_coverage[branch])
+    if not coverage:
+        return
+    own = own_reads = aligned = 0.0
+    for overlap in range(selection.count):
+        if site.allele_of[overlap] == OWN:
+            own += weight[overlap]
+            own_reads += weight[overlap] * (
+                selection.stands_for[overlap] if overlap < selection.forced else 1
+            )
+        else:  # those from other copies are in the node too
+            aligned += overlaps.begin[overlap] <= site.first_column < overlaps.end[overlap]
+    if own and aligned:
+        site.own_scale = own_reads / own
+        site.rest_scale = max(1.0, (coverage - own_reads) / aligned)
+
+
+@inline_helper
+def _bits(planes: Int64s, plane: int, at: int) -> int:
+    return funnel_right(planes[(at >> 6) + 1, plane], planes[at >> 6, plane], at)
+
+
+@inline_helper
+def _set_allele(planes: Int64s, begin: int, end: int, site: Site, allele: int) -> None:
+    """No overlap shares an allele with an N in it."""
+    mask, known = low_bits(end - begin), _bits(planes, BIN_LOW, begin)
+    known |= _bits(planes, BIN_HIGH, begin)
+    site.low[allele] = 0 if ~known & mask else _bits(planes, LOW, begin) & mask | mask + 1
+    site.high[allele], site.carrier[allele] = _bits(planes, HIGH, begin) & mask, -1
 
 
 @inline_helper
 def _frame_span(overlaps: Overlaps, overlap: int, site: Site) -> tuple[int, int]:
     """Where a site lies in a frame. At a read's end it is measured from its one flank."""
-    begin = site.begin + overlaps.first_diagonal[overlap]
-    end = site.end + overlaps.first_diagonal[overlap]
-    for i in range(overlaps.gap_count[overlap]):
-        gap = overlaps.gaps[overlap, i]
+    begin = site.first_column + overlaps.first_diagonal[overlap]
+    end = site.end_column + overlaps.first_diagonal[overlap]
+    for i in range(overlaps.gap_count[overlap] - 1, -1, -1):
+        gap = overlaps.gaps[overlap, np.uint64(i)]
         column, has_extra = gap >> 1, gap & 1
-        begin += (2 * has_extra - 1) * (column < site.begin + has_extra)
-        end += (2 * has_extra - 1) * (column < site.end)
+        if column >= site.end_column:
+            break
+        begin += (2 * has_extra - 1) * (column < site.first_column + has_extra)
+        end += 2 * has_extra - 1
     if site.open_right:
         end = begin + site.end - site.begin
     elif site.open_left:
@@ -240,19 +274,19 @@ def _frame_span(overlaps: Overlaps, overlap: int, site: Site) -> tuple[int, int]
 
 
 @inline_helper
-def _read_alleles(pileup: Pileup, overlaps: Overlaps, site: Site) -> None:
-    bases = site.end - site.begin
-    mask = low_bits(bases)
-    known = _own_bits(overlaps, BIN_LOW, site.begin) | _own_bits(overlaps, BIN_HIGH, site.begin)
-    # No overlap shares an allele with an N in it.
-    site.low[OWN] = 0 if ~known & mask else _own_bits(overlaps, LOW, site.begin) & mask | mask + 1
-    site.high[OWN] = _own_bits(overlaps, HIGH, site.begin) & mask
-    alleles = 1
+def _read_alleles(locus: Locus, site: Site) -> None:
+    pileup, overlaps = locus.pileup, locus.overlaps
+    _set_allele(locus.window.planes, site.begin, site.end, site, OWN)
+    alleles, site.drafted = 1, OWN
+    if locus.draft.is_used and not (site.open_left or site.open_right):
+        _set_allele(overlaps.target, site.first_column, site.end_column, site, 1)
+        if site.low[1] and (site.low[1] ^ site.low[OWN]) | (site.high[1] ^ site.high[OWN]):
+            alleles, site.drafted = 2, 1
     for overlap in range(overlaps.count):
         site.allele_of[overlap], site.bin_of[overlap] = ABSENT, 0
         if (
             (pileup.weight[overlap] == 0)
-            | (overlaps.begin[overlap] > site.begin)
+            | (overlaps.begin[overlap] > site.first_column)
             | (overlaps.end[overlap] < site.span_end)
         ):
             continue

@@ -7,12 +7,15 @@ import numpy as np
 from fiona_py.align.overlap import MAX_COLUMNS, MAX_OVERLAPS, Overlaps, frame_bits
 from fiona_py.arrays import Floats, Int32s, Int64s
 from fiona_py.correct.parameters import Parameters
-from fiona_py.correct.pileup import priors
 from fiona_py.correct.pileup.selection import Selection
 from fiona_py.intrinsics import popcount, trailing_zeros, without_lowest_bit
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import BIN_HIGH, BIN_LOW, FAIR, GOOD, POOR
+
+_SEEDS_APART = 12  # bases; an overlap that shares seeds so far apart is no chance match
+_COPY_FITS = 3  # rounds of fitting close copies, which settle quickly
+_PER_BASE = math.log(4)  # the odds that a matching base puts against an overlap by chance
 
 
 class Pileup(Record):
@@ -20,9 +23,8 @@ class Pileup(Record):
     accepted: float  # the sum of the weights
     paralogs: float  # overlaps that share seeds far apart, and yet do not fit
     in_repeat: bool
-    divergence: (
-        float  # well-read differences per base that are the overlaps', not the target read's
-    )
+    divergence: float  # well-read differences per base that are the overlaps', not the target's
+    common_columns: int
     # By column: the overlaps that cover it and those that differ; a bit where most differ, and
     # one where enough do for a site.
     cover: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
@@ -47,7 +49,7 @@ def weigh_overlaps(
 
     The alternatives are a diverged repeat copy, and a short overlap by chance.
     """
-    _count_columns(pileup, overlaps)
+    _count_columns(pileup, overlaps, parameters)
     bases = own_differences = undisputed = 0
     for overlap in range(overlaps.count):
         if pileup.weight[overlap]:
@@ -57,22 +59,25 @@ def weigh_overlaps(
     # One difference may be at the very site that is called.
     pileup.divergence = max(0, own_differences - 1) / max(bases, 1)
     expected = bases * parameters.overlap_differences[GOOD]
-    if undisputed > priors.COPY_EXCESS * (expected + 1):
+    if undisputed > parameters.copy_excess * (expected + 1):
         _doubt_close_copies(pileup, overlaps, parameters, (undisputed - expected) / bases)
     accepted = paralogs = 0.0
+    certain = math.log(parameters.least_weight / 2)  # a weight of 1 saves time
     for overlap in range(overlaps.count):
         weight = pileup.weight[overlap]
-        if weight and pileup.doubt[overlap] > priors.CERTAIN:
+        if weight and pileup.doubt[overlap] > certain:
             weight = 1 / (1 + math.exp(pileup.doubt[overlap]))
-            if weight < priors.MIN_WEIGHT:
+            if weight < parameters.least_weight:
                 weight = 0.0
                 _tally(pileup, overlaps, overlap, -1)
                 for column in range(overlaps.begin[overlap], overlaps.end[overlap]):
                     pileup.cover[np.uint64(column)] -= 1
         pileup.weight[overlap] = weight
         accepted += weight
-        paralogs += (1 - weight) * (selection.seed_span[overlap] >= priors.PARALOG_SPAN)
-    has_paralogs = paralogs >= priors.FEW_PARALOGS + priors.PARALOG_SHARE * overlaps.count
+        paralogs += (1 - weight) * (selection.seed_span[overlap] >= _SEEDS_APART)
+    has_paralogs = (
+        paralogs >= parameters.thin_coverage - 0.5 + parameters.paralog_share * overlaps.count
+    )
     pileup.accepted, pileup.paralogs = accepted, paralogs
     pileup.in_repeat = known_repeat | has_paralogs
 
@@ -93,47 +98,48 @@ def _both_reach(overlaps: Overlaps, overlap: int, chunk: int, plane: int) -> int
 
 
 @inline_helper
-def _weighted(differs: int, reliable: int) -> float:
-    return popcount(differs & reliable) + priors.POOR_BASE_ERROR * popcount(differs & ~reliable)
+def _weighted(parameters: Parameters, differs: int, reliable: int) -> float:
+    return popcount(differs & reliable) + parameters.poor_difference * popcount(differs & ~reliable)
 
 
 @inline_helper
-def _is_related(overlaps: Overlaps, overlap: int) -> bool:
+def _is_related(parameters: Parameters, overlaps: Overlaps, overlap: int) -> bool:
     bases, errors = overlaps.end[overlap] - overlaps.begin[overlap], overlaps.errors[overlap]
-    if bases < priors.SHORTEST_OVERLAP or errors > bases:
+    if _PER_BASE * bases < parameters.log_places - 3 or errors > bases:
         return False
-    if errors <= priors.MAX_DIFFERENCE * bases:
+    if errors <= parameters.max_difference * bases:
         return True
     weighted = 0.0
     for chunk in range((overlaps.columns + 63) >> 6):
         reliable = _both_reach(overlaps, overlap, chunk, BIN_HIGH)
-        weighted += _weighted(overlaps.differs[overlap, chunk], reliable)
-    return weighted <= priors.MAX_DIFFERENCE * bases
+        weighted += _weighted(parameters, overlaps.differs[overlap, chunk], reliable)
+    return weighted <= parameters.max_difference * bases
 
 
 @inline_helper
-def _count_columns(pileup: Pileup, overlaps: Overlaps) -> None:
+def _count_columns(pileup: Pileup, overlaps: Overlaps, parameters: Parameters) -> None:
     """Every overlap that is not plainly unrelated starts with a weight of 1."""
     columns = overlaps.columns
     for column in range(columns + 1):
         pileup.cover[column] = pileup.differ[column] = 0
     for overlap in range(overlaps.count):
-        pileup.weight[overlap] = _is_related(overlaps, overlap)
+        pileup.weight[overlap] = _is_related(parameters, overlaps, overlap)
         if pileup.weight[overlap]:
             pileup.cover[np.uint64(overlaps.begin[overlap])] += 1
             pileup.cover[np.uint64(overlaps.end[overlap])] -= 1
             _tally(pileup, overlaps, overlap, 1)
-    cover = 0
+    cover = pileup.common_columns = 0
     for chunk in range((columns + 63) >> 6):
         common = disputed = 0
         for bit in range(min(64, columns - 64 * chunk)):
             at = np.uint64(64 * chunk + bit)
             cover += pileup.cover[at]
             pileup.cover[at] = cover
-            if pileup.differ[at] >= priors.COMMON_COUNT:
-                common |= int(pileup.differ[at] >= priors.COMMON_SHARE * cover) << bit
-                disputed |= int(pileup.differ[at] > priors.DISPUTED_SHARE * cover) << bit
+            if pileup.differ[at] >= 2:
+                common |= int(pileup.differ[at] >= parameters.common_share * cover) << bit
+                disputed |= int(pileup.differ[at] > parameters.disputed_share * cover) << bit
         pileup.common[chunk], pileup.disputed[chunk] = common, disputed
+        pileup.common_columns += popcount(common)
 
 
 @inline_helper
@@ -147,9 +153,9 @@ def _doubt_overlap(pileup: Pileup, overlaps: Overlaps, parameters: Parameters, o
             continue
         reliable = _both_reach(overlaps, overlap, chunk, BIN_HIGH)
         well_read = reliable & _both_reach(overlaps, overlap, chunk, BIN_LOW)
-        errors += _weighted(differs, reliable)
+        errors += _weighted(parameters, differs, reliable)
         differs &= ~pileup.common[chunk]
-        private += _weighted(differs, reliable)
+        private += _weighted(parameters, differs, reliable)
         own_differences += popcount(differs & well_read)
         differs &= ~pileup.disputed[chunk]
         poor += popcount(differs & ~reliable)
@@ -159,14 +165,13 @@ def _doubt_overlap(pileup: Pileup, overlaps: Overlaps, parameters: Parameters, o
     counts[POOR], counts[FAIR], counts[GOOD] = poor, fair, good
     bases = overlaps.end[overlap] - overlaps.begin[overlap]
     copy = (
-        priors.COPY_ODDS + parameters.copy_odds_per_error * private - priors.COPY_DIVERGENCE * bases
+        parameters.copy_odds
+        + parameters.copy_odds_per_error * private
+        - parameters.copy_divergence * bases
     )
-    chance = (
-        parameters.log_places + priors.CHANCE_PER_BASE * bases + priors.CHANCE_PER_ERROR * errors
-    )
-    pileup.doubt[overlap] = max(
-        copy, chance + priors.CHANCE_PER_ANY_ERROR * overlaps.errors[overlap]
-    )
+    # Any difference counts for something, as the alignment was free to place it.
+    chance = parameters.log_places - _PER_BASE * (bases - overlaps.errors[overlap])
+    pileup.doubt[overlap] = max(copy, chance + parameters.chance_per_error * errors)
     return own_differences
 
 
@@ -180,7 +185,7 @@ def _doubt_close_copies(
     even one well-read difference counts against an overlap, and so does a short overlap.
     """
     share, divergence, misread = 0.5, 2 * excess, parameters.overlap_differences
-    for fits_left in range(priors.COPY_FITS, -1, -1):
+    for fits_left in range(_COPY_FITS, -1, -1):
         prior = math.log(share / (1 - share))
         per_poor = math.log1p(divergence / misread[POOR])
         per_fair = math.log1p(divergence / misread[FAIR])

@@ -1,10 +1,10 @@
-"""The part of a target that is voted on at once: all of a short read, or a piece of a long one."""
+"""What is voted on at once: all of a short target read, or a piece of a long one."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fiona_py.align.overlap import MAX_COLUMNS, Overlaps, frame_chunks
+from fiona_py.align.overlap import FRAME_CHUNKS, MAX_COLUMNS, Overlaps, frame_chunks
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.index.anchors import Anchored
 from fiona_py.correct.index.traversal import FORKED
@@ -12,6 +12,7 @@ from fiona_py.jit import inline_helper
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import (
     BASE_CODES,
+    PLANES,
     PROTECTED,
     UNKNOWN_BASE,
     PackedReads,
@@ -20,8 +21,7 @@ from fiona_py.seqio.packed import (
     mate_of,
 )
 
-_MARGIN = 56  # of a window, beyond the part that it may edit
-CORE = MAX_COLUMNS - 2 * _MARGIN
+_MARGINS = 9  # that a window is long; it may edit all but the first and the last
 
 
 class Text(NamedTuple):
@@ -53,11 +53,15 @@ class Window(Record):
     columns: int
     core_begin: int
     core_end: int
+    margin: int
+    windows: int  # of the read
     phred: Bytes = array_field(np.uint8, MAX_COLUMNS)
+    codes: Bytes = array_field(np.uint8, MAX_COLUMNS)
+    planes: Int64s = array_field(np.int64, FRAME_CHUNKS, PLANES)
 
 
 @inline_helper
-def open_read(text: Text, reads: Anchored, read: int, window: Window) -> int:
+def open_read(text: Text, reads: Anchored, read: int, window_columns: int, window: Window) -> int:
     """Returns the number of its windows."""
     window.read, window.read_in_group = read, text.first_read + read
     window.read_in_store = reads.first_read + window.read_in_group
@@ -75,19 +79,21 @@ def open_read(text: Text, reads: Anchored, read: int, window: Window) -> int:
         end -= 1
     window.insert_begin, window.insert_end = begin, end
     window.is_piece = end - begin > MAX_COLUMNS
-    return _windows(end - begin)
+    window.margin = window_columns // _MARGINS
+    window.windows = most_windows(end - begin, window_columns) if window.is_piece else end > begin
+    return window.windows
 
 
 @inline_helper
-def _windows(length: int) -> int:
-    return min(length, 1) if length <= MAX_COLUMNS else -(-length // CORE)
+def most_windows(length: int, window_columns: int) -> int:
+    return length // (window_columns - 2 * (window_columns // _MARGINS)) + 1
 
 
 @inline_helper
 def core_of(window: Window, number: int) -> tuple[int, int]:
     """The bases that the open read's window of this number may edit."""
     begin, length = window.insert_begin, window.insert_end - window.insert_begin
-    count = _windows(length)
+    count = window.windows
     return begin + length * number // count, begin + length * (number + 1) // count
 
 
@@ -99,18 +105,26 @@ def open_window(
     core_begin: int,
     core_end: int,
     window: Window,
-    overlaps: Overlaps,
 ) -> None:
-    """Also hands the window's bases to the aligner."""
     window.core_begin, window.core_end = core_begin, core_end
-    start = window.start = max(window.insert_begin, window.core_begin - _MARGIN)
-    columns = min(window.insert_end, window.core_end + _MARGIN) - start
-    window.columns = overlaps.columns = columns
+    start = window.start = max(window.insert_begin, core_begin - window.margin)
+    columns = window.columns = min(window.insert_end, core_end + window.margin) - start
     index_word, chunks = reads.index_words[window.read_in_group], frame_chunks(columns) + 1
-    copy_bases(store.words, index_word, False, start, chunks, overlaps.target, 0)
+    copy_bases(store.words, index_word, False, start, chunks, window.planes, 0)
     first = text.starts[window.read] + start
     for column in range(columns):
         window.phred[column] = text.phred[np.uint64(first + column)]
     for column in range(columns):
         code = BASE_CODES[text.bases[np.uint64(first + column)]]
-        overlaps.codes[column] = UNKNOWN_BASE if window.phred[column] == PROTECTED else code
+        window.codes[column] = UNKNOWN_BASE if window.phred[column] == PROTECTED else code
+
+
+@inline_helper
+def load_target(window: Window, overlaps: Overlaps) -> None:
+    """Hand the window's bases to the aligner."""
+    overlaps.columns = window.columns
+    for chunk in range(frame_chunks(window.columns) + 1):
+        for plane in range(PLANES):
+            overlaps.target[chunk, plane] = window.planes[chunk, plane]
+    for column in range(window.columns):
+        overlaps.codes[column] = window.codes[column]

@@ -1,7 +1,7 @@
 """What a run has learned and done so far. Saved after each round, it lets a killed run go on."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,13 @@ import numpy as np
 from fiona_py.correct.call.tally import Corrections, Tally
 from fiona_py.correct.options import CorrectionOptions, CycleRange
 from fiona_py.correct.pipeline.old_folders import upgrade_folder
-from fiona_py.correct.profile.error_model import ErrorCounts
+from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import Library, plain_library
+from fiona_py.correct.profile.qualities import AS_WRITTEN
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.store.protection import Adapter, Protection
+from fiona_py.correct.store.scoring import QualityScale
 from fiona_py.errors import FionaError
 from fiona_py.parallel.workspace import Workspace
 
@@ -24,12 +26,13 @@ _OLD_KEYS = {"suspects": "targets", "unwitnessed": "uncovered", "foreign_ends": 
 
 
 def save_history(history: History, sample: Sample, options: CorrectionOptions) -> None:
-    assert history.counts is not None and history.seeds is not None
+    assert history.seeds is not None
     folder = sample.folder
     library = asdict(history.library)
     folder.save("spectra", np.stack([history.pilot_seeds, history.seeds]))
-    folder.save("error-counts", np.stack([history.counts.edits, history.counts.places]))
-    folder.save("error-pairs", history.counts.pairs)
+    for part in fields(ErrorCounts):
+        by_source = [getattr(counts, part.name) for counts in history.errors]
+        folder.save(f"errors-{part.name}", np.stack(by_source))
     folder.save("differences", library.pop("differences"))
     state = {
         "format_version": FORMAT_VERSION,
@@ -39,6 +42,7 @@ def save_history(history: History, sample: Sample, options: CorrectionOptions) -
         "library": library,
         "adapters": [asdict(adapter) for adapter in history.protection.adapters],
         "tags": history.protection.tags,
+        "scales": [asdict(scale) for scale in history.scales],
         "pilot_k": history.pilot_k,
         "rounds": [asdict(tally) for tally in history.tallies],
     }
@@ -78,15 +82,30 @@ def load_history(sample: Sample, options: CorrectionOptions) -> History | None:
         Tally(**row | {"corrections": Corrections(**row["corrections"])}) for row in state["rounds"]
     ]
     pilot_seeds, seeds = folder.read("spectra")
-    counts = ErrorCounts(*folder.read("error-counts"))
     protection, library = Protection(), plain_library(sample.blocks[-1].source + 1)
     if state["format_version"] > 1:
-        counts = replace(counts, pairs=folder.read("error-pairs"))
         library = Library(folder.read("differences"), **state["library"])
         adapters = tuple(Adapter(**row) for row in state["adapters"])
         tags = tuple(CycleRange(*row) for row in state["tags"])
         protection = Protection(options.stretches, adapters, tags)
-    return History(state["pilot_k"], pilot_seeds, protection, library, seeds, counts, tallies)
+    scales, errors = _load_profiles(folder, state, len(library.differences))
+    return History(
+        state["pilot_k"], pilot_seeds, protection, library, scales, errors, seeds, tallies
+    )
+
+
+def _load_profiles(
+    folder: Workspace, state: dict[str, Any], sources: int
+) -> tuple[list[QualityScale], list[ErrorCounts]]:
+    """Formats 1 and 2 have one profile for all inputs, by the qualities as written."""
+    if state["format_version"] < 3:
+        counts = ErrorCounts(*folder.read("error-counts"))
+        if state["format_version"] > 1:
+            counts = replace(counts, pairs=folder.read("error-pairs"))
+        return [AS_WRITTEN] * sources, [counts] * sources
+    scales = [QualityScale(tuple(row["phred"]), row["good_phred"]) for row in state["scales"]]
+    parts = (folder.read(f"errors-{part.name}") for part in fields(ErrorCounts))
+    return scales, [ErrorCounts(*of_source) for of_source in zip(*parts, strict=True)]
 
 
 def fits_run(folder: Workspace, sample: Sample, options: CorrectionOptions) -> bool:

@@ -42,6 +42,7 @@ class Source:
     files: list[FilePair]
     first_file: int
     parts: list[list[FilePath]]  # what is read together: its inputs, or a file from each folder
+    is_evidence: bool = False  # it has no output
     # Known once it is read:
     encoding: str | None = None
     formats: list[FileFormat] = field(default_factory=list)
@@ -79,6 +80,11 @@ def group_sources(
     return [_source([pair], i) for i, pair in enumerate(files)]
 
 
+def evidence_sources(paths: FilePath | Sequence[FilePath]) -> list[Source]:
+    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return [replace(_source([(path, os.devnull)], 0), is_evidence=True) for path in paths]
+
+
 def _source(files: list[FilePair], first_file: int) -> Source:
     found = [files_of_input(path) for path, _ in files]
     if len(found[0]) != len(found[-1]):
@@ -111,6 +117,8 @@ def read_sources(sources: list[Source], reading: Reading, sample: Sample, budget
     with progress("reading") as advance, reading_together(paths, sample.folder.path) as inputs:
         unread_inputs = iter(inputs)
         for number, source in enumerate(sources):
+            if source.is_evidence:
+                reading = replace(reading, interleaved=False, encoding=None, comment_tags=())
             bases_before, file_bytes = sample.bases, _bytes_alike(sources[number:])
             with closing(_blocks(source, unread_inputs, reading, sample, budget)) as blocks:
                 for saved in blocks:

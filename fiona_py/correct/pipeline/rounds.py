@@ -4,7 +4,6 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial, reduce
 from operator import add
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fiona_py.correct.call.calibration import Calibration
+from fiona_py.correct.call.model import Model, packaged_model
 from fiona_py.correct.call.tally import Tally
 from fiona_py.correct.call.tasks import VoteTask, calibration_vote, vote_on_group
 from fiona_py.correct.index.suffixes import ALL_SEEDS, Seeding
@@ -19,19 +19,21 @@ from fiona_py.correct.options import CorrectionOptions
 from fiona_py.correct.pipeline.checkpoint import load_history, save_history
 from fiona_py.correct.pipeline.plan import Budget, Plan
 from fiona_py.correct.pipeline.waves import Index, Wave
+from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.history import History
+from fiona_py.correct.profile.learning import learn
 from fiona_py.correct.profile.library import (
-    count_misreadings,
-    find_tags,
-    learn_library,
     plain_library,
 )
+from fiona_py.correct.profile.qualities import PHREDS, count_scores, first_scale
 from fiona_py.correct.profile.seed_length import unique_seed_length
 from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.profile.survey import calibration_runs, survey_adapters
+from fiona_py.correct.profile.vote_parameters import inputs_of, parameters_of
 from fiona_py.correct.store.blocks import Sample, reads_of
 from fiona_py.correct.store.packed import has_store, make_store, remove_store
-from fiona_py.correct.store.protection import Protection, check_mates, merged, protected_phred
+from fiona_py.correct.store.protection import Protection, check_mates
+from fiona_py.correct.store.scoring import Scoring
 from fiona_py.parallel.runner import Runner
 from fiona_py.report.progress import progress
 
@@ -41,10 +43,7 @@ MAX_ROUNDS = 6
 _LITTLE_CHANGE = 0.001  # of the first round's
 _LITTLE_FOR_MOST_READS = 0.03  # where they stay open, as long reads do for any one site
 _PILOT_SUFFIXES, _PILOT_EXTRA_BASES, _SPARSEST_PILOT = 1_000_000, 3, 1 / 1024
-_MOST_CALIBRATIONS = 3  # a long tag spoils alignments, and may show only in part at first
-_MORE_CALIBRATIONS = (
-    2  # where homopolymers are often misread, each calibration tells their lengths better
-)
+_CALIBRATED_RATE = 0.015  # errors per base, for which a whole calibration sample is needed
 _INDEX_SHARE = 0.3  # of a round's work
 
 
@@ -52,8 +51,18 @@ class Engine:
     """Leaves each round's edits in the sample's folder, from where the output is made."""
 
     def __init__(
-        self, sample: Sample, options: CorrectionOptions, runner: Runner, budget: Budget
+        self,
+        sample: Sample,
+        options: CorrectionOptions,
+        runner: Runner,
+        budget: Budget,
+        model_in_training: Model | None = None,
     ) -> None:
+        """With a model in training, the sites that it is asked about are kept in the folder."""
+        self._model, self._keeps_examples = (
+            model_in_training or packaged_model(),
+            bool(model_in_training),
+        )
         self._sample, self._folder, self._options = sample, sample.folder, options
         self._runner, self._budget = runner, budget
 
@@ -74,8 +83,9 @@ class Engine:
         self._plan.check_disk()
         while not self._is_finished(history.tallies):
             if not has_store(self._folder, len(history.tallies)):
-                self._pack(len(history.tallies), history.protection)
-            self._run_round(settings, history)
+                self._pack(len(history.tallies), history.scoring)
+            mended = history.tallies[0].corrections.total / sample.bases if history.tallies else 0
+            self._run_round(settings.after(mended), history)
             save_history(history, sample, options)
         remove_store(self._folder, self._runner)
         return settings, history
@@ -87,7 +97,7 @@ class Engine:
             return True
         if self._options.iterations:
             return len(tallies) >= self._options.iterations
-        is_costly = 2 * tallies[-1].open_bases > self._sample.bases
+        is_costly = 2 * tallies[-1].open_bases > self._sample.own_bases
         little = _LITTLE_FOR_MOST_READS if is_costly else _LITTLE_CHANGE
         changed_little = tallies[-1].corrections.total <= little * tallies[0].corrections.total
         return changed_little or len(tallies) >= MAX_ROUNDS
@@ -97,7 +107,7 @@ class Engine:
         sample = self._sample
         k = unique_seed_length(self._options.genome_length or sample.bases // 10 + 1)
         lengths = sample.lengths
-        if not lengths.seeds(k):
+        if not (lengths.seeds(k) and sample.own_blocks):
             return None
         if 2 * lengths.seeds(k + _PILOT_EXTRA_BASES) > lengths.seeds(k):
             k += _PILOT_EXTRA_BASES
@@ -105,17 +115,28 @@ class Engine:
         self._plan = Plan(sample, self._budget, density, 0)
         (adapters,) = self._map(survey_adapters, [(self._folder, sample.blocks)])
         protection = Protection(self._options.stretches, adapters)
-        self._pack(0, protection)
+        sources = sample.blocks[-1].source + 1
+        scores = np.zeros((sources, len(PHREDS)), np.int64)
+        firsts = {block.source: block for block in sample.blocks[::-1]}
+        scores[list(firsts)] = self._map(count_scores, [(self._folder, b) for b in firsts.values()])
+        scales = [first_scale(counted) for counted in scores]
+        self._pack(0, Scoring(protection, scales))
         seeding = Seeding(k, k, math.ceil(density * ALL_SEEDS), 0, self._options.mask_repeats)
         index = Index(sample, self._plan, self._runner, self._map)
         index.build(0, seeding, None)
-        library = plain_library(sample.blocks[-1].source + 1)
-        return History(k, index.spectrum, protection, library) if index.spectrum.any() else None
+        if not index.spectrum.any():
+            return None
+        errors = [ErrorCounts() for _ in range(sources)]
+        history = History(k, index.spectrum, protection, plain_library(sources), scales, errors)
+        rate = Settings(self._options, lengths, index.spectrum, k).error_rate
+        history.scales = [first_scale(counted, rate) for counted in scores]
+        if history.scales != scales:
+            self._pack(0, history.scoring)
+        return history
 
-    def _pack(self, rounds: int, protection: Protection) -> None:
+    def _pack(self, rounds: int, scoring: Scoring) -> None:
         start = time.perf_counter()
-        scoring = partial(protected_phred, protection=protection)
-        make_store(self._sample, rounds, self._plan.groups, scoring, self._runner)
+        make_store(self._sample, rounds, self._plan.groups, scoring.for_packing, self._runner)
         logger.debug("packing in %.2f s", time.perf_counter() - start)
 
     def _run_round(self, settings: Settings, history: History) -> None:
@@ -127,12 +148,17 @@ class Engine:
         step = f"round {rounds + 1}"
 
         def votes(wave: Wave, is_calibration: bool = False) -> list[VoteTask]:
-            parameters = settings.parameters(
-                history.counts, history.library, history.protection, rounds
+            sources, blocks = range(len(history.errors)), self._sample.blocks
+            common = (
+                settings.anchoring,
+                [parameters_of(settings, history, source, is_calibration) for source in sources],
+                [inputs_of(history, blocks, source) for source in sources],
+                self._model,
+                history.scoring,
+                self._plan.most_members,
+                reads_of(self._sample.own_blocks),
+                self._keeps_examples and not is_calibration,
             )
-            for of_source in parameters:
-                of_source.is_calibration = is_calibration
-            common = settings.anchoring, parameters, history.protection, self._plan.most_members
             return [VoteTask(self._folder, rounds, own, anchors, *common) for own, anchors in wave]
 
         with progress(step, 100, "%") as self._advance:
@@ -141,7 +167,8 @@ class Engine:
             index.build(rounds, seeding, walk, wanted_share, _INDEX_SHARE)
             if not rounds:
                 history.seeds = index.spectrum
-                self._learn(history, partial(self._try, index, votes))
+                calibrate = partial(self._calibrate, index, votes)
+                learn(history, calibrate, lambda: self._pack(0, history.scoring))
             tallies: list[Tally] = []
             for wave in index.anchored(groups):
                 share = (1 - _INDEX_SHARE) * len(wave) / len(groups)
@@ -150,23 +177,12 @@ class Engine:
         history.tallies.append(reduce(add, tallies))
         logger.debug("%s: %s", step, history.tallies[-1])
 
-    def _learn(self, history: History, try_vote: Callable[[], list[Calibration]]) -> None:
-        """From calibrations: the reads' tags, then what else is true of them, then their errors."""
-        calibrations = try_vote()
-        for _ in range(_MOST_CALIBRATIONS - 1):
-            if not (tags := find_tags(calibrations)):
-                break
-            known = history.protection
-            history.protection = replace(known, tags=merged([*known.tags, *tags]))
-            self._pack(0, history.protection)
-            calibrations = try_vote()
-        library = history.library = learn_library(calibrations, len(history.library.differences))
-        history.counts = count_misreadings(calibrations, library)
-        for _ in range(_MORE_CALIBRATIONS if history.counts.is_slippery else 0):
-            history.counts = count_misreadings(try_vote(), library)
-
-    def _try(self, index: Index, votes: Callable[..., list[VoteTask]]) -> list[Calibration]:
-        runs = calibration_runs(self._sample.blocks)
+    def _calibrate(
+        self, index: Index, votes: Callable[..., list[VoteTask]], error_rate: float
+    ) -> list[Calibration]:
+        """Of reads that are known to have many errors, fewer will do."""
+        share = min(1.0, _CALIBRATED_RATE / max(error_rate, 1e-9))
+        runs = [run[: math.ceil(share * len(run))] for run in calibration_runs(self._sample.blocks)]
 
         def is_sampled(own: range) -> bool:
             return any(run.start < own.stop and own.start < run.stop for run in runs)

@@ -1,144 +1,78 @@
-"""How these reads go wrong: by kind of error, homopolymer length and base quality.
-
-The rates are counted from a calibration vote on a sample of the reads.
-"""
+"""One input's error profile: rates by kind, homopolymer length, quality, context and cycle."""
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fiona_py.arrays import Bytes, Floats, Int64s
-from fiona_py.correct.call.calibration import Calibration
-from fiona_py.correct.parameters import Parameters
-from fiona_py.correct.pileup import priors
-from fiona_py.correct.store.edits import (
-    DELETE,
-    EDIT_READ_SHIFT,
-    INSERT,
-    KINDS,
-    LENGTHEN,
-    MAX_PHRED,
-    MAX_RUN,
-    SUBSTITUTE,
-    edit_base,
-    edit_kind,
-    edit_phred,
-    edit_run,
-)
-from fiona_py.jit import kernel
-from fiona_py.records import new_record
-from fiona_py.seqio.packed import GOOD, UNKNOWN_BASE, quality_bins
+from fiona_py.arrays import Bytes, Floats
+from fiona_py.correct.parameters import CONTEXT_BASES, Parameters
+from fiona_py.correct.profile.error_counts import NEAR, ErrorCounts
+from fiona_py.correct.profile.qualities import NOMINAL_RATES, PHREDS, PRIOR_ERRORS
+from fiona_py.correct.store.edits import DELETE, INSERT, KINDS, LENGTHEN, MAX_RUN, SUBSTITUTE
+from fiona_py.correct.store.scoring import QualityScale
+from fiona_py.seqio.packed import GOOD
 
-_SHAPE = (KINDS, MAX_RUN + 1, MAX_PHRED + 1)
 _CHOICES = np.array([3, 1, 1, 2.5])  # bases that an edit of each kind can choose from
-_PRIOR_ERRORS = 2.0  # how many errors' worth of weight a smoothing prior has
-_PRIOR_PAIRS = 10.0
-_HIGHEST_RATE = 0.4
-_END_BASES = 3
+_STRONG_PRIOR = 4 * PRIOR_ERRORS  # where there are many cells, and most are like the others
 
 
-@dataclass(frozen=True)
-class ErrorCounts:
-    """By kind, homopolymer length and quality: edits made, and places where one could be."""
+def _context_factors(counts: ErrorCounts) -> tuple[Floats, Floats]:
+    """How much likelier than on average each substitution is: by itself, and in each context.
 
-    edits: Floats
-    places: Floats
-    # Substitutions by the base read and the true one; on the diagonal, the bases read.
-    pairs: Floats = field(default_factory=lambda: np.zeros((4, 4)))
-
-    def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
-        return ErrorCounts(
-            self.edits + other.edits, self.places + other.places, self.pairs + other.pairs
-        )
-
-    def rate(self, *kinds: int) -> float:
-        return float(self.edits[list(kinds)].sum() / max(self.places[SUBSTITUTE].sum(), 1))
-
-    @property
-    def is_slippery(self) -> bool:
-        """Most errors are in the lengths of homopolymers, as with flows and nanopores."""
-        return self.rate(DELETE, LENGTHEN) > self.rate(SUBSTITUTE)
+    A context leans on the one that is a base shorter on both sides.
+    """
+    bases = np.diag(counts.pairs)[:, None]
+    found = counts.pairs * (1 - np.eye(4))
+    mean = found.sum() / max(3 * bases.sum(), 1)
+    by_pair = factors = (found + _STRONG_PRIOR) / (bases * mean + _STRONG_PRIOR)
+    cells, half = counts.contexts.reshape((4,) * (CONTEXT_BASES + 1)), CONTEXT_BASES // 2
+    for flank in range(1, half + 1):
+        outer = (*range(half - flank), *range(half + flank + 1, CONTEXT_BASES))
+        found = cells.sum(axis=outer)
+        is_own = np.eye(4).reshape((4, *(1,) * flank, 4))
+        expected = (found * is_own).sum(axis=-1, keepdims=True) * mean
+        prior = factors[None, ..., None, :]
+        factors = (found * (1 - is_own) + PRIOR_ERRORS) / (expected + PRIOR_ERRORS / prior)
+    return by_pair, factors.reshape(-1, 4)
 
 
-def count_errors(calibration: Calibration, counted: NDArray[np.bool_]) -> ErrorCounts:
-    """Over the bases for which `counted` is set."""
-    places, made, pairs = np.zeros(_SHAPE), np.zeros(_SHAPE), np.zeros((4, 4))
-    _count_places(calibration.codes, calibration.phred, calibration.starts, counted, places, pairs)
-    at, reads = calibration.edited, calibration.edits >> EDIT_READ_SHIFT
-    begins, ends = calibration.inserts
-    # At the very ends a substitution and a gap look alike.
-    is_inside = (at - begins[reads] >= _END_BASES) & (ends[reads] - at > _END_BASES)
-    is_substitution = edit_kind(calibration.edits) == SUBSTITUTE
-    edits = calibration.edits[counted[at] & (is_inside | is_substitution)]
-    np.add.at(made, (edit_kind(edits), edit_run(edits), edit_phred(edits)), 1)
-    is_substitution &= counted[at]
-    np.add.at(
-        pairs,
-        (calibration.codes[at[is_substitution]], edit_base(calibration.edits[is_substitution])),
-        1,
-    )
-    return ErrorCounts(made, places, pairs)
+def _cycle_factors(counts: ErrorCounts) -> Floats:
+    """Beyond what the qualities say. Both ends count in a short read, so they take turns."""
+    found, expected = counts.cycles
+    from_start = from_end = np.ones(found.shape[:2])
+    for _ in range(3):
+        given = (expected * from_start[:, :, None]).sum(axis=1)
+        from_end = (found.sum(axis=1) + _STRONG_PRIOR) / (given + _STRONG_PRIOR)
+        given = (expected * from_end[:, None, :]).sum(axis=2)
+        from_start = (found.sum(axis=2) + _STRONG_PRIOR) / (given + _STRONG_PRIOR)
+    return np.stack([from_start, from_end], axis=1)
 
 
-@kernel
-def _count_places(
-    codes: Bytes,
-    phred: Bytes,
-    starts: Int64s,
-    counted: NDArray[np.bool_],
-    places: Floats,
-    pairs: Floats,
-) -> None:
-    for read in range(len(starts) - 1):
-        end = starts[read]
-        while end < starts[read + 1]:
-            begin, code, lowest = end, codes[end], phred[end]
-            while end < starts[read + 1] and codes[end] == code:
-                lowest = min(lowest, phred[end])
-                end += 1
-            if code == UNKNOWN_BASE:
-                continue
-            run = min(end - begin, MAX_RUN)
-            places[DELETE, run, lowest] += counted[begin]
-            places[LENGTHEN, run, lowest] += counted[begin]
-            for at in range(begin, end):
-                places[SUBSTITUTE, run, phred[at]] += counted[at]
-                places[INSERT, run, min(phred[at], phred[max(at - 1, starts[read])])] += counted[at]
-                pairs[code, code] += counted[at]
+def _rates_by_run(counts: ErrorCounts, guess: float, highest: float) -> Floats:
+    """Where a homopolymer length is rare, its rate leans on that of the next shorter one.
 
-
-def _pair_factors(counts: ErrorCounts) -> Floats:
-    """How much likelier than on average each substitution is."""
-    bases, is_other = np.diag(counts.pairs)[:, None], 1 - np.eye(4)
-    found = counts.pairs * is_other
-    expected = bases * found.sum() / max(3 * bases.sum(), 1)
-    return (found + _PRIOR_PAIRS) / (expected + _PRIOR_PAIRS)
-
-
-def _rates_by_run(counts: ErrorCounts, guess: float) -> Floats:
-    """Where a homopolymer length is rare, its rate leans on that of the next shorter one."""
+    A length is misread about in proportion to its square. Without that belief, a common slip would
+    pass for a variant, and never be counted.
+    """
     edits, places = counts.edits.sum(axis=2), counts.places.sum(axis=2)
     rates = np.empty((KINDS, MAX_RUN + 1))
     rates[:, 0] = (edits.sum(axis=1) + 1) / (places.sum(axis=1) + KINDS / guess)
+    slips = np.isin(range(KINDS), (DELETE, LENGTHEN))
     for run in range(1, MAX_RUN + 1):
-        prior = rates[:, run - 1]
-        rates[:, run] = (edits[:, run] + _PRIOR_ERRORS) / (places[:, run] + _PRIOR_ERRORS / prior)
-    return np.minimum(rates, _HIGHEST_RATE)
+        prior = np.minimum(rates[:, run - 1] * (run / max(run - 1, 1)) ** (2 * slips), highest)
+        rates[:, run] = (edits[:, run] + PRIOR_ERRORS) / (places[:, run] + PRIOR_ERRORS / prior)
+    return np.minimum(rates, highest)
 
 
-def _quality_factors(counts: ErrorCounts, rates: Floats) -> tuple[Floats, Floats]:
+def _quality_factors(counts: ErrorCounts, rates: Floats, bins: Bytes) -> tuple[Floats, Floats]:
     """Errors found over errors expected from the homopolymers alone, by quality and by bin."""
     found = counts.edits.sum(axis=1)
     expected = (counts.places * rates[:, :, None]).sum(axis=1)
-    phred = np.arange(MAX_PHRED + 1)
-    quality_bin = quality_bins(phred)
-    in_level = quality_bin[:, None] == np.arange(4)
-    by_bin = (found @ in_level + _PRIOR_ERRORS) / (expected @ in_level + _PRIOR_ERRORS)
-    near = np.maximum(0, 1 - abs(phred[:, None] - phred) / 3)
-    prior_places = _PRIOR_ERRORS / by_bin[:, quality_bin]
-    return (found @ near + _PRIOR_ERRORS) / (expected @ near + prior_places), by_bin
+    in_bin = bins[:, None] == np.arange(4)
+    by_bin = (found @ in_bin + PRIOR_ERRORS) / (expected @ in_bin + PRIOR_ERRORS)
+    near = np.maximum(0, 1 - abs(PHREDS[:, None] - PHREDS) / 3)
+    prior_places = PRIOR_ERRORS / by_bin[:, bins]
+    return (found @ near + PRIOR_ERRORS) / (expected @ near + prior_places), by_bin
 
 
 def _sequence_odds(counts: ErrorCounts) -> Floats:
@@ -152,23 +86,25 @@ def _sequence_odds(counts: ErrorCounts) -> Floats:
     return odds
 
 
-def make_parameters(counts: ErrorCounts | None, error_rate: float) -> Parameters:
-    """Without counts, all kinds of error share `error_rate` and qualities are not consulted."""
-    counts = counts or ErrorCounts(np.zeros(_SHAPE), np.zeros(_SHAPE))
-    rates = _rates_by_run(counts, error_rate)
-    by_phred, by_bin = _quality_factors(counts, rates)
+def fill_profile(
+    counts: ErrorCounts, scale: QualityScale, error_rate: float, parameters: Parameters
+) -> None:
+    """With nothing counted, all kinds of error share `error_rate`, whatever the quality."""
+    rates = _rates_by_run(counts, error_rate, parameters.highest_rate)
+    by_phred, by_bin = _quality_factors(counts, rates, scale.bins(PHREDS.astype(np.uint8)))
     odds = rates / _CHOICES[:, None]
-    misread = np.minimum(odds / _sequence_odds(counts), _HIGHEST_RATE)
+    misread = np.minimum(odds / _sequence_odds(counts), parameters.highest_rate)
     back = misread.copy()
     back[DELETE, 2:], back[DELETE, :2] = misread[LENGTHEN, 1:-1], misread[INSERT, 1]
     back[LENGTHEN, :-1], back[INSERT] = misread[DELETE, 1:], misread[DELETE, 1]
-    parameters = new_record(Parameters)
     parameters.odds, parameters.misread, parameters.misread_back = np.log([odds, misread, back])
     parameters.by_phred, parameters.by_bin = np.log(by_phred), np.log(by_bin)
-    parameters.by_pair = np.log(_pair_factors(counts))
-    by_level = (rates[:, :1] * by_bin).sum(axis=0)
-    parameters.overlap_differences = by_level + by_level[GOOD]
-    parameters.before_sequencing = math.log(
-        priors.BEFORE_SEQUENCING * odds[SUBSTITUTE, 0] * by_bin[SUBSTITUTE, GOOD]
-    )
-    return parameters
+    parameters.by_pair, parameters.by_context = map(np.log, _context_factors(counts))
+    parameters.by_cycle = np.log(_cycle_factors(counts))
+    near, all_edits = counts.bursts
+    parameters.after_error = math.log((near + 1) / (all_edits + _STRONG_PRIOR) / (2 * NEAR))
+    parameters.error_rate = NOMINAL_RATES
+    in_bin = (rates[:, :1] * by_bin).sum(axis=0)
+    parameters.overlap_differences = in_bin + in_bin[GOOD]
+    well_read = odds[SUBSTITUTE, 0] * by_bin[SUBSTITUTE, GOOD]
+    parameters.polymerase_error = math.log(parameters.before_sequencing * well_read)

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 from fiona_py.arrays import Int64s
 from fiona_py.correct.call.tally import Tally
-from fiona_py.correct.profile.error_model import ErrorCounts
+from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.library import Library
 from fiona_py.correct.store.protection import Protection
+from fiona_py.correct.store.scoring import QualityScale, Scoring
 
 
 @dataclass
@@ -15,6 +16,11 @@ class History:
     pilot_seeds: Int64s  # the spectrum from which the settings come
     protection: Protection
     library: Library
+    scales: list[QualityScale]  # by source
+    errors: list[ErrorCounts]  # by source
     seeds: Int64s | None = None  # the first round's spectrum
-    counts: ErrorCounts | None = None
     tallies: list[Tally] = field(default_factory=list)
+
+    @property
+    def scoring(self) -> Scoring:
+        return Scoring(self.protection, tuple(self.scales))

@@ -7,18 +7,15 @@ for a tag or damage, for some pair of bases after bisulfite, or among diverged r
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from itertools import product
-from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fiona_py.arrays import Floats
+from fiona_py.arrays import Floats, Int64s
 from fiona_py.correct.call.calibration import COVERED, IN_REPEAT, PILED_UP, UNCOVERED, Calibration
 from fiona_py.correct.options import CycleRange
 from fiona_py.correct.parameters import END_CYCLES
-from fiona_py.correct.profile.error_model import ErrorCounts, count_errors
 from fiona_py.correct.store.edits import (
     SUBSTITUTE,
     edit_base,
@@ -99,7 +96,7 @@ def find_tags(calibrations: Sequence[Calibration]) -> list[CycleRange]:
                 reads += np.bincount(cycle, counted, _TAG_CYCLES)
             cycles = 1 + np.flatnonzero((reads >= _TAG_READS) & (dissent > _TAG_DISSENT * reads))
             for run in np.split(cycles, 1 + np.flatnonzero(np.diff(cycles) > _TAG_GAP + 1)):
-                if len(run) >= _INNER_TAG or (len(run) and run[0] == 1):
+                if _may_be_library(run - 1, bool(from_end) and _end_at_one_cycle(own)):
                     first = 1 if run[0] <= _TAG_GAP + 1 else int(run[0])
                     which = mate + 1 if is_paired else None
                     tags.append(CycleRange(first, int(run[-1]), bool(from_end), which, source))
@@ -168,12 +165,23 @@ def _in_poor_bases(poor: Floats, usual: Floats | float, axis: tuple[int, ...] = 
     return np.maximum(1, (found + 10) / (expected + 10))
 
 
-def _without_bad_cycles(excess: Floats) -> Floats:
-    """A library acts on a run of cycles or from a read's end, and an instrument's fault on one."""
+def _may_be_library(cycles: Int64s, may_be_last_cycle: bool) -> bool:
+    """A library acts on a run of cycles or from a molecule's end, an instrument's fault on one."""
+    return len(cycles) >= _INNER_TAG or (
+        len(cycles) > 0 and cycles[0] == 0 and not may_be_last_cycle
+    )
+
+
+def _end_at_one_cycle(calibrations: Sequence[Calibration]) -> bool:
+    """Then it is the run that ends there, and not the molecules."""
+    lengths = np.concatenate([np.diff(calibration.starts) for calibration in calibrations])
+    return bool(np.mean(lengths >= np.quantile(lengths, 0.9) - 1) > 0.5)
+
+
+def _without_bad_cycles(excess: Floats, may_be_last_cycle: bool) -> Floats:
     cycles = np.flatnonzero(excess.any(axis=(1, 2)))
     for run in np.split(cycles, 1 + np.flatnonzero(np.diff(cycles) > 1)):
-        if 0 < len(run) < _INNER_TAG and run[0] > 0:
-            excess[run] = 0
+        excess[run] *= _may_be_library(run, may_be_last_cycle)
     return excess
 
 
@@ -185,6 +193,12 @@ def _differences(evidence: Sequence[_Evidence]) -> Floats:
     by_pair = _excess(best * _OTHER, places, usual * _in_poor_bases(poor, usual_poor))
     kinds = edit_kind(np.concatenate([part.calibration.edits for part in evidence]))
     has_gaps = 2 * np.count_nonzero(kinds != SUBSTITUTE) > len(kinds)
+    # A conversion outweighs misreading. An instrument that favours a pair errs in other ways too.
+    best_edits = sum(
+        np.count_nonzero((p.is_best & p.counted)[p.calibration.edited]) for p in evidence
+    )
+    by_pair *= (best * (by_pair > 0)).sum() > best_edits / 3
+    is_fixed = _end_at_one_cycle([part.calibration for part in evidence])
     differences = np.zeros((2, 2, END_CYCLES + 1, 4, 4))
     inner = np.zeros((2, 4, 4))
     for mate, from_end in np.ndindex(2, 2):
@@ -209,9 +223,9 @@ def _differences(evidence: Sequence[_Evidence]) -> Floats:
         of_pair = _excess(near * _OTHER, places, expected)
         rest = _OTHER * (of_pair == 0)
         pooled = (near * rest, places * rest, expected * places * rest)
-        found, calibrations, usual_found = (part.sum(axis=(1, 2), keepdims=True) for part in pooled)
-        of_any = _excess(found, calibrations, usual_found / np.maximum(calibrations, 1))
-        excess = _without_bad_cycles(of_pair + of_any * rest)
+        found, bases, usual_found = (part.sum(axis=(1, 2), keepdims=True) for part in pooled)
+        of_any = _excess(found, bases, usual_found / np.maximum(bases, 1))
+        excess = _without_bad_cycles(of_pair + of_any * rest, bool(from_end) and is_fixed)
         if has_gaps and not excess[_GAP_CYCLES].any():  # these may be gaps in disguise
             excess[:_GAP_CYCLES] = 0
         differences[mate, from_end, :END_CYCLES] = excess
@@ -324,17 +338,7 @@ def learn_library(calibrations: Sequence[Calibration], sources: int) -> Library:
     )
 
 
-def count_misreadings(calibrations: Sequence[Calibration], library: Library) -> ErrorCounts:
-    return reduce(
-        add,
-        (
-            count_errors(calibration, _misread_only(calibration, library))
-            for calibration in calibrations
-        ),
-    )
-
-
-def _misread_only(calibration: Calibration, library: Library) -> Mask:
+def misread_only(calibration: Calibration, library: Library) -> Mask:
     """The bases at which an error would be found, and could be nothing else."""
     counted = (calibration.notes.marks & COVERED != 0) & (calibration.codes != UNKNOWN_BASE)
     differences = library.differences[calibration.source].sum(axis=-1)

@@ -82,6 +82,7 @@ class Sample:
         """`finds_pairs`: pairs in a single file are recognised, which moves block borders."""
         self.folder, self.finds_pairs = folder, finds_pairs
         self.blocks: list[Block] = []
+        self.first_evidence: int | None = None  # sources from it on vote, but are not corrected
         self.chunks: list[int] = []  # that each block takes in the first packed store
         self.reads = self.bases = self.checksum = self.text_bytes = 0
         self.most_block_bases = self.most_label_bytes = 0
@@ -110,6 +111,16 @@ class Sample:
         self._lengths.update(dict(zip(lengths.tolist(), counts.tolist(), strict=True)))
         self.checksum = isal_zlib.crc32_combine(self.checksum, text.checksum, text.checked_bytes)
         self.checksum = isal_zlib.crc32(f"{source} {encoding}".encode(), self.checksum)
+
+    @property
+    def own_blocks(self) -> list[Block]:
+        """Those that are corrected and written. Any others are evidence, and come after them."""
+        end = self.first_evidence
+        return [block for block in self.blocks if end is None or block.source < end]
+
+    @property
+    def own_bases(self) -> int:
+        return sum(block.bases for block in self.own_blocks)
 
     @property
     def longest(self) -> int:
@@ -189,6 +200,15 @@ def save_edits(folder: Workspace, block: Block, round_number: int, edits: Int64s
 
 def load_edits(folder: Workspace, block: Block, round_number: int) -> Int64s:
     return folder.read(f"round-{round_number}-edits-{block.number}")
+
+
+def save_phred(folder: Workspace, block: Block, round_number: int, phred: Bytes) -> None:
+    """What a round's vote made of each base, before its edits."""
+    folder.save(f"round-{round_number}-phred-{block.number}", _compressed(phred))
+
+
+def load_phred(folder: Workspace, block: Block, round_number: int) -> Bytes:
+    return _decompressed(folder.read(f"round-{round_number}-phred-{block.number}"))
 
 
 def load_block(folder: Workspace, block: Block, rounds: int) -> ReadBatch:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.options import CycleRange
-from fiona_py.correct.store.blocks import Block, phred_scores
+from fiona_py.correct.store.blocks import Block
 from fiona_py.errors import OptionError
 from fiona_py.intrinsics import popcount
 from fiona_py.jit import inline_helper, kernel
@@ -83,14 +83,14 @@ def protect_adapter(reads: ReadBatch, adapter: Adapter, phred: Bytes) -> None:
     _protect_tails(reads.bases, reads.starts, codes, math.log(adapter.density), phred)
 
 
-def protected_phred(block: Block, reads: ReadBatch, roles: Bytes, protection: Protection) -> Bytes:
-    """The reads' Phred scores, with PROTECTED for the bases that are."""
-    phred = phred_scores(block, reads)
+def protect_bases(
+    block: Block, reads: ReadBatch, roles: Bytes, protection: Protection, phred: Bytes
+) -> None:
+    """Put PROTECTED in place of their Phred scores."""
     for adapter in protection.adapters:
         protect_adapter(reads, adapter, phred)
     for first, last, from_end, mate, _ in protection.of_source(block.source):
         _protect(reads.starts, _reads_of_mate(block, roles, mate), first, last, from_end, phred)
-    return phred
 
 
 def _reads_of_mate(block: Block, roles: Bytes, mate: int | None) -> Int64s:

@@ -20,6 +20,7 @@ import numpy as np
 from evaluation.corrector.libraries import Molecule, sequence
 from fiona_py import CorrectionOptions
 from fiona_py.correct.call.calibration import new_notes
+from fiona_py.correct.call.model import packaged_model
 from fiona_py.correct.call.reads import vote_on_block
 from fiona_py.correct.call.stages import Evidence, Stages, new_stages
 from fiona_py.correct.index.anchors import BRANCH_SHIFT, TARGET, Anchored, Anchoring
@@ -28,6 +29,7 @@ from fiona_py.correct.index.traversal import make_node
 from fiona_py.correct.pileup.window import Text
 from fiona_py.correct.pipeline.plan import Budget
 from fiona_py.correct.pipeline.rounds import Engine
+from fiona_py.correct.profile.vote_parameters import inputs_of, parameters_of
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.store.edits import apply_edits
 from fiona_py.parallel.runner import Runner
@@ -99,7 +101,7 @@ def _reads(drawing):
             yield len(LEFT) + len(gap) - len(left), left + bases + right, "<" in rest
 
 
-def vote(drawing, **rules_changed):
+def vote(drawing, **changed):
     reads = list(_reads(drawing))
     texts, scores = [], []
     for _, bases, is_opposite in reads:
@@ -121,13 +123,14 @@ def vote(drawing, **rules_changed):
     anchored = Anchored(0, store.index_words[:1], flags, bounds, segments, np.array(members))
 
     settings, history = _learned()
-    (parameters,) = settings.parameters(history.counts, history.library, history.protection, 0)
-    for name, value in {"glances": False, **rules_changed}.items():
+    parameters, scale = parameters_of(settings, history, 0), history.scales[0]
+    for name, value in {"has_fast_path": False, **changed}.items():
         parameters[name] = value
     target, stages = batch.part(0, 1), new_stages()
-    text = Text(0, target.bases, phred[:length], target.starts, False, False)
-    edits, _ = vote_on_block(
-        text, Evidence(store, anchored, ANCHORING, parameters), stages, new_notes(0)
-    )
+    phred = np.array(scale.phred, np.uint8)[phred[:length]]
+    text = Text(0, target.bases, phred, target.starts, False, False)
+    inputs = inputs_of(history, [], 0)
+    evidence = Evidence(store, anchored, ANCHORING, inputs, parameters, packaged_model())
+    edits = vote_on_block(text, evidence, stages, new_notes(0)).edits
     corrected = apply_edits(target, edits).bases.tobytes().decode()
     return Voted(stages, corrected[len(LEFT) : -len(RIGHT)])

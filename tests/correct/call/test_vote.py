@@ -3,15 +3,19 @@
 import math
 import random
 
+import edlib
 import pytest
 
+from fiona_py.correct.call.alleles import allele_distance
 from fiona_py.correct.call.likelihood import log_beta
-from fiona_py.correct.pileup import priors
-from fiona_py.correct.pileup.sites import ABSENT, OWN
+from fiona_py.correct.pileup.sites import ABSENT, OWN, Site
+from fiona_py.correct.profile.tuning import tuning
 from fiona_py.correct.store.edits import DELETE, LENGTHEN, SUBSTITUTE, edit_kind, edit_run
+from fiona_py.records import new_record
 from tests.correct.call.pileups import LEFT, vote
 
 pytestmark = pytest.mark.kernel
+BAR = tuning()["change_odds"]
 
 
 def test_list_candidates_gives_each_overlap_its_strand_and_place():
@@ -48,7 +52,7 @@ def test_weigh_overlaps_does_not_hold_the_targets_errors_against_them():
     assert voted.weights == [1] * 6
 
 
-def test_find_sites_ignores_a_overlap_s_own_error_and_joins_close_disputes():
+def test_find_sites_ignores_an_overlaps_own_error_and_joins_close_disputes():
     voted = vote("""
         GATTACAGGCTTAACGTCAGTCCATG
         ....G.T..............A....  x8
@@ -57,7 +61,7 @@ def test_find_sites_ignores_a_overlap_s_own_error_and_joins_close_disputes():
     assert [voted.drawn(site) for site in voted.sites] == [range(3, 8), range(20, 23)]
 
 
-def test_find_sites_spans_a_homopolymer_and_a_overlap_that_ends_in_it_has_no_say():
+def test_find_sites_spans_a_homopolymer_and_an_overlap_that_ends_in_it_has_no_say():
     voted = vote("""
         GATTACAGGCAAAAAAGTCAGTCCATG
         ...............-...........  x4
@@ -130,20 +134,20 @@ def odds(target, supporters, against, strands=("", "<")):
     return vote("\n".join(lines)).calls[0].log_odds
 
 
-def test_call_site_needs_more_overlaps_against_a_well_read_base():
-    assert odds("t", 0, 1) > priors.CHANGE > odds("T", 0, 1, [""])
-    assert odds("t", 0, 8) > odds("T", 0, 8) > priors.CHANGE
+def test_a_call_needs_more_overlaps_against_a_well_read_base():
+    assert odds("t", 0, 1) > BAR > odds("T", 0, 1, [""])
+    assert odds("t", 0, 8) > odds("T", 0, 8) > BAR
 
 
-def test_call_site_keeps_an_allele_that_both_strands_share():
+def test_a_call_keeps_an_allele_that_both_strands_share():
     assert odds("T", 5, 6) < odds("t", 5, 6) < 0
 
 
-def test_call_site_keeps_a_rare_allele_that_was_read_well():
+def test_a_call_keeps_a_rare_allele_that_was_read_well():
     assert odds("T", 2, 20) < 0
 
 
-def test_call_site_moves_no_read_to_an_allele_of_one_strand():
+def test_a_call_moves_no_read_to_an_allele_of_one_strand():
     voted = vote("""
         GATTACAGGCtTAACGTCAGTCCATG
         ..........t...............  x3
@@ -184,17 +188,38 @@ def test_log_beta_against_lgamma():
         assert log_beta(a, b) == pytest.approx(exact, abs=1e-4)
 
 
-@pytest.mark.parametrize(("run", "is_changed"), [(7, True), (14, False)])
-def test_scattered_lengths_move_to_their_median_unless_most_reads_may_be_wrong(run, is_changed):
-    target, before = "GATTACAGGC" + "A" * run + "GTCAGTCCATG", "." * 10
-    voted = vote(
-        f"""
+def test_other_lengths_vote_for_the_nearer_allele():
+    target, before = "GATTACAGGC" + "A" * 7 + "GTCAGTCCATG", "." * 10
+    (call,) = vote(f"""
         {target}
-        {before}-{"." * (run + 10)}  x7
-        {before}-{"." * (run + 10)}  x7 <
-        {before}--{"." * (run + 9)}  x3
-        {"." * len(target)}  x2 <
-        """,
-        is_slippery=True,
-    )
-    assert voted.corrected == (target.replace("AA", "A", 1) if is_changed else target)
+        {before}-{"." * 17}  x7
+        {before}-{"." * 17}  x7 <
+        {before}--{"." * 16}  x1
+        {before}+A{"." * 18}  x1 <
+    """).calls
+    assert call.support == pytest.approx(14, abs=0.2)
+    assert [*call.alt_side, *call.own_side] == pytest.approx([8, 7, 0, 1], abs=0.2)
+
+
+def test_allele_distance_against_edlib():
+    rng, site = random.Random(0), new_record(Site)
+    for _ in range(300):
+        texts = [rng.choices(range(rng.choice([2, 4])), k=rng.randint(1, 48)) for _ in range(2)]
+        for allele, codes in enumerate(texts, 1):
+            site.low[allele] = sum((code & 1) << i for i, code in enumerate([*codes, 1]))
+            site.high[allele] = sum((code >> 1) << i for i, code in enumerate(codes))
+        assert allele_distance(site, 1, 2) == edlib.align(*map(bytes, texts))["editDistance"]
+
+
+@pytest.mark.parametrize(("tail", "is_changed"), [("TGACTGCATCGA", False), ("tgactgcatcga", True)])
+def test_a_well_read_tail_is_other_sequence_and_a_poor_one_is_misread(
+    monkeypatch, tail, is_changed
+):
+    monkeypatch.setattr("tests.correct.call.pileups.RIGHT", "")
+    target, others = f"GATTACAGGCTTAACGTCAG{tail}", "." * 20 + "A..G..T..T.C"
+    (call, *_) = vote(f"""
+        {target}
+        {others} x8
+        {others} x8 <
+    """).calls
+    assert (call.log_odds > BAR) == is_changed

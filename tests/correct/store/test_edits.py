@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fiona_py.correct.call.calibration import Calibration, new_notes
-from fiona_py.correct.profile.error_model import count_errors
+from fiona_py.correct.profile.error_counts import count_errors
 from fiona_py.correct.store.edits import (
     DELETE,
     EDIT_READ_SHIFT,
@@ -76,7 +76,7 @@ def test_errors_are_counted_by_homopolymer_and_quality():
     calibration = Calibration(
         0, None, codes, phred, batch.starts, new_notes(len(codes)), np.array(edits)
     )
-    counts = count_errors(calibration, (np.arange(len(codes)) < 12) & (codes != UNKNOWN_BASE))
+    counts = count_errors([calibration], [(np.arange(len(codes)) < 12) & (codes != UNKNOWN_BASE)])
     assert counts.edits.sum() == counts.edits[DELETE, 3, 7] == 1
     assert counts.places[SUBSTITUTE].sum() == 11
     assert (counts.places[DELETE, 3, 7], counts.places[DELETE, 1, 30]) == (1, 8)

@@ -1,0 +1,39 @@
+"""Whether a call becomes a change: the bar on its odds, and what the user has ruled out."""
+
+from fiona_py.correct.call.record import Call, growth_of
+from fiona_py.correct.parameters import Parameters
+from fiona_py.correct.pileup.sites import OWN, Locus, Site
+from fiona_py.correct.pileup.window import Window
+from fiona_py.jit import helper, inline_helper
+
+
+@inline_helper
+def _moves_protected_bases(window: Window, parameters: Parameters, site: Site) -> bool:
+    """Bases inside a read are known by their distance from an end, which must stay."""
+    return (
+        window.start + site.begin < parameters.fixed_start[window.mate]
+        or window.read_length - window.start - site.end < parameters.fixed_end[window.mate]
+    )
+
+
+@helper
+def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
+    """By how much a call's odds clear the bar for a change."""
+    odds, bar = call.log_odds, parameters.change_odds
+    if call.alt == OWN:
+        return odds
+    if parameters.keeps_minor_variants:
+        odds = min(odds, call.against_two_alleles)
+    elif parameters.keeps_commonest_only and not locus.pileup.in_repeat and call.own_variant > 0.01:
+        odds = max(odds, min(call.against_one_allele, call.against_difference))
+    if locus.window.is_piece and growth_of(call):
+        bar = parameters.long_gap_odds
+    return odds - bar
+
+
+@inline_helper
+def is_allowed(window: Window, parameters: Parameters, site: Site, call: Call) -> bool:
+    growth = growth_of(call)
+    if site.is_protected or abs(growth) > parameters.max_indel:
+        return False
+    return not (growth and _moves_protected_bases(window, parameters, site))

@@ -1,0 +1,40 @@
+"""The odds that each site's alt is right. Nothing else writes them."""
+
+from collections.abc import Sequence
+
+from fiona_py.correct.call.features import describe_site
+from fiona_py.correct.call.model import LIKELIHOOD_RANGE, Model, log_odds_of
+from fiona_py.correct.call.record import Call
+from fiona_py.correct.parameters import Parameters
+from fiona_py.correct.pileup.sites import OWN, Locus, Site
+from fiona_py.jit import inline_helper, kernel
+
+
+@inline_helper
+def _is_plain(locus: Locus, call: Call) -> bool:
+    """No alt at all, or one edit beyond doubt in a single copy."""
+    is_sure = call.likelihood > 1.5 * LIKELIHOOD_RANGE and call.certainty == 1
+    return call.alt == OWN or (is_sure and call.edit_count == 1 and not locus.pileup.in_repeat)
+
+
+@kernel
+def call_sites(
+    locus: Locus, parameters: Parameters, model: Model, sites: Sequence[Site], calls: Sequence[Call]
+) -> None:
+    """The calls have their likelihoods."""
+    errors = variants = 0.0
+    for i in range(len(sites)):
+        errors += calls[i].edit_count * (calls[i].own_variant < 0.5 < calls[i].support)
+        variants += calls[i].own_variant
+    for i in range(len(sites)):
+        call = calls[i]
+        call.is_plain = parameters.is_calibration or _is_plain(locus, call)
+        if call.is_plain:
+            call.log_odds = call.likelihood
+            continue
+        other_errors = errors - call.edit_count * (call.own_variant < 0.5 < call.support)
+        other_variants = variants - call.own_variant
+        features = describe_site(locus, parameters, sites[i], call, other_errors, other_variants)
+        for number, value in enumerate(features):
+            call.features[number] = value
+        call.log_odds = log_odds_of(model, call.features)

@@ -1,0 +1,58 @@
+"""What is known of one site, as the stages of a call fill it in. Odds are natural logarithms."""
+
+import numpy as np
+
+from fiona_py.arrays import Floats, Int64s
+from fiona_py.correct.store.edits import DELETE, edit_kind
+from fiona_py.jit import inline_helper
+from fiona_py.records import Record, array_field
+
+MAX_SITE_EDITS = 24
+MAX_FEATURES = 48
+
+
+class Call(Record):
+    # From `alleles.py`.
+    alt: int  # OWN if there is none
+    certainty: float  # that it is this alt, if the target read is wrong
+    edit_count: int
+    edits: Int64s = array_field(np.int64, MAX_SITE_EDITS)  # from the own allele to the alt
+    repair_odds: float  # that the target read needs them, before any overlap is seen
+    own_support: float
+    support: float  # for the alt
+    dissent: float  # for neither
+    # By strand, with the third alleles that are nearer to one than to the other.
+    own_side: Floats = array_field(np.float64, 2)
+    alt_side: Floats = array_field(np.float64, 2)
+
+    # From `likelihood.py`. Odds on the alt: against each explanation of the own allele, and all.
+    against_one_allele: float
+    against_two_alleles: float
+    against_difference: float
+    likelihood: float
+    own_variant: float  # the chance that both alleles are real, and the target read is right
+    own_misread: float  # that the target read, with its qualities, read the alt so
+    misread: float  # that a typical read does
+    misread_back: float  # and the other way round
+    context: float  # how much likelier than usual its neighbours make a substitution
+    supporters_quality: float  # how much likelier than usual an error is in a supporter
+    own_molecules: float  # that support the own allele, beside the target read's own
+    mate: int  # 1 if the target read's mate has the alt, -1 if the own allele
+    is_alt_one_molecule: bool
+
+    # From `linkage.py`: before overlaps of other haplotypes were set aside.
+    unlinked_likelihood: float
+    unlinked_own_share: float
+
+    # From `posterior.py`.
+    is_plain: bool  # the model was not asked, and there are no features
+    features: Floats = array_field(np.float32, MAX_FEATURES)
+    log_odds: float  # that the alt is right
+
+
+@inline_helper
+def growth_of(call: Call) -> int:
+    growth = 0
+    for edit in call.edits[: call.edit_count]:
+        growth += (edit_kind(edit) > DELETE) - (edit_kind(edit) == DELETE)
+    return growth

@@ -1,0 +1,52 @@
+"""The pileup's stages, in order: from a window's candidates to its sites."""
+
+from collections.abc import Sequence
+
+from fiona_py.align.overlap import align_overlaps
+from fiona_py.correct.parameters import Parameters
+from fiona_py.correct.pileup.chimeras import rate_chimeras
+from fiona_py.correct.pileup.draft import count_differences, redraft
+from fiona_py.correct.pileup.evidence import choose_voters
+from fiona_py.correct.pileup.mates import find_mate
+from fiona_py.correct.pileup.selection import load_frames, select_overlaps
+from fiona_py.correct.pileup.sites import Disputes, Locus, Site, find_sites
+from fiona_py.correct.pileup.weights import weigh_overlaps
+from fiona_py.correct.pileup.window import load_target
+from fiona_py.jit import helper
+from fiona_py.seqio.packed import PackedReads
+
+
+@helper
+def pile_up(
+    store: PackedReads,
+    parameters: Parameters,
+    limit: int,
+    in_repeat: bool,
+    locus: Locus,
+    disputes: Disputes,
+    sites: Sequence[Site],
+) -> None:
+    """With up to `limit` of the candidates, beside the forced and the more accurate ones."""
+    window, candidates, selection, overlaps, draft, pileup, mates, phase = locus
+    select_overlaps(window, candidates, store, parameters, limit, selection)
+    load_target(window, overlaps)
+    draft.is_used = phase.is_known = False
+    enough = parameters.draft_density * window.columns
+    for drafts_left in range(parameters.most_drafts * window.is_piece, -1, -1):
+        load_frames(window, store, selection, overlaps)
+        align_overlaps(overlaps)
+        weigh_overlaps(selection, overlaps, parameters, in_repeat, pileup)
+        is_noisy = drafts_left > 0 and pileup.common_columns > enough
+        if is_noisy or draft.is_used:
+            count_differences(overlaps, pileup, draft)
+        if not is_noisy:
+            break
+        redraft(parameters, pileup, selection, overlaps, draft)
+        enough /= 4
+    find_mate(window, selection, overlaps, pileup, parameters, mates)
+    find_sites(locus, parameters, disputes, sites)
+    rate_chimeras(locus, parameters, sites[: disputes.count])
+    for i in range(disputes.count):
+        sites[i].by_evidence = False
+        if selection.has_accurate:
+            choose_voters(locus, parameters, sites[i])

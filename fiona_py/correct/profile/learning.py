@@ -1,0 +1,53 @@
+"""Calibration: the reads' tags, then what else is true of them, then each input's errors."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fiona_py.correct.call.calibration import Calibration
+from fiona_py.correct.profile.error_counts import count_errors
+from fiona_py.correct.profile.history import History
+from fiona_py.correct.profile.library import find_tags, learn_library, misread_only
+from fiona_py.correct.profile.qualities import PHREDS, measured_phreds, rescaled
+from fiona_py.correct.profile.vote_parameters import standings
+from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN
+from fiona_py.correct.store.protection import merged
+
+_MOST_CALIBRATIONS = 3  # for tags, as a long one shows only in part at first; and for errors
+_FEW_GAPS = 0.0005  # per base; with more, each calibration tells the homopolymers' errors better
+
+
+def learn(
+    history: History, vote: Callable[[float], list[Calibration]], pack: Callable[[], None]
+) -> None:
+    """`vote` calibrates with what the history holds, and `pack` makes the store follow it."""
+    calibrations = vote(0)
+    for _ in range(_MOST_CALIBRATIONS - 1):
+        if not (tags := find_tags(calibrations)):
+            break
+        known = history.protection
+        history.protection = replace(known, tags=merged([*known.tags, *tags]))
+        pack()
+        calibrations = vote(0)
+    history.library = learn_library(calibrations, len(history.errors))
+    for done in range(1, _MOST_CALIBRATIONS + 1):
+        if _count(history, calibrations):
+            pack()
+        has_gaps = any(c.rate(DELETE, LENGTHEN, INSERT) > _FEW_GAPS for c in history.errors)
+        if done == _MOST_CALIBRATIONS or not (has_gaps or any(standings(history.errors, 0))):
+            break
+        calibrations = vote(min(counts.rate() for counts in history.errors))
+
+
+def _count(history: History, calibrations: Sequence[Calibration]) -> bool:
+    """Count each input's errors, and scale its qualities by them. Did any base change its bin?"""
+    has_moved, phreds = False, PHREDS.astype(np.uint8)
+    for source, old in enumerate(history.scales):
+        own = [calibration for calibration in calibrations if calibration.source == source]
+        counts = count_errors(own, [misread_only(each, history.library) for each in own])
+        measured = measured_phreds(*counts.by_phred)
+        history.errors[source] = counts.rescored(measured)
+        new = history.scales[source] = rescaled(old, measured, history.errors[source].by_phred[1])
+        has_moved |= bool((old.bins(phreds) != new.bins(measured.astype(np.uint8))).any())
+    return has_moved

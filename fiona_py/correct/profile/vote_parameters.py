@@ -1,0 +1,124 @@
+"""Puts the options, the tuning values and what was learned into each input's `Parameters`."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fiona_py.align.overlap import MAX_COLUMNS
+from fiona_py.correct.call.record import MAX_SITE_EDITS
+from fiona_py.correct.parameters import Parameters
+from fiona_py.correct.pileup.inputs import ALIKE, MORE_ACCURATE, NOISIER, Inputs
+from fiona_py.correct.profile.error_counts import ErrorCounts
+from fiona_py.correct.profile.error_model import fill_profile
+from fiona_py.correct.profile.history import History
+from fiona_py.correct.profile.library import Library, plain_library
+from fiona_py.correct.profile.settings import Settings
+from fiona_py.correct.profile.tuning import tuning
+from fiona_py.correct.store.blocks import Block
+from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN
+from fiona_py.records import new_record
+
+_LOWEST_OVERLAP_RATE = 0.004  # some reads are far worse than the average
+_NOISY = 0.04  # errors per base, from which alignments leave the band in a long window
+_OTHER_PLATFORM = 10  # times as many gaps
+
+
+def parameters_of(
+    settings: Settings, history: History, source: int, is_calibration: bool = False
+) -> Parameters:
+    parameters, counts, rounds = (
+        new_record(Parameters),
+        history.errors[source],
+        len(history.tallies),
+    )
+    for name, value in tuning().items():
+        setattr(parameters, name, value)
+    fill_profile(counts, history.scales[source], settings.error_rate, parameters)
+    library = plain_library(len(history.errors)) if is_calibration else history.library
+    _fill_library(library, source, parameters)
+    _fill_options(settings, history, source, parameters)
+
+    is_counted = bool(counts.edits.any())
+    rate = counts.rate() if is_counted else settings.error_rate
+    parameters.shared_error_rate = parameters.shared_errors * rate
+    parameters.window_columns = (
+        MAX_COLUMNS // 2 if rate > _NOISY and not rounds else MAX_COLUMNS - 32
+    )
+    if rate <= _NOISY or not rounds:
+        parameters.longest_bridge = 0
+    rate = settings.options.error_rate or rate * (1.5 if is_counted else 1)
+    rate = max(rate * settings.options.overlap_error_scale, _LOWEST_OVERLAP_RATE)
+    parameters.overlap_error_rate = rate = min(rate, parameters.highest_rate)
+    parameters.copy_odds_per_error = math.log1p(parameters.copy_divergence / rate)
+    parameters.log_places = math.log(2 * settings.genome_length)
+    parameters.seed_coverage = settings.seed_coverage
+
+    usual = parameters.usual_overlaps * (2 if rounds else 1)
+    parameters.first_overlaps = max(usual, settings.minor_overlaps // 2)
+    parameters.most_overlaps = max(parameters.most_overlaps, settings.minor_overlaps)
+    is_plain = not (rounds or is_calibration or counts.is_slippery or settings.minor_overlaps)
+    is_plain &= not any(standings(history.errors, source))
+    parameters.has_fast_path = (
+        is_plain and settings.seed_coverage >= 2 * parameters.fast_path_overlaps
+    )
+    parameters.is_later_round, parameters.is_calibration = rounds > 0, is_calibration
+    if is_calibration:  # errors are counted, and nothing is overwritten
+        parameters.change_odds = parameters.long_gap_odds
+    return parameters
+
+
+def _fill_library(library: Library, source: int, parameters: Parameters) -> None:
+    differences = library.differences[source]
+    parameters.differs_from_start, parameters.differs_from_end = differences.swapaxes(0, 1)
+    parameters.is_converted = bool(differences[:, :, -1].any())
+    parameters.unseen_share = library.unseen_share
+    parameters.usual_divergence = library.usual_divergence
+    parameters.chimeric_end_odds = math.log(library.chimeric_ends)
+    parameters.shortest_insert = library.shortest_insert
+    rare = math.exp(parameters.rare_variant_odds) + library.rare_alleles / 3
+    parameters.rare_variant_odds = math.log(rare)
+
+
+def _fill_options(
+    settings: Settings, history: History, source: int, parameters: Parameters
+) -> None:
+    options = settings.options
+    for cycle_range in history.protection.of_source(source):
+        fixed = parameters.fixed_end if cycle_range.from_end else parameters.fixed_start
+        mates = slice(cycle_range.mate - 1, cycle_range.mate) if cycle_range.mate else slice(None)
+        fixed[mates] = np.maximum(fixed[mates], cycle_range.first - 1)
+    longest_indel = MAX_SITE_EDITS if options.indel_length is None else options.indel_length
+    parameters.max_indel = min(longest_indel, MAX_SITE_EDITS)
+    if options.indel_length is not None:
+        parameters.longest_bridge = min(parameters.longest_bridge, options.indel_length)
+    parameters.rates_all_bases = options.consensus_qualities
+    parameters.keeps_commonest_only = options.keeps_commonest_only
+    if settings.minor_overlaps:  # the user says that rare alleles are as likely as any
+        parameters.keeps_minor_variants = True
+        parameters.rare_variant_odds = max(
+            parameters.rare_variant_odds, parameters.variant_odds / 2
+        )
+
+
+def standings(errors: Sequence[ErrorCounts], source: int) -> list[int]:
+    """How each input stands to this one. Lanes of one platform are alike, however they differ."""
+
+    def is_noisier(one: ErrorCounts, other: ErrorCounts) -> bool:
+        gaps, other_gaps = (counts.rate(DELETE, LENGTHEN, INSERT) for counts in (one, other))
+        is_counted = bool(other.places.any()) and gaps > _LOWEST_OVERLAP_RATE / 2
+        return is_counted and gaps > _OTHER_PLATFORM * other_gaps and one.rate() > 2 * other.rate()
+
+    own = errors[source]
+    return [
+        MORE_ACCURATE if is_noisier(own, other) else NOISIER if is_noisier(other, own) else ALIKE
+        for other in errors
+    ]
+
+
+def inputs_of(history: History, blocks: Sequence[Block], source: int) -> Inputs:
+    standing = standings(history.errors, source)
+    ends = np.zeros(len(standing) * any(standing), np.int64)
+    for block in blocks if len(ends) else ():
+        ends[block.source :] = block.first_read + block.reads
+    return Inputs(ends, np.array(standing[: len(ends)], np.uint8))

@@ -1,0 +1,107 @@
+"""What is learned of an input's errors, whatever its qualities claim."""
+
+import random
+
+import numpy as np
+import pytest
+
+from evaluation.corrector.libraries import Molecule, sequence
+from fiona_py import CorrectionOptions, correct_file, correct_sequences
+from fiona_py.correct.call.calibration import Calibration, new_notes
+from fiona_py.correct.parameters import CONTEXT_BASES, END_CYCLES
+from fiona_py.correct.profile.error_counts import count_errors
+from fiona_py.correct.profile.qualities import PHREDS, measured_phreds
+from fiona_py.correct.store.edits import SUBSTITUTE, make_edit, placed_edit
+from tests.correct.sampling import errors, sample_reads
+from tests.support import fastq_text, parse_records, random_bases
+
+pytestmark = pytest.mark.kernel
+GENOME = random_bases(6000, seed=9)
+
+
+def test_flat_qualities_are_as_good_as_none():
+    reads, _ = sample_reads(GENOME, 12, substitutions=0.02, indels=0.01)
+    plain = correct_sequences(reads)
+    for letter in "+I":
+        assert correct_sequences(reads, qualities=[letter * len(read) for read in reads]) == plain
+
+
+def test_qualities_that_are_all_higher_say_the_same():
+    run = sequence(lambda *_: map(Molecule, sample_reads(GENOME, 5, substitutions=0)[0]))
+    higher = ["".join(chr(ord(letter) + 9) for letter in text) for text in run.qualities]
+    as_given = correct_sequences(run.reads, qualities=run.qualities)
+    assert (
+        correct_sequences(run.reads, qualities=higher) == as_given != correct_sequences(run.reads)
+    )
+
+
+def test_a_score_is_worth_the_errors_found_at_it_and_never_less_than_a_lower_one():
+    found, bases = np.zeros((2, len(PHREDS)))
+    found[[10, 20, 30, 40]], bases[[10, 20, 30, 40]] = (1000, 50, 150, 100), (1e5, 1e5, 1e5, 1e6)
+    assert measured_phreds(found, bases)[[5, 10, 20, 30, 40, 60]].tolist() == [
+        20,
+        20,
+        30,
+        30,
+        40,
+        40,
+    ]
+
+
+def test_contexts_and_cycles_against_a_plain_count():
+    rng = np.random.default_rng(0)
+    starts = np.cumsum([0, 1, 0, 3, 70, 40])
+    codes, phred = (
+        rng.integers(4, size=starts[-1], dtype=np.uint8),
+        np.full(starts[-1], 30, np.uint8),
+    )
+    edit = placed_edit(make_edit(5, 30, 1, int(codes[9] ^ 1), SUBSTITUTE), 3, 0)
+    calibration = Calibration(
+        0, None, codes, phred, starts, new_notes(len(codes)), np.array([edit])
+    )
+    counts = count_errors([calibration], [np.ones(len(codes), bool)])
+    contexts, cycles = np.zeros_like(counts.contexts), np.zeros_like(counts.cycles)
+    for read in np.split(codes, starts[1:-1]):
+        for at, code in enumerate(read):
+            near = read[
+                np.clip(at + np.arange(CONTEXT_BASES) - CONTEXT_BASES // 2, 0, len(read) - 1)
+            ]
+            context = int("".join(map(str, near)), 4)
+            contexts[context, code] += 1
+            cycle = min(at, END_CYCLES), min(len(read) - 1 - at, END_CYCLES)
+            cycles[1, 0][cycle] += 1 / len(codes)
+            if (len(read), at) == (70, 5):
+                contexts[context, code ^ 1] += 1
+                cycles[0, 0][cycle] += 1
+    assert (counts.contexts == contexts).all() and counts.cycles == pytest.approx(cycles)
+
+
+def corrected(folder, reads):
+    (folder / "in.fq").write_text(
+        fastq_text((f"r{i}", r, "I" * len(r)) for i, r in enumerate(reads))
+    )
+    result = correct_file(folder / "in.fq", folder / "out.fq", CorrectionOptions(), workers=1)
+    records = parse_records((folder / "out.fq").read_text())
+    return [bases for _, bases, _ in records], [found.kind for found in result.findings]
+
+
+@pytest.mark.parametrize("share", [0.2, 0.45])
+def test_a_bad_last_cycle_is_the_instrument_s(tmp_path, share):
+    rng, (reads, truths) = random.Random(0), sample_reads(GENOME, 40, substitutions=0.003)
+    reads = [
+        r[:-1] + rng.choice("ACGT".replace(r[-1], "")) if rng.random() < share else r for r in reads
+    ]
+    fixed, findings = corrected(tmp_path, reads)
+    assert errors(fixed, truths) < 0.05 * errors(reads, truths) and not findings
+
+
+def test_a_favoured_substitution_among_many_gaps_is_no_conversion(tmp_path):
+    rng, (reads, truths) = (
+        random.Random(0),
+        sample_reads(GENOME, 30, 300, substitutions=0.003, indels=0.04),
+    )
+    reads = [
+        "".join("G" if b == "A" and rng.random() < 0.03 else b for b in read) for read in reads
+    ]
+    fixed, findings = corrected(tmp_path, reads)
+    assert errors(fixed, truths) < 0.02 * errors(reads, truths) and "conversion" not in findings
