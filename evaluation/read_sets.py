@@ -164,11 +164,11 @@ class ReadSet:
             return fmean(map(len, islice(reads, 100))) > LONGEST_SHORT_READ
 
 
-def lay_out(name: str, folder: Path) -> ReadSet:
+def lay_out(name: str, folder: Path, recipe: Recipe | None = None) -> ReadSet:
     """The set in folder/name, made from its recipe unless it is there already."""
     read_set = ReadSet(folder.resolve() / name)
     if not read_set.exists():
-        _write(RECIPES[name], read_set)
+        _write(recipe or RECIPES[name], read_set)
     return read_set
 
 

@@ -1,0 +1,1 @@
+"""Fits the corrector's model on reads with truths."""

@@ -1,0 +1,72 @@
+"""Make the corrector's weights from sets with truths.
+
+    python -m evaluation.train SETS WORK [--passes N] [--report]
+
+SETS holds the real sets, as folders named real-*. A pass corrects every set with the weights as
+they are, labels the sites that the model was asked about, and fits it anew. Later rounds see what
+earlier ones left, so after a change to the features start with --afresh, and make three passes.
+"""
+
+import argparse
+import json
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+
+from evaluation.train.fit import exported, fit, sites_of
+from evaluation.train.labels import Labelled, label_set
+from evaluation.train.report import report
+from evaluation.train.sets import TrainingSet, training_sets
+from fiona_py.correct.call import model
+from fiona_py.correct.call.features import Features
+
+WEIGHTS = Path(model.__file__).with_name("weights.json")
+
+
+def labels_file(work: Path, training_set: TrainingSet) -> Path:
+    return work / (re.sub(r"\W+", "-", training_set.name) + ".npz")
+
+
+def load_labels(work: Path, training_set: TrainingSet) -> Labelled:
+    with np.load(labels_file(work, training_set)) as arrays:
+        return Labelled(**arrays)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("sets", type=Path)
+    parser.add_argument("work", type=Path, help="keeps the simulated sets and the labels")
+    parser.add_argument("--passes", type=int, default=1)
+    parser.add_argument("--afresh", action="store_true", help="start from the likelihood alone")
+    parser.add_argument("--only", default="", help="label anew only sets that match this pattern")
+    parser.add_argument("--report", action="store_true", help="leave out each real set and feature")
+    arguments = parser.parse_args()
+    logging.getLogger("fiona_py").setLevel(logging.ERROR)
+    work, names = arguments.work, Features._fields
+    work.mkdir(parents=True, exist_ok=True)
+    sets = training_sets(arguments.sets, work)
+    current = model.model_of([], []) if arguments.afresh else model.packaged_model()
+    for _ in range(arguments.passes):
+        for each in sets:
+            if re.search(arguments.only, each.name) or not labels_file(work, each).exists():
+                labelled = label_set(each.load(), current)
+                np.savez(labels_file(work, each), **labelled._asdict())
+                print(
+                    "{}: {} errors, {} left, {} added".format(each.name, *labelled.errors),
+                    flush=True,
+                )
+        trees = exported(fit(sites_of(sets, [load_labels(work, each) for each in sets]), names))
+        rows = ",\n".join(json.dumps(tree, separators=(",", ":")) for tree in trees)
+        WEIGHTS.write_text(f'{{"features": {json.dumps(names)},\n"trees": [\n{rows}\n]}}\n')
+        current = model.model_of(trees, names)
+    if arguments.report:
+        sites = sites_of(sets, [load_labels(work, each) for each in sets])
+        print(*report(arguments.sets, sets, sites), sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,157 @@
+"""Simulated reads for training, of other regions and seeds than any benchmark's."""
+
+import random
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from evaluation.corrector.libraries import LIBRARIES, Library, Molecule, sequence
+from evaluation.genomes import region, reverse_complement
+from evaluation.read_sets import HISEQ_2000, HISEQ_2500, KB, MB, Recipe, lay_out
+from evaluation.simulators import AccurateLong, BadTails, Illumina, IonTorrent, Roche454
+from evaluation.train.reads import Reads, load_reads, with_alleles, without_qualities
+
+_DIPLOID = 0.5, 0.002
+RECIPES = {
+    "hiseq-2000-30x": Recipe("vcholerae", 1500 * KB, 150 * KB, HISEQ_2000, 30),
+    "hiseq-2000-repeats": Recipe("ecoli", 200 * KB, 500 * KB, HISEQ_2000, 24),
+    "diploid-hiseq-30x": Recipe("human", 45 * MB, 500 * KB, HISEQ_2500, 30, *_DIPLOID),
+    "diploid-repeats-30x": Recipe("human", 900 * KB, 600 * KB, HISEQ_2500, 30, *_DIPLOID),
+    "diploid-hiseq-8x": Recipe("human", 40 * MB, 400 * KB, HISEQ_2500, 8, *_DIPLOID),
+    "diploid-nextseq-20x": Recipe("human", 41 * MB, 200 * KB, Illumina("NS50", 75), 20, *_DIPLOID),
+    "short-35bp": Recipe("hpylori", 1400 * KB, 50 * KB, Illumina("GA1", 35, 200), 40),
+    "bad-tails": Recipe("vcholerae", 2 * MB, 60 * KB, BadTails(250), 25),
+    "ion-7x": Recipe("vcholerae", 100 * KB, 400 * KB, IonTorrent(100, 0.007), 7),
+    "ion-9x": Recipe("saureus", 2 * MB, 300 * KB, IonTorrent(200, 0.015), 9),
+    "ion-30x": Recipe("hpylori", 700 * KB, 120 * KB, IonTorrent(200, 0.03), 30),
+    "ion-at-rich-14x": Recipe("pfalciparum", 5 * MB, 250 * KB, IonTorrent(150, 0.03), 14),
+    "diploid-ion-16x": Recipe("human", 42 * MB, 300 * KB, IonTorrent(200, 0.015), 16, *_DIPLOID),
+    "454-9x": Recipe("saureus", 2400 * KB, 350 * KB, Roche454(), 9),
+    "diploid-454-16x": Recipe("human", 43 * MB, 300 * KB, Roche454(), 16, *_DIPLOID),
+    "diploid-hifi": Recipe("human", 44 * MB, 200 * KB, AccurateLong(12 * KB, 0.003), 22, *_DIPLOID),
+}
+
+
+def _of_library(library: Library, size: float = 0.7) -> Reads:
+    run = sequence(library, size, seed=7)
+    return Reads(run.reads, run.qualities, [molecule.bases for molecule in run.molecules])
+
+
+def _shotgun(rng: random.Random, genome: str, coverage: float, length: int) -> Iterator[str]:
+    for _ in range(round(coverage * len(genome) / length)):
+        start = rng.randrange(len(genome) - length)
+        bases = genome[start : start + length]
+        yield reverse_complement(bases) if rng.random() < 0.5 else bases
+
+
+def _mutated(rng: random.Random, bases: str, rate: float) -> str:
+    return "".join(rng.choice("ACGT".replace(b, "")) if rng.random() < rate else b for b in bases)
+
+
+def _chimeras(rng: random.Random, size: float) -> Iterator[Molecule]:
+    """A few reads go on in another place, or in sequence that no other read has."""
+    genome = region("vcholerae", 2200 * KB, round(60 * KB * size))
+    for bases in _shotgun(rng, genome, 30, 125):
+        if rng.random() < 0.02:
+            cut, at = rng.randrange(65, 120), rng.randrange(len(genome) - 125)
+            other = rng.choice([genome[at : at + 125], "".join(rng.choices("ACGT", k=125))])
+            bases = bases[:cut] + other[cut:]
+            bases = rng.choice([bases, reverse_complement(bases)])
+        yield Molecule(bases)
+
+
+def _tandem_array(rng: random.Random, size: float) -> Iterator[Molecule]:
+    genome = region("ecoli", 4 * MB, round(50 * KB * size))
+    for length, divergence in ((120, 0.015), (340, 0.03)):
+        unit = "".join(rng.choices("ACGT", k=length))
+        genome += _mutated(rng, unit * round(40 * KB * size / length), divergence)
+    return map(Molecule, _shotgun(rng, genome, 18, 125))
+
+
+def _flows(coverages: tuple[int, int], slip: float) -> Reads:
+    """Two strains that differ in the lengths of some homopolymers, read without qualities."""
+    rng = random.Random(sum(coverages))
+    common = region("hpylori", 300 * KB, 2 * MB // sum(coverages))
+
+    def resized(run: re.Match[str], chance: float) -> str:
+        return run[0][0] * (len(run[0]) + (rng.random() < chance) * rng.choice([-1, 1]))
+
+    rare = re.sub(r"(.)\1{3,}", partial(resized, chance=0.15), common)
+    truths = [*_shotgun(rng, common, coverages[0], 220), *_shotgun(rng, rare, coverages[1], 220)]
+    rng.shuffle(truths)
+    bases = [
+        re.sub(r"(.)\1+", lambda run: resized(run, slip * len(run[0]) ** 2), truth[10:-10])
+        for truth in truths
+    ]
+    return Reads(bases, None, truths)
+
+
+def noisy_long_reads(haplotypes: list[str], coverage: float, rate: float, seed: int = 0) -> Reads:
+    """Errors are as often substitutions, insertions and deletions; twice as many in a run.
+
+    Most errors have a poor quality, and some right bases too.
+    """
+    rng, draws, reads = random.Random(seed), np.random.default_rng(seed), []
+    truths: list[str] = []
+    qualities = []
+    for haplotype in haplotypes:
+        truths += _shotgun(rng, haplotype, coverage / len(haplotypes), 8 * KB)
+    rng.shuffle(truths)
+    letters = np.frombuffer(b"ACGT", np.uint8)
+    for truth in truths:
+        bases = np.frombuffer(truth.encode(), np.uint8).copy()
+        chances = rate * 0.8 * (1 + (bases == np.roll(bases, 1)))
+        kinds = draws.integers(1, 4, len(bases)) * (draws.random(len(bases)) < chances)
+        others = letters[(np.searchsorted(letters, bases) + draws.integers(1, 4, len(bases))) % 4]
+        copies = np.array([1, 1, 2, 0])[kinds]
+        read = np.repeat(np.where(kinds == 1, others, bases), copies)
+        inserted = (np.cumsum(copies) - 1)[(kinds == 2) & (draws.random(len(bases)) < 0.6)]
+        read[inserted] = letters[draws.integers(4, size=len(inserted))]
+        reads.append(read.tobytes().decode())
+        is_near_error = np.repeat((kinds > 0) | (np.roll(kinds, 1) == 3), copies)
+        is_poor = draws.random(len(read)) < np.where(is_near_error, 0.7, 3 * rate)
+        phred = np.where(
+            is_poor, draws.integers(4, 14, len(read)), draws.integers(15, 40, len(read))
+        )
+        qualities.append((phred + 33).astype(np.uint8).tobytes().decode())
+    return Reads(reads, qualities, truths)
+
+
+def _diploid(start: int, length: int) -> list[str]:
+    first = region("human", start, length)
+    return [first, _mutated(random.Random(start), first, 0.0015)]
+
+
+def _hybrid(coverage: int, strain_divergence: float) -> Reads:
+    rng, haplotypes = random.Random(1), _diploid(46 * MB, 1500 * KB // max(coverage, 10))
+    others = [_mutated(random.Random(2), own, strain_divergence) for own in haplotypes]
+    short = [Molecule(bases) for other in others for bases in _shotgun(rng, other, 15, 125)]
+    evidence = _of_library(lambda *_: iter(short))
+    return replace(noisy_long_reads(haplotypes, coverage, 0.06), evidence=evidence)
+
+
+def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
+    def of_recipe(name: str) -> Reads:
+        return load_reads(lay_out(name, folder, RECIPES[name]).folder)
+
+    sets: dict[str, Callable[[], Reads]] = {name: partial(of_recipe, name) for name in RECIPES}
+    libraries = {**LIBRARIES, "chimeras": _chimeras, "tandem arrays": _tandem_array}
+    sets |= {name: partial(_of_library, library) for name, library in libraries.items()}
+    for name in ("chimeras", "4x splice junction beside an 80x one", "diploid-hiseq-8x"):
+        sets[f"{name}, no qualities"] = lambda make=sets[name]: without_qualities(make())  # type: ignore[misc]
+    return sets | {
+        "two strains in flows, 90x": partial(_flows, (70, 20), 0.007),
+        "two strains in flows, 200x": partial(_flows, (170, 30), 0.004),
+        "noisy diploid": lambda: noisy_long_reads(_diploid(47 * MB, 80 * KB), 24, 0.05),
+        "deep long reads, planted": lambda: with_alleles(
+            noisy_long_reads([region("ecoli", 4200 * KB, 12 * KB)], 180, 0.02),
+            250,
+            (0.04, 0.06, 0.1),
+        ),
+        "hybrid diploid": partial(_hybrid, 5, 0),
+        "hybrid of two strains": partial(_hybrid, 20, 0.005),
+    }
