@@ -9,7 +9,12 @@ LOWEST_TESTS := tests/report tests/correct/output tests/seqio tests/test_*.py \
 	$(patsubst %,tests/cli/test_%.py,compile main map) \
 	$(patsubst %,tests/cli/test_correct_%.py,inputs pipelines reports)
 
-.PHONY: demo test lint bounds lowest
+NEWEST := build/newest
+# Those that handle files, where the standard library changes most.
+NEWEST_TESTS := tests/seqio/streams/test_outputs.py tests/parallel/test_workspace.py \
+	tests/cli/test_correct_keeps_reads.py tests/cli/test_correct_resume.py
+
+.PHONY: demo test lint bounds lowest newest
 
 # The demo needs only the package; the other targets add the development tools.
 $(VENV)/.installed: pyproject.toml
@@ -57,3 +62,16 @@ lowest: $(LOWEST)/.installed $(VENV)/.installed
 	$(LOWEST)/bin/pytest -p no:cacheprovider $(LOWEST_TESTS)
 	$(LOWEST)/bin/fiona-py correct data/reads.fq $(LOWEST)/corrected.fq --quiet
 	$(BIN)/fiona-py correct data/reads.fq - --quiet | cmp - $(LOWEST)/corrected.fq
+
+# The newest Python of conda-forge. The package is taken from the checkout.
+$(NEWEST)/.installed: pyproject.toml
+	rm -rf $(NEWEST)
+	micromamba create --quiet --yes --prefix $(abspath $(NEWEST)) --channel conda-forge python pip
+	$(NEWEST)/bin/python -c 'import tomllib; project = tomllib.load(open("$<", "rb"))["project"]; \
+		print(*project["dependencies"], sep="\n")' >$(NEWEST)/requirements.txt
+	$(NEWEST)/bin/python -m pip install --quiet --no-compile --root-user-action ignore \
+		--requirement $(NEWEST)/requirements.txt hypothesis psutil pytest
+	touch $@
+
+newest: $(NEWEST)/.installed
+	PYTHONPATH=$(CURDIR) $(NEWEST)/bin/python -m pytest -p no:cacheprovider $(NEWEST_TESTS)
