@@ -13,6 +13,7 @@ _LOW_COVERAGE = 10  # above it, no correct k-mer occurs only once
 _VALLEY, _GAP = 0.5, 0.1  # of the lower side: what parts two peaks, and what parts two sequences
 _VALLEY_RANGE = 1 / 20, 1 / 4  # of the genome's coverage: where its errors end
 _REPEAT_FACTOR = 3  # a k-mer this many times as frequent as is typical lies in a repeat
+_FEW_COPIES, _FEW_REPEATS = 15, 0.05  # a peak below both is the genome's own, as rRNA operons are
 _ERRORS_PER_BASE = 7  # three substitutions, three insertions and a deletion
 _COMMON_ERROR = 0.01  # on any platform, this share of a place's reads may have the same error
 
@@ -68,6 +69,7 @@ def read_spectrum(spectrum: Int64s, k: int) -> Spectrum:
         for part in parts
         if min(part.coverage, main.coverage) >= LOWEST_PEAK
         and not part.lowest <= main.coverage < part.highest
+        and not (1 < part.coverage / main.coverage < _FEW_COPIES and part.share < _FEW_REPEATS)
         and not _is_errors(part, peaks, mixture, k)
     ]
     genome = _genome(mixture, main, others, errors)

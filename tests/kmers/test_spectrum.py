@@ -91,3 +91,10 @@ def test_a_genome_with_repeats_is_not_taken_for_the_errors_of_a_spike_in():
     sequences = [(30_000, 20), (300, 1000), *((6000 // n**2, 20 * n) for n in range(2, 30))]
     found = read_spectrum(drawn(*sequences), K)
     assert found.seed_coverage == pytest.approx(20 * 0.99**K, rel=0.1)
+
+
+def test_a_few_copies_of_an_operon_are_part_of_the_genome():
+    sequences = [(39_000, 30), (150, 210)]
+    found = read_spectrum(drawn(*sequences), K)
+    assert_genome(found, sequences, 40_050, 30, 0.01, tolerance=0.02)
+    assert not found.others

@@ -118,7 +118,7 @@ def _other_sequences(spectrum: Spectrum, sample: Sample, alleles: Alleles) -> It
         coverage = share * sample.bases / length
         kind, what = "second_genome", "a second genome"
         if is_deeper and of_genome < _SPIKE_IN_LENGTH:
-            kind, what = "spike_in", "a spike-in, plasmid, organelle or satellite"
+            kind, what = "spike_in", "a spike-in, plasmid, organelle or repeat"
         yield Finding(
             kind,
             f"{what} has {share:.1%} of the bases: about {float(f'{length:.2g}'):,.0f} bases,"
