@@ -22,7 +22,7 @@ def _number(flag: str, kind: type, text: str) -> Any:
 
 
 @click.command("gain")
-@_file("-g", "--genome", required=True, text="The reference, as FASTA.")
+@_file("-g", "--genome", text="The reference, as FASTA. Without it, errors are estimated.")
 @_file("--pre", required=True, text="The uncorrected reads: mapped as SAM or BAM, or unmapped.")
 @_file("--post", multiple=True, text="The corrected reads. Repeat it to compare correctors.")
 @_file("--post-sam", multiple=True, text="The corrected reads as SAM or BAM.")
@@ -48,7 +48,7 @@ def _number(flag: str, kind: type, text: str) -> Any:
 @click.option("--chunk-size", type=int, hidden=True, expose_value=False)
 def command(
     *,
-    genome: str,
+    genome: str | None,
     pre: str,
     post: tuple[str, ...],
     post_sam: tuple[str, ...],
@@ -67,20 +67,35 @@ def command(
 
     Gain is the percentage by which the errors fell. Unmapped --pre reads are placed by their
     names if they come from fiona-py simulate, and mapped otherwise.
+
+    With no genome, the errors are estimated from the reads' own k-mers.
     """
     gain_options = GainOptions(**settings)
     if post_mates and len(post_mates) != len(post):
         raise OptionError("give --post-mates once for each --post, or not at all")
     if log_all and correction_log is None:
         raise OptionError("--log-all needs --correction-log")
+    before = pre if pre_mates is None else (pre, pre_mates)
+    after = [*(zip(post, post_mates, strict=True) if post_mates else post), *post_sam]
+    if genome is None:
+        given: dict[str, Any] = {"vcf": vcf, "correction_log": correction_log}
+        given |= {name: value != getattr(GainOptions, name) for name, value in settings.items()}
+        if name := next((name for name, value in given.items() if value), None):
+            raise OptionError(f"--{name.replace('_', '-')} needs --genome")
+
+        from fiona_py.evaluate.gain.without_genome import estimate_gains, format_estimates
+
+        estimates = estimate_gains(before, after, plot=plot, json=json_path)
+        print_table(format_estimates(estimates), [json_path])
+        return
 
     from fiona_py.evaluate.gain.presentation import format_tables
     from fiona_py.evaluate.gain.run import compare_corrections
 
     results = compare_corrections(
         genome,
-        pre if pre_mates is None else (pre, pre_mates),
-        [*(zip(post, post_mates, strict=True) if post_mates else post), *post_sam],
+        before,
+        after,
         gain_options,
         vcf=vcf,
         correction_log=correction_log,

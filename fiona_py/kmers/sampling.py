@@ -51,10 +51,15 @@ def sample_kmers(bases: Bytes, phred: Bytes, starts: Int64s, sparseness: int) ->
     return rows[:count].copy()
 
 
+def thinned(rows: Int64s, sparseness: int) -> Int64s:
+    """The part of a sample that a sparser one would hold. `sparseness` is 1 or more."""
+    return rows[_sampled_starts(rows >> KMER_SHIFT + K, rows >> KMER_SHIFT, sparseness) & 1 > 0]
+
+
 @inline_helper
 def _sampled_starts(low: int, high: int, sparseness: int) -> int:
     """Each test halves them. Neither plane depends on the share of G and C."""
-    chosen = low_bits(_STARTS)
+    chosen = (1 << _STARTS) - 1
     for test in range(sparseness):
         chosen &= low >> test ^ high >> K - 1 - test ^ -(_PATTERN >> test & 1)
     return chosen

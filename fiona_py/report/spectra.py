@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from fiona_py.report.console import printable
+
 Points = Sequence[tuple[int, int]]  # (occurrences, distinct k-mers), ascending
 
 X_LABEL = "Occurrences of a {k}-mer"
@@ -36,12 +38,15 @@ def draw_spectra(axes: Any, spectra: Mapping[str, Points], k: int) -> None:
     from matplotlib.ticker import EngFormatter
 
     axes.set_prop_cycle(color=_COLOURS)
-    for number, (label, points) in enumerate(spectra.items()):
-        if points:
-            line = np.array(binned(points)).T
-            axes.plot(*line, marker=".", markersize=3, lw=1.2 if number else 2.2, label=label)
+    labels = [printable(label) for label, points in spectra.items() if points]
+    for number, points in enumerate(filter(None, spectra.values())):
+        axes.plot(*np.array(binned(points)).T, marker=".", markersize=3, lw=1.2 if number else 2.2)
     axes.set(xlabel=X_LABEL.format(k=k), ylabel=Y_LABEL, xscale="log", yscale="log")
     axes.set_ylim(bottom=0.8)
+    if axes.lines:
+        legend = axes.legend(axes.lines, labels, frameon=False)
+        for text in legend.get_texts():
+            text.set_parse_math(False)  # a file's name may hold dollars
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(EngFormatter(sep=""))
         axis.set_minor_formatter("")

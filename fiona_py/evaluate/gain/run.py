@@ -80,14 +80,14 @@ def compare_corrections(
     tmp_dir: FilePath | None = None,
 ) -> list[GainResult]:
     """A result for each of `posts`. `pre` is the uncorrected reads, mapped or not."""
-    pre_paths, post_paths = _paths(pre), list(map(_paths, posts))
+    pre_paths, post_paths = paths_of(pre), list(map(paths_of, posts))
     named = {"log": correction_log, "plot": plot, "json": json}
     wanted = {kind: path for kind, path in named.items() if path is not None}
     options = options or GainOptions()
     if vcf is not None and options.metric != "edit":
         raise OptionError("--vcf needs --metric edit, since alleles may be indels")
     inputs = [genome, *pre_paths, *chain(*post_paths), *([] if vcf is None else [vcf])]
-    _check_request(inputs, len(posts), wanted)
+    check_request(inputs, len(posts), wanted)
     reference = read_reference(genome)
     with ExitStack() as stack:
         workspace = stack.enter_context(open_workspace(tmp_dir))
@@ -208,7 +208,7 @@ class _Uncorrected:
         return batch
 
 
-def _paths(files: ReadFiles) -> tuple[FilePath, ...]:
+def paths_of(files: ReadFiles) -> tuple[FilePath, ...]:
     if not isinstance(files, tuple | list):
         return (files,)
     if len(files) != 2:
@@ -216,7 +216,7 @@ def _paths(files: ReadFiles) -> tuple[FilePath, ...]:
     return tuple(files)
 
 
-def _check_request(inputs: list[FilePath], posts: int, outputs: dict[str, FilePath]) -> None:
+def check_request(inputs: list[FilePath], posts: int, outputs: dict[str, FilePath]) -> None:
     if not posts:
         raise OptionError("give the corrected reads with --post or --post-sam")
     if "plot" in outputs:
