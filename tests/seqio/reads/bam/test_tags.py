@@ -149,13 +149,18 @@ def test_pacbios_tags_stay_valid(tmp_path, seed, flag):
     unchanged = ["fp:B:C", "ac:B:i,9,0,8,0", "fn:i:4", "qs:i:195"]
     tags = [*unchanged, "qe:i:255", array_tag("sa:B:I", runs)]
     tags += [array_tag("ip:B:S", range(301, 361)), array_tag("ri:B:C", range(60, 0, -1))]
+    tags += [array_tag("sm:B:C", range(1, 61))]
     edited = random_edits(bases, generator)
     _, new, dropped = followed(tmp_path, bases, tags, edited, flag)
     origins = np.array([origin for origin, _ in edited])
     assert tag_texts(new)[:4] == unchanged and not dropped
     assert new.get_tag("qe") == 195 + len(edited)
-    assert list(new.get_tag("ip")) == np.where(origins < 0, 0, 301 + origins).tolist()
-    assert list(new.get_tag("ri"))[::-1] == (1 + origins).tolist()
+    assert list(new.get_tag("sm")) == (1 + origins).tolist()
+    sources = np.array(new.get_tag("ip")) - 301
+    assert list(new.get_tag("ri"))[::-1] == (1 + sources).tolist()
+    for base, (origin, source) in enumerate(zip(origins, sources, strict=True)):
+        neighbours = max([0, *origins[:base]]), origins[min(base + 1, len(origins) - 1)]
+        assert source == origin if origin >= 0 else source in neighbours
     lengths, values = np.reshape(new.get_tag("sa"), (-1, 2)).T
     assert lengths.all() and lengths.sum() == len(edited)
     assert np.repeat(values, lengths)[origins >= 0].tolist() == [

@@ -56,8 +56,9 @@ for _names, _direction, _filler in [
     ("OQ BI BD", LIKE_SEQ, NEIGHBOUR),  # qualities, of SAMtags and GATK
     ("E2", LIKE_SEQ, NO_OTHER_CALL),
     ("U2", LIKE_SEQ, ZERO),
-    ("ip pw fi fp sm sx", LIKE_READ, ZERO),  # PacBio's kinetics and counts of subreads
-    ("ri rp", AGAINST_READ, ZERO),
+    ("ip pw fi fp", LIKE_READ, NEIGHBOUR),  # PacBio's kinetics: pbbam discards a read with a 0
+    ("ri rp", AGAINST_READ, NEIGHBOUR),
+    ("sm sx", LIKE_READ, ZERO),  # PacBio's counts of subreads
     ("dq iq mq sq", LIKE_READ, NEIGHBOUR),  # PacBio's older qualities and other calls
     ("dt st", LIKE_READ, NO_OTHER_CALL),
     ("tp", LIKE_SEQ, NO_LENGTH_ERROR),  # Ultima's
