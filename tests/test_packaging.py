@@ -6,6 +6,7 @@ import tomllib
 import pytest
 
 from fiona_py import __version__
+from fiona_py.cli.correct import command
 from tests.support import PROJECT
 
 CONDA_NAMES = {"isal": "python-isal", "matplotlib": "matplotlib-base"}
@@ -35,3 +36,11 @@ def test_the_conda_recipe_has_the_packages_commands_and_dependencies():
     listed = re.findall(r"- (.+)", recipe.split("  run:\n")[1].split("\n\n")[0])
     assert set(listed) == expected | {f"python {project['requires-python']}"}
     assert dict(re.findall(r"- (\S+) = (\S+)", recipe)) == project["scripts"]
+
+
+def test_the_workflow_recipes_use_flags_that_exist():
+    module = (PROJECT / "packaging/nextflow/fionapy/correct/main.nf").read_text()
+    rule = (PROJECT / "docs/cluster.md").read_text().split("rule correct:")[1].split("```")[0]
+    used = set(re.findall(r"--[a-z-]+", module.split("script:")[1] + rule))
+    assert "--sample-name" in used
+    assert used <= {name for option in command.params for name in option.opts}
