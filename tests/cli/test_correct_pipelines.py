@@ -114,6 +114,11 @@ def test_lost_tags_are_named(clean):
     assert "tags (ML, MM, OQ, RG, RX, XF) are lost" in correct_file("in.bam", "o.fq").warnings[0]
 
 
+def test_a_reference_without_cram_is_said_to_be_unused(clean, caplog):
+    correct_file("in.bam", "o.bam", reference="clean.fq")
+    assert "in.bam is not CRAM, so --reference is not used" in caplog.text
+
+
 def test_what_cannot_become_bam_is_refused(tmp_path, clean):
     assert "samtools import" in refused("in.fq", "out.bam")
     (tmp_path / "hits.sam").write_text("@SQ\tSN:c\tLN:9\nr\t0\tc\t1\t60\t2M\t*\t0\t0\tAC\tII\n")

@@ -81,8 +81,12 @@ class Reader:
         self._decoder.close()
 
     def _decode(self, bam_options: BamOptions) -> Generator[ReadBatch, None, None]:
+        if bam_options.cram_reference and self.format != "cram":
+            logger.warning("%s is not CRAM, so --reference is not used for it", self.name)
         if self.format in ("sam", "bam", "cram"):
             self.bam = BamDecoder(self._stream, self.format, bam_options)
+            if self.bam.is_collated:
+                logger.info("%s: mates are brought together, which changes the order", self.name)
             return self.bam.batches(self.batch_bases)
         if self.format == "sff":
             from fiona_py.seqio.reads.sff import decode_sff

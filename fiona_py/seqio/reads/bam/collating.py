@@ -34,7 +34,7 @@ from fiona_py.seqio.reads.bam.layout import (
 )
 from fiona_py.seqio.reads.records import RecordError
 from fiona_py.seqio.sam.flags import SECONDARY, SUPPLEMENTARY
-from fiona_py.seqio.spans import Spans, gather
+from fiona_py.seqio.spans import Spans, join_columns
 from fiona_py.seqio.streams.inputs import StreamError
 from fiona_py.seqio.streams.paths import FilePath
 from fiona_py.seqio.streams.pipes import write_all
@@ -133,7 +133,7 @@ class _WaitingReads:
             stored = b"".join([os.pread(self._file.fileno(), *place) for place in places])
             begins[is_stored] = len(data) + np.cumsum(sizes[is_stored]) - sizes[is_stored]
             data = np.concatenate([data, np.frombuffer(stored, np.uint8)])
-        return gather(Spans(data, begins, begins + sizes)).data.tobytes()
+        return join_columns(Spans(data, begins, begins + sizes)).data.tobytes()
 
     def _store(self, records: bytes) -> None:
         if not records:

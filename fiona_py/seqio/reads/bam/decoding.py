@@ -103,6 +103,7 @@ class BamDecoder:
         else:
             self.header = BamHeader.read(stream)
             self._pieces = iter(partial(stream.read1, PIECE_BYTES), b"")
+        self._pieces = _in_lots(self._pieces)
         self.is_collated = options.joins_mates and says_sorted_by_position(self.header.text)
         if options.joins_mates and not self.is_collated:
             self.is_collated, self._pieces = mates_lie_apart(self._pieces)
@@ -163,6 +164,22 @@ class BamDecoder:
             pending = pending[used:]
         if pending:
             raise RecordError(DAMAGED)
+
+
+def _in_lots(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """A BGZF block is too little work for the calls that each piece costs."""
+    lot: list[bytes] = []
+    size = 0
+    try:
+        for piece in pieces:
+            lot.append(piece)
+            if (size := size + len(piece)) >= PIECE_BYTES:
+                yield b"".join(lot)
+                lot, size = [], 0
+    except (RecordError, StreamError):
+        yield b"".join(lot)  # so that the right record is named
+        raise
+    yield b"".join(lot)
 
 
 def _room_for(data_bytes: int) -> _Room:
