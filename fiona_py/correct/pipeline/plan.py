@@ -16,7 +16,7 @@ from fiona_py.report.console import format_bytes
 _PROCESS_BYTES = 190 << 20
 FORKED_WORKER_BYTES, DASK_WORKER_BYTES = 25 << 20, 170 << 20
 # One block's text, before and after its edits: by base, and by byte of tags and long headers.
-_TEXT_BASE_BYTES, _LABEL_COPIES = 14, 8
+_TEXT_BASE_BYTES, _LABEL_COPIES = 14, 10
 _BLOCK_BYTES = _TEXT_BASE_BYTES * BLOCK_BASES
 # By suffix: in a range, its pieces, place and anchor; in a group, its anchor and who chose it.
 _RANGE_SUFFIX_BYTES = 16 + 8 + 16 + 8
