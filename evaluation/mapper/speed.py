@@ -22,8 +22,8 @@ BUDGETS = ((250, None), (300, None), (600, None), (800, "local"))
 COLUMNS = ("s", "of the peer's", "CPU s", "of the peer's", "MiB")
 WITHOUT_INDEX = """
 from fiona_py.cli.main import main
-from fiona_py.mapper import run
-run.choose_index = lambda *_: None
+from fiona_py.mapper import indexing
+indexing.choose_index = lambda *_: None
 main()
 """
 

@@ -63,6 +63,12 @@ def _flags_of_razers3(command: options.Command) -> options.Command:
     help="Tolerance of that distance.  [default: estimated, or 50 with -ll]",
 )
 @click.option(
+    "--index",
+    type=options.FILE,
+    metavar="FILE",
+    help="Keep the index for best hits here: read it if the file exists, or else write it.",
+)
+@click.option(
     "--compressive",
     "table",
     type=options.FILE,
@@ -95,6 +101,7 @@ def command(
     interleaved: bool,
     library_length: int | None,
     library_error: int | None,
+    index: str | None,
     table: str | None,
     coarse: str | None,
     read_group: str | None,
@@ -115,6 +122,8 @@ def command(
     estimate = "length and error" if library_error is None else "length"
     if coarse is not None and table is None:
         raise OptionError("--coarse is a step of compressive mapping, and needs --compressive")
+    if index is not None and table is not None:
+        raise OptionError("give --index or --compressive, not both")
 
     from fiona_py.mapper.output.hit_file import HitFile
     from fiona_py.mapper.run import map_reads
@@ -122,6 +131,7 @@ def command(
     from fiona_py.seqio.streams.outputs import check_outputs
 
     check_outputs([output, json_path], [reference, reads, mates, table])
+    check_outputs([json_path], [index])
     run: Callable[..., Any] = map_reads
     if table is not None:
         from fiona_py.mapper.compressive.run import map_reads_compressively
@@ -141,6 +151,7 @@ def command(
         interleaved=interleaved,
         estimate=estimate if library_length is None else None,
         quality_encoding=quality_encoding,
+        index=index,
         workers=workers,
         memory=memory,
         tmp_dir=tmp_dir,

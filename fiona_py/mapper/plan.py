@@ -44,7 +44,9 @@ class MapPlan:
         """What a task should take if its memory allows: enough to pay for its scan."""
         bases = self.genome_bases // _GENOME_BASES_PER_BATCH_BASE
         if self.read_bases is not None:
-            bases = min(bases, self.read_bases // (2 * self.workers))
+            # Two batches each keep all workers busy to the end, unless both are nearly all scan.
+            share = self.read_bases // self.workers
+            bases = min(bases, share // 2 if share > bases // 2 or self.index_bytes else share)
         return max(bases, _LEAST_BATCH_BASES)
 
     @property

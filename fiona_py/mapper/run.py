@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fiona_py.errors import FionaError, OptionError
-from fiona_py.mapper import library
+from fiona_py.mapper import indexing, library
 from fiona_py.mapper import plan as planning
 from fiona_py.mapper.best.genome_index import GenomeIndex
 from fiona_py.mapper.best.strata import choose_index
@@ -69,6 +69,7 @@ def map_file(
     *,
     mates: FilePath | None = None,
     estimate_library: bool = False,
+    index: FilePath | None = None,
     workers: int | None = None,
     memory: int | None = None,
     tmp_dir: FilePath | None = None,
@@ -76,7 +77,8 @@ def map_file(
 ) -> MapResult:
     """Write the hits of `reads` as SAM, or as the output's extension asks: .bam or .razers.
 
-    With `estimate_library`, the first pairs set the options' library length and error.
+    With `estimate_library`, the first pairs set the options' library length and error. `index`
+    is a file that keeps the genome's index for best hits: it is read if it exists, or else written.
     `memory` is in bytes, and `cluster` is "local", a scheduler's address or a Dask client.
     """
     return map_reads(
@@ -86,6 +88,7 @@ def map_file(
         options,
         mates=mates,
         estimate="length and error" if estimate_library else None,
+        index=index,
         workers=workers,
         memory=memory,
         tmp_dir=tmp_dir,
@@ -103,6 +106,7 @@ def map_reads(
     interleaved: bool = False,
     estimate: Literal["length", "length and error"] | None = None,
     quality_encoding: str | None = None,
+    index: FilePath | None = None,
     workers: int | None = None,
     memory: int | None = None,
     tmp_dir: FilePath | None = None,
@@ -125,7 +129,7 @@ def map_reads(
     writer = output if isinstance(output, Writer) else HitFile(output)
     if interleaved and mates is not None:
         raise OptionError("--interleaved takes one file of reads, not two")
-    _check_files(reference, read_paths, writer)
+    _check_files(reference, read_paths, writer, index)
     budget = memory_budget(memory)
     on_dask = cluster is not None
     workers = worker_count(workers)
@@ -168,10 +172,9 @@ def map_reads(
             index=None,
         )
         if head and source is None:
-            job = _planned_with_index(job, head[0])
+            job = indexing.planned_with_index(job, head[0], index)
         logger.info("%s", job.plan.describe(options, cluster in (None, "local")))
-        if job.index is not None:
-            GenomeIndex.build(Genome.load(workspace), job.index).save(workspace)
+        indexing.build_index(job)
         if paired and estimate and head:
             options = library.estimate_library(_best_hits(job, head), options, estimate != "length")
             job = replace(job, options=options)
@@ -194,28 +197,17 @@ def map_reads(
     return result
 
 
-def _check_files(reference: FilePath, reads: list[FilePath], writer: Writer) -> None:
+def _check_files(
+    reference: FilePath, reads: list[FilePath], writer: Writer, index: FilePath | None
+) -> None:
     """A file can be read twice, and so be mapped to itself. A pipe cannot."""
     is_file = os.path.isfile(reference) and not is_standard_stream(reference)
     for group in [[reference], reads] if is_file else [[reference, *reads]]:
         check_distinct_inputs(group)
-    check_outputs(writer.paths, [reference, *reads])
-
-
-def _planned_with_index(job: MapJob, sample: ReadBatch) -> MapJob:
-    """The job as it is, unless an index of the genome would serve it and there is room for one."""
-    shape = choose_index(Genome.load(job.workspace), sample, job.options)
-    if shape is None:
-        return job
-    plan = job.plan.with_index(shape.bytes)
-    if plan is None or job.workspace.free_bytes() < 2 * shape.bytes:
-        logger.warning(
-            "with %s more of %s, an index would find the same hits sooner",
-            format_bytes(shape.bytes),
-            "disk" if plan else "memory",
-        )
-        return job
-    return replace(job, plan=plan, index=shape)
+    if index is not None and indexing.is_saved(index):
+        check_outputs(writer.paths, [reference, *reads, index])
+    else:
+        check_outputs([*writer.paths, index], [reference, *reads])
 
 
 def _best_hits(job: MapJob, batches: Iterable[ReadBatch]) -> Iterator[list[Hits]]:

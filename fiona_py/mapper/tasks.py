@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from fiona_py.errors import FionaError
 from fiona_py.mapper.best.genome_index import GenomeIndex, IndexShape
+from fiona_py.mapper.best.index_file import IndexFile
 from fiona_py.mapper.blocks import StoredBatch, load_bases
 from fiona_py.mapper.engine import Mapper
 from fiona_py.mapper.filter.sensitivity import ErrorProfile
@@ -28,7 +29,7 @@ from fiona_py.seqio.sam.hits import NO_MATE, Hits
 
 @dataclass(frozen=True, kw_only=True)
 class MapJob:
-    """What all tasks of a run share. The target, and any index, are in the workspace."""
+    """What all tasks of a run share. The target is in the workspace."""
 
     workspace: Workspace
     options: MapOptions
@@ -38,6 +39,12 @@ class MapJob:
     streams: Sequence[Stream]
     source: Source | None
     index: IndexShape | None
+    index_file: IndexFile | None = None  # holds it, in place of the workspace
+
+    def load_index(self) -> GenomeIndex | None:
+        if self.index_file is not None:
+            return self.index_file.load()
+        return None if self.index is None else GenomeIndex.load(self.workspace, self.index)
 
     def part_paths(self, blocks: Sequence[StoredBatch]) -> list[Path]:
         names = (f"hits-{stream}-{blocks[0].first_read}" for stream in range(len(self.streams)))
@@ -130,6 +137,5 @@ def map_in_parts(
     def search(mapper: Mapper, part: ReadBatch) -> Hits:
         return mapper.map(part, job.paired, job.source)
 
-    index = None if job.index is None else GenomeIndex.load(job.workspace, job.index)
-    mapper = Mapper(genome, job.options, job.profile, index=index)
+    mapper = Mapper(genome, job.options, job.profile, index=job.load_index())
     return search_in_parts(search, mapper, job.plan, batch, first_read, job.paired)

@@ -355,3 +355,10 @@ def test_the_original_rabema_misses_nothing(tmp_path, distance):
         figures = rabema_figures(inputs[0], gold, mapped(inputs, options=options), distance)
         assert figures["Intervals found"] == figures["Intervals to find"] > 150
         assert figures["Invalid alignments"] == 0
+
+
+def test_few_reads_on_a_large_genome_cost_each_worker_one_scan():
+    def batch_bases(genome_bases):
+        return plan.make_plan(16 << 30, 2, genome_bases, 25, False, 0, 20_000_000).batch_bases
+
+    assert (batch_bases(3_100_000_000), batch_bases(100_000_000)) == (10_000_000, 5_000_000)

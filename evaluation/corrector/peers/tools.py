@@ -94,8 +94,8 @@ def invocation(setting: Setting, read_set: ReadSet, reads: Path) -> Invocation:
             preset = "ava-ont" if read_set.is_nanopore else "ava-pb"
             overlap = ["minimap2", "-x", preset, "--dual=yes", "-t", threads, "-o", "all.paf"]
             flags = ["--fragment-correction", "--include-unpolished", "--no-trimming"]
-            command = ["racon", *flags, "-q", 0, "-t", threads, reads, "all.paf", reads]
-            return Invocation(command, "out.fa", True, preparation=[*overlap, reads, reads])
+            polish = ["racon", *flags, "-q", 0, "-t", threads, reads, "all.paf", reads]
+            return Invocation(polish, "out.fa", True, preparation=[*overlap, reads, reads])
         case "hifiasm":
             flags = [*["--ont"] * read_set.is_nanopore, "--write-ec", "--bin-only", "-f0"]
             return Invocation(

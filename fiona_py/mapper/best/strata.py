@@ -40,8 +40,13 @@ _WIDEST_LIBRARY_ERROR = 5000
 _SHORT_PIECES_PERCENT = 10  # of the reads may have shorter pieces than the index is made for
 
 
-def choose_index(genome: Genome, sample: ReadBatch, options: MapOptions) -> IndexShape | None:
-    """None unless few hits are asked for, the scan would find the same, and the reads suit one."""
+def choose_index(
+    genome: Genome, sample: ReadBatch, options: MapOptions, at_hand: IndexShape | None = None
+) -> IndexShape | None:
+    """None unless few hits are asked for, the scan would find the same, and the reads suit one.
+
+    One that is `at_hand` is taken if they suit it.
+    """
     is_selective = options.max_hits < MapOptions.max_hits or options.distance_range is not None
     is_exact = options.recognition_rate == 100 and options.threshold is None
     if not (is_selective and is_exact) or options.match_n:
@@ -52,10 +57,13 @@ def choose_index(genome: Genome, sample: ReadBatch, options: MapOptions) -> Inde
     if np.median(allowed) > MOST_ERRORS:
         return None
     piece_length = int(np.percentile(lengths // (allowed + 1), _SHORT_PIECES_PERCENT))
-    shape = IndexShape.choose(genome, piece_length)
     # A read needs this many pieces to prove even a perfect match.
     needed = np.minimum(allowed + 1, MAPQ_ERRORS)
-    return shape if shape and np.median(lengths // shortest_piece(shape) - needed) >= 0 else None
+    best = IndexShape.choose(genome, piece_length)
+    if best is None or np.median(lengths // shortest_piece(best) - needed) < 0:
+        return None
+    is_fine_enough = at_hand and shortest_piece(at_hand) <= max(piece_length, shortest_piece(best))
+    return at_hand if is_fine_enough else best
 
 
 def find_best(search: Search, index: GenomeIndex) -> None:

@@ -10,11 +10,12 @@ import numpy as np
 from fiona_py.align.planes import empty_planes, pack
 from fiona_py.arrays import Int64s, UInt32s
 from fiona_py.errors import FionaError, InputError, OptionError
+from fiona_py.mapper.array_file import ArrayWriter
 from fiona_py.mapper.compressive.homology import blocks, exact, kmer_index, seeds
 from fiona_py.mapper.compressive.homology.block_sort import Run, merge_range, plan_ranges, save_run
 from fiona_py.mapper.compressive.homology.build_plan import BuildPlan, plan_build, workers_within
 from fiona_py.mapper.compressive.homology.inexact import link_blocks
-from fiona_py.mapper.compressive.homology.table_file import TableWriter
+from fiona_py.mapper.compressive.homology.table_file import TABLE_FILE
 from fiona_py.mapper.compressive.homology.traversal import COPIES, LINKS, MEMBERS
 from fiona_py.mapper.compressive.kmers import LONGEST_KMER, bit_words
 from fiona_py.parallel.resources import memory_budget, usable_cpus
@@ -87,7 +88,9 @@ def build_homology_table(
             plan = plan_build(budget, workers, job.positions, _count_letters(job, runner))
         _announce(job, plan)
         with open_runner(plan.workers) as runner:
-            return _TableBuilder(job, plan, runner, TableWriter(file)).build(description)
+            return _TableBuilder(job, plan, runner, ArrayWriter(file, TABLE_FILE)).build(
+                description
+            )
 
 
 def _check_options(k: int, mismatches: int, output: FilePath) -> None:
@@ -200,7 +203,7 @@ def _links_task(job: _Job, task: _LinkPass) -> list[Run]:
 
 
 class _TableBuilder:
-    def __init__(self, job: _Job, plan: BuildPlan, runner: Runner, writer: TableWriter) -> None:
+    def __init__(self, job: _Job, plan: BuildPlan, runner: Runner, writer: ArrayWriter) -> None:
         self._job, self._plan, self._runner, self._writer = job, plan, runner, writer
         self._tiles = np.zeros((blocks.tile_count(job.positions) + 1, 3), np.int64)
 

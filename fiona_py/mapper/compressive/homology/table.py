@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fiona_py.errors import OptionError
-from fiona_py.mapper.compressive.homology.table_file import map_table_file
+from fiona_py.mapper.array_file import map_array_file
+from fiona_py.mapper.compressive.homology.table_file import TABLE_FILE
 from fiona_py.mapper.compressive.homology.traversal import (
     TableArrays,
     list_homologs,
@@ -31,7 +32,7 @@ class HomologyTable:
 
     def __init__(self, path: FilePath, *, verify: bool = True) -> None:
         self._name = os.fspath(path)
-        description, arrays = map_table_file(path, verify)
+        description, arrays = map_array_file(path, TABLE_FILE, verify)
         self.k: int = description["k"]
         self.mismatches: int = description["mismatches"]
         self._checksum = description["reference_sha256"]
