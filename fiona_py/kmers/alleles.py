@@ -25,7 +25,8 @@ class Alleles:
 
 def find_alleles(before: Forks, after: Forks, accuracy: KmerAccuracy) -> Alleles:
     erased, coverage = _erased_rate(before, after, accuracy), accuracy.coverage
-    branches, lowest, highest = after.branches, coverage / 2, 1.5 * coverage
+    # k-mers that both haplotypes have, once.
+    branches, lowest, highest = after.branches, 0.75 * coverage, 1.5 * coverage
     sites = np.count_nonzero((after.solid_counts > lowest) & (after.solid_counts < highest))
     is_allele = (branches.all_reads > lowest) & (branches.all_reads < highest)
     is_allele &= branches.is_substitution

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import shlex
 import subprocess
 import termios
 from contextlib import suppress
@@ -11,7 +12,7 @@ import edlib
 import pytest
 
 from tests.cli.small_sample import noisy_reads
-from tests.support import command_line, fastq_text, parse_records, run_cli
+from tests.support import command_line, fastq_text, parse_records, refusal, run_cli
 
 READS = noisy_reads()
 
@@ -50,6 +51,28 @@ def test_a_log_gets_plain_lines_and_a_summary(folder):
     assert "\r" not in log and "\x1b" not in log and "warning" not in log
     for fact in ("reading: 1,200 reads", "round 1", "Genome length", "Time", "Peak memory"):
         assert fact in log
+
+
+def test_the_reports_have_the_samples_name_and_the_command_line(folder):
+    words = ["correct", "s1.fq", os.devnull, "--sample-name", "my well", "--multiqc", "named"]
+    words += ["--json", "named.json"]
+    run_cli(*words, cwd=folder)
+    report = json.loads((folder / "named.json").read_text())
+    assert report["sample_name"] == "my well"
+    assert shlex.split(report["command"]) == ["fiona-py", *words]
+    assert len(list(folder.glob("named/my_well.*_mqc.json"))) == 6
+    assert "empty" in refusal(*words, "--sample-name", "", cwd=folder, expect=2)
+
+
+def test_compute_gain_without_a_genome_gives_the_runs_estimate(folder):
+    words = ["gain", "--pre", "s1.fq", "--post", "out.fq", "--post", "s1.fq"]
+    table = run_cli(*words, "--json", "gain.json", "--plot", "gain.svg", cwd=folder).stdout
+    gain, run = (json.loads((folder / name).read_text()) for name in ("gain.json", "run.json"))
+    for when in ("before", "after"):
+        assert gain[f"qv_{when}"] == run["accuracy"][f"kmer_qv_{when}"]
+        assert gain[f"spectrum_{when}"] == run["accuracy"][f"spectrum_{when}"]
+    assert gain["gain"] > 95 and gain["others"][0]["gain"] == 0 and str(gain["qv_after"]) in table
+    assert "needs --genome" in refusal(*words, "--metric", "hamming", cwd=folder, expect=2)
 
 
 def test_quiet_prints_nothing(folder):

@@ -1,5 +1,6 @@
 """How accurate the reads were and are, by their k-mers and by the calls' posteriors."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,12 +18,16 @@ def assess(
 ) -> tuple[Accuracy, Alleles]:
     """Takes the blocks' samples of k-mers, and empties both lists to free their memory."""
     before, after = (find_forks(_taken(parts)) for parts in (kmers_before, kmers_after))
-    shared = sum(getattr(tally, "shared_changes", 0) for tally in tallies)
+    shared = sum(tally.shared_changes for tally in tallies)
     spectra = spectrum_points(before), spectrum_points(after)
     by_kmers = kmer_accuracy(before, after)
     if by_kmers is None:
         return Accuracy(None, None, None, None, shared, *spectra), Alleles()
-    left = by_kmers.errors_after
+    expected = sum(tally.expected_errors_left for tally in tallies)
+    expected += sum(tally.expected_errors_open for tally in tallies[-1:])
+    # k-mers miss errors that reads share, and posteriors those that no pileup showed. An earlier
+    # release's work folder has no posteriors.
+    left = math.sqrt(by_kmers.errors_after * (expected / bases or by_kmers.errors_after))
     changed = sum(tally.corrections.total for tally in tallies) / bases
     qvs = qv(changed + left), qv(left), qv(by_kmers.errors_before), qv(by_kmers.errors_after)
     return Accuracy(*qvs, shared, *spectra), find_alleles(before, after, by_kmers)

@@ -218,13 +218,17 @@ def _changes(files: Sequence[FileResult]) -> dict[str, float]:
 def _findings(result: CorrectionResult) -> dict[str, str]:
     """MultiQC puts text into its page as it is."""
     found = [*result.warnings, *(finding.description for finding in result.findings)]
-    columns = {"Findings": "; ".join(found) or "nothing of note", "Command": result.command}
-    return {title: html.escape(printable(text)) for title, text in columns.items() if text}
+    lines = {"Findings": found or ["nothing of note"], "Command": [result.command or ""]}
+    return {
+        title: "<br>".join(html.escape(printable(text)) for text in texts)
+        for title, texts in lines.items()
+        if any(texts)
+    }
 
 
 def _log_points(points: SpectrumPoints) -> list[tuple[int, float]]:
     """A logarithmic axis has no zero."""
-    return [(count, max(kmers, 0.5)) for count, kmers in binned(points)]
+    return [(count, max(kmers, 0.3)) for count, kmers in binned(points)]
 
 
 def _is_device(path: str) -> bool:

@@ -64,6 +64,8 @@ def test_the_summary_holds_totals_rounds_estimates_and_cost(caplog):
         "round 2",
         "8,000 (given)",
         "0.700% (estimated)",
+        "QV 21.5 before, 48.0 after (estimated): one error in 140 bases, now in 63,000",
+        "13 of the changed bases (1.0%)",
         "1 min 15 s",
         "300M",
         "0, of which 0 changed",
@@ -75,6 +77,9 @@ def test_json_has_the_same_keys_whatever_was_found():
     full, empty = (json.loads(ReportFiles(json="-").contents(r)[0]) for r in (RESULT, EMPTY))
     assert list(full) == list(empty) and empty["estimates"] is None
     assert (full["format"], full["format_version"]) == ("fiona-py correct", 1)
+    assert list(full["accuracy"]) == list(empty["accuracy"])
+    assert (full["accuracy"]["qv_after"], empty["accuracy"]["qv_after"]) == (48.0, None)
+    assert full["accuracy"]["spectrum_after"] == {"count": [1, 24], "kmers": [9, 700]}
     assert full["corrections"] == {"substituted": 1200, "inserted": 60, "deleted": 40}
     assert [file["input"] for file in full["files"]] == ["a/s.fq.gz", "b/s.fq.gz"]
     assert full["by_position"]["position"] == [1, 51] and full["by_position"]["deleted"] == [0, 40]
@@ -97,6 +102,38 @@ def test_users_text_stays_text():
     name = '<script>alert("&amp;")</script>'
     page = Page(replace(EMPTY, files=(replace(NOTHING, input=name + "\udcff"),), warnings=(name,)))
     assert "script" not in dict(page.tags) and page.text.count(name) == 4
+
+
+def multiqc_data(result, section):
+    sections = map(json.loads, ReportFiles(multiqc="qc").contents(result))
+    return next(one["data"] for one in sections if one["id"] == f"fiona_py_{section}")
+
+
+def test_a_sample_name_and_a_command_stay_text():
+    text = "<script>alert(1)</script>"
+    result = replace(RESULT, sample_name=text, command=text, warnings=(text,))
+    page = Page(result)
+    assert "script" not in dict(page.tags) and page.text.count(text) == 4
+    assert not any(b"<script" in file for file in ReportFiles(multiqc="qc").contents(result))
+
+
+@pytest.mark.parametrize(
+    ("inputs", "rows"),
+    [
+        (["L1/x.trimmed.fa", "L2/x.trimmed.fa"], ["x.trimmed", "x_input2"]),
+        (["x.clean.1.fq", "x.clean.2.fq"], ["x.clean.1", "x_input2"]),
+        (["x.R1.fq", "x.R2.fq"], ["x.R1", "x.R2"]),
+    ],
+)
+def test_inputs_keep_their_rows_after_multiqc_has_cut_their_names(inputs, rows):
+    result = replace(RESULT, files=tuple(replace(LANE, input=name) for name in inputs))
+    assert list(multiqc_data(result, "stats")) == rows
+
+
+def test_a_named_sample_has_one_row_for_all_its_files():
+    result = replace(RESULT, files=(LANE, replace(LANE, changed_reads=750)), sample_name="A 1")
+    ((name, row),) = multiqc_data(result, "stats").items()
+    assert (name, row["changed_reads"], row["depth"], row["qv_after"]) == ("A_1", 50, 25, 48)
 
 
 @pytest.mark.parametrize("result", [RESULT, EMPTY])
