@@ -136,9 +136,7 @@ def correct_file(
             )
             counts = _write(sample, sources, rendering, runner, opened[: len(outputs)])
             folder.sweep(runner, "text-*", "names-*")
-        accuracy, alleles = assess(
-            counts.kmers_before, counts.kmers_after, tallies, sample.own_bases
-        )
+        accuracy, alleles = assess(counts, sample, run)
         result = CorrectionResult(
             files=tuple(
                 _file_result(pair, source.encoding, counts.by_file[source.first_file + mate])

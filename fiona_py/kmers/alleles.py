@@ -52,4 +52,9 @@ def _erased_rate(before: Forks, after: Forks, accuracy: KmerAccuracy) -> float:
         is_allele |= (branches.well_read >= _SHARED) & (2 * branches.well_read > branches.reads)
     keys = branches.keys[is_allele & branches.is_substitution & (branches.reads >= _SHARED)]
     erased = np.count_nonzero(~np.isin(keys, np.append(after.branches.keys, after.trunk_keys)))
-    return float(erased / len(before.solid_counts)) if erased >= _FEWEST_SITES else 0.0
+    # In deep reads the alleles' own k-mers are solid too, but they are no bases of the genome.
+    counts = np.sort(before.solid_counts)
+    typical = counts[np.searchsorted(np.cumsum(counts), counts.sum() / 2)]
+    return (
+        float(erased / np.count_nonzero(2 * counts > typical)) if erased >= _FEWEST_SITES else 0.0
+    )

@@ -4,8 +4,8 @@
     GATTACA G TTGACCA     1 read     a branch that rejoins at once: one substitution
     GATTACA T AGATCGG     1 read     one that does not: several errors, or a junction
 
-A count of rare k-mers would take thinly covered or foreign sequence for errors. A branch off a
-well covered k-mer is evidence about one base, whatever else the sample holds.
+A count of rare k-mers would take thinly covered sequence or a contaminant for errors. A branch off
+a well covered k-mer is evidence about one base, whatever else the sample holds.
 """
 
 from dataclasses import dataclass

@@ -13,10 +13,10 @@ _NEGLIGIBLE_SHARE = 1e-9  # of all bases; in long reads, smaller losses are roun
 
 
 def seedless_chances(k: int, error_rate: float, longest: int) -> Floats:
-    """By read length: the chance that every stretch of k bases holds an error."""
+    """By read length: the chance that every k-mer holds an error."""
     clean = (1 - error_rate) ** k
     chances = [1.0] * k + [1 - clean]
-    # The first clean stretch ends at the last base if an error precedes it, and none came before.
+    # The first clean k-mer ends at the last base if an error precedes it, and none came before.
     for length in range(k + 1, longest + 1):
         chances.append(chances[-1] - chances[length - k - 1] * error_rate * clean)
     return np.maximum(chances[: longest + 1], 0.0)

@@ -40,10 +40,12 @@ def test_a_plates_wells_are_flagged_as_they_are(name, flags, tmp_path):
         "heterozygosity": {"rate": 0.005},
         "second_genome": {"share": 4 / 34, "coverage": 4, "length": GENOME_LENGTH},
         "spike_in": {"share": 0.2, "coverage": 280, "length": GENOME_LENGTH / 37},
-        "mixed": {"rate": 0.01, "fraction": 0.2},
         "poly_g": {"share": 0.2},
     }.items():
         assert found.get(kind, figures) == pytest.approx(figures, rel=0.25)
+    if "mixed" in found:  # alleles in fewer than three reads are not counted
+        assert 0.005 < found["mixed"]["rate"] < 0.01
+        assert found["mixed"]["fraction"] == pytest.approx(0.2, abs=0.03)
 
 
 @pytest.mark.parametrize("indel_length", [None, 0])
@@ -59,6 +61,14 @@ def test_the_qvs_are_near_the_true_ones_whatever_is_left(indel_length, tmp_path)
     assert accuracy.qv_before == pytest.approx(before, abs=1)
     assert accuracy.kmer_qv_before == pytest.approx(before, abs=1)
     assert accuracy.qv_after == pytest.approx(after, abs=5)
+
+
+def test_shallow_reads_have_a_qv_only_beside_evidence(tmp_path):
+    well = Well(GENOME_LENGTH)
+    (tmp_path / "deep.fq").write_bytes(well.fastq(well.shotgun(well.genome, 30)))
+    assert correct(tmp_path, well.fastq(well.shotgun(well.genome, 2))).accuracy.qv_before is None
+    result = correct_file(tmp_path / "in", tmp_path / "out.fa", evidence=tmp_path / "deep.fq")
+    assert result.accuracy.qv_before == pytest.approx(24, abs=1) and result.accuracy.qv_after > 40
 
 
 @pytest.mark.parametrize("mutated", [0, 1])
