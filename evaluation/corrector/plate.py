@@ -27,7 +27,7 @@ WELLS = {
     "B04-mixed": "mixed",
     "B05-spiked": "spike-in",
     "B06-poly-g": "poly-G",
-    "B07-spiked-mixed": "mixed, spike-in",
+    "B07-spiked-mixed": "mixed + spike-in",
 }
 _LETTERS, _G = np.frombuffer(b"ACGT", np.uint8), 2
 

@@ -196,10 +196,10 @@ def _run_stats(result: CorrectionResult) -> dict[str, Any]:
         return {"flags": _EMPTY, "depth": 0}
     kinds = {finding.kind for finding in result.findings}
     flags = [flag for kind, flag in _FAULTS.items() if kind in kinds]
-    stats: dict[str, Any] = {"flags": ", ".join(flags) or _NO_FAULT, "depth": estimates.depth}
+    stats: dict[str, Any] = {"flags": " + ".join(flags) or _NO_FAULT, "depth": estimates.depth}
     if accuracy.qv_before is None:
         others = (flag for flag in flags if flag != _FAULTS["shallow"])
-        return stats | {"flags": ", ".join([_TOO_SHALLOW, *others])}
+        return stats | {"flags": " + ".join([_TOO_SHALLOW, *others])}
     return stats | {
         "genome_length": estimates.genome_length / 1000,
         "error_rate": 100 * 10 ** (-accuracy.qv_before / 10),
@@ -216,11 +216,11 @@ def _changes(files: Sequence[FileResult]) -> dict[str, float]:
 
 
 def _findings(result: CorrectionResult) -> dict[str, str]:
-    """MultiQC puts text into its page as it is."""
+    """MultiQC puts text into its page as it is, but for commas, which it makes spaces."""
     found = [*result.warnings, *(finding.description for finding in result.findings)]
     lines = {"Findings": found or ["nothing of note"], "Command": [result.command or ""]}
     return {
-        title: "<br>".join(html.escape(printable(text)) for text in texts)
+        title: "<br>".join(html.escape(printable(text)) for text in texts).replace(",", "&#44;")
         for title, texts in lines.items()
         if any(texts)
     }
