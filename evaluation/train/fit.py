@@ -25,7 +25,7 @@ _RISING = (
 )
 _FALLING = (
     "own_molecules own_share unlinked_own_share own_share_same_strand own_share_other_strand"
-    " leaning_own_share is_alt_one_molecule misread_back"
+    " leaning_own_share is_alt_one_molecule misread_back own_kind_for_own"
 )
 
 

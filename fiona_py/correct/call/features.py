@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import END_CYCLES, Parameters
-from fiona_py.correct.pileup.sites import Locus, Site
+from fiona_py.correct.pileup.sites import OWN, Locus, Site
 from fiona_py.correct.store.edits import DELETE, LENGTHEN, SUBSTITUTE, edit_kind, edit_run
 from fiona_py.jit import helper
 
@@ -52,6 +52,7 @@ class Features(NamedTuple):
     sampled_share: float  # of that seed's reads
     is_phased: float
     by_evidence: float
+    own_kind_for_own: float  # less those for the alt, where more accurate reads vote in their place
     is_long: float
     is_later_round: float
 
@@ -111,6 +112,7 @@ def describe_site(
         sampled_share=min(1.0, locus.selection.count / (largest_seed + 1)),
         is_phased=1.0 * locus.phase.is_known,
         by_evidence=1.0 * site.by_evidence,
+        own_kind_for_own=site.by_evidence * (1.0 * site.own_kind[OWN] - site.own_kind[call.alt]),
         is_long=1.0 * window.is_piece,
         is_later_round=1.0 * parameters.is_later_round,
     )

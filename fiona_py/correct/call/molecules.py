@@ -24,6 +24,7 @@ def odds_of_difference(locus: Locus, parameters: Parameters, edits: Sequence[int
     by_copy = parameters.unseen_share * max(
         0.0, locus.pileup.divergence - parameters.usual_divergence
     )
+    by_copy *= not window.is_piece  # a long read's flanks place it
     odds = 0.0
     for edit in edits:
         rate, column = math.exp(parameters.further_edit) * by_copy, edit_position(edit)

@@ -26,6 +26,7 @@ def choose_voters(locus: Locus, parameters: Parameters, site: Site) -> None:
     most_accurate = 0.0
     for allele in range(site.alleles):
         by_accurate, by_own = _votes(locus, site, allele, True), _votes(locus, site, allele, False)
+        site.own_kind[allele] = by_own
         accurate, own_kind = accurate + by_accurate, own_kind + by_own
         confirmed += by_own * (by_accurate > 1)
         if by_own > most:

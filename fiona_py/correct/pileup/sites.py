@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fiona_py.align.overlap import MAX_COLUMNS, MAX_OVERLAPS, Overlaps, frame_bits, next_mismatch
-from fiona_py.arrays import Bytes, Int32s, Int64s
+from fiona_py.arrays import Bytes, Floats, Int32s, Int64s
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.candidates import Candidates
 from fiona_py.correct.pileup.draft import Draft, commonest_difference
@@ -74,6 +74,7 @@ class Site(Record):
     open_right: bool
     is_protected: bool  # or adapter
     by_evidence: bool  # only more accurate reads vote: see `evidence.py`
+    own_kind: Floats = array_field(np.float32, MAX_ALLELES)  # the votes of the others, if so
     longest_run: int  # of one base, in the target read
     chimeric_odds: float  # written by `chimeras.py`
     # How many reads an overlap stands for: one with the target read's allele, and any other.

@@ -1,6 +1,6 @@
 """What a run has learned and done so far."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fiona_py.arrays import Int64s
 from fiona_py.correct.call.tally import Tally
@@ -8,6 +8,8 @@ from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.library import Library
 from fiona_py.correct.store.protection import Protection
 from fiona_py.correct.store.scoring import QualityScale, Scoring
+
+_GAINED = 10  # in Phred units: a round mends nine tenths of the errors, or more
 
 
 @dataclass
@@ -23,4 +25,6 @@ class History:
 
     @property
     def scoring(self) -> Scoring:
-        return Scoring(self.protection, tuple(self.scales))
+        """For the next round. Corrected reads differ far less than their qualities say."""
+        gained = _GAINED if self.tallies else 0
+        return Scoring(self.protection, [replace(scale, gained=gained) for scale in self.scales])

@@ -17,7 +17,9 @@ from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.profile.tuning import tuning
 from fiona_py.correct.store.blocks import Block
 from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN
+from fiona_py.correct.store.protection import SHORTEST_TAIL, Adapter
 from fiona_py.records import new_record
+from fiona_py.seqio.packed import BASE_CODES
 
 _LOWEST_OVERLAP_RATE = 0.004  # some reads are far worse than the average
 _NOISY = 0.04  # errors per base, from which alignments leave the band in a long window
@@ -34,10 +36,13 @@ def parameters_of(
     )
     for name, value in tuning().items():
         setattr(parameters, name, value)
-    fill_profile(counts, history.scales[source], settings.error_rate, parameters)
+    scale = history.scoring.scales[source]
+    fill_profile(counts, scale, settings.error_rate, parameters)
     library = plain_library(len(history.errors)) if is_calibration else history.library
     _fill_library(library, source, parameters)
     _fill_options(settings, history, source, parameters)
+    for adapter in history.protection.adapters if not is_calibration else ():
+        _expect_adapter_ends(adapter, parameters)
 
     is_counted = bool(counts.edits.any())
     rate = counts.rate() if is_counted else settings.error_rate
@@ -48,6 +53,7 @@ def parameters_of(
     if rate <= _NOISY or not rounds:
         parameters.longest_bridge = 0
     rate = settings.options.error_rate or rate * (1.5 if is_counted else 1)
+    rate *= 10 ** (scale.gained / -10)
     rate = max(rate * settings.options.overlap_error_scale, _LOWEST_OVERLAP_RATE)
     parameters.overlap_error_rate = rate = min(rate, parameters.highest_rate)
     parameters.copy_odds_per_error = math.log1p(parameters.copy_divergence / rate)
@@ -78,6 +84,13 @@ def _fill_library(library: Library, source: int, parameters: Parameters) -> None
     parameters.shortest_insert = library.shortest_insert
     rare = math.exp(parameters.rare_variant_odds) + library.rare_alleles / 3
     parameters.rare_variant_odds = math.log(rare)
+
+
+def _expect_adapter_ends(adapter: Adapter, parameters: Parameters) -> None:
+    """A last base or two of adapter are too few to be recognised, but not misread."""
+    for length in range(1, SHORTEST_TAIL):
+        for at, code in enumerate(BASE_CODES[list(adapter.sequence[:length].encode())]):
+            parameters.differs_from_end[:, length - 1 - at, code] += adapter.density
 
 
 def _fill_options(

@@ -19,7 +19,7 @@ from fiona_py.seqio.reads.mate_roles import READ_1, READ_2
 ADAPTER_SEED = 12  # the fewest known bases of an adapter
 LONGEST_TAIL = 300  # further from a read's end, no adapter is sought
 _SEED_MISMATCHES = 2
-_SHORTEST_TAIL = 3  # shorter ones match by chance too often, and are left to the vote
+SHORTEST_TAIL = 3  # shorter ones match by chance too often, and are left to the vote
 _TAIL_WORTH = 40  # bases left uncorrected in vain that cost as much as one adapter missed
 _MATCH = math.log(4)
 # By quality. Adapters are made with errors, and a read may have an indel there.
@@ -142,7 +142,7 @@ def _protect_tails(
             differing = ahead ^ seed
             if popcount((differing | differing >> 1) & known) > _SEED_MISMATCHES:
                 continue
-            if end - start >= _SHORTEST_TAIL and _is_tail(bases, phred, start, end, adapter, prior):
+            if end - start >= SHORTEST_TAIL and _is_tail(bases, phred, start, end, adapter, prior):
                 tail = start
         for at in range(tail, end):
             phred[at] = PROTECTED

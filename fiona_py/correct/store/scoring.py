@@ -7,9 +7,16 @@ import numpy as np
 
 from fiona_py.arrays import Bytes
 from fiona_py.correct.store.blocks import Block, phred_scores
+from fiona_py.correct.store.edits import MAX_PHRED
 from fiona_py.correct.store.protection import Protection, protect_bases
 from fiona_py.seqio.packed import GOOD_PHRED, PROTECTED, quality_bins
 from fiona_py.seqio.reads.batch import ReadBatch
+
+
+def _translated(scores: Bytes, table: Sequence[int]) -> Bytes:
+    """Several times as fast as indexing."""
+    translated = bytearray(scores.data).translate(bytes(table).ljust(PROTECTED + 1, b"\0"))
+    return np.frombuffer(translated, np.uint8)
 
 
 @dataclass(frozen=True)
@@ -18,11 +25,14 @@ class QualityScale:
 
     phred: tuple[int, ...]  # by the score as written
     good_phred: int = GOOD_PHRED  # from which a base is in the best bin
+    gained: int = 0  # by earlier rounds, which raises every base's bin as if its score were higher
 
     def lifted(self, phred: Bytes) -> Bytes:
         """Scores that the packed store's fixed borders put into this scale's bins."""
-        is_lifted = (phred >= self.good_phred) & (phred < GOOD_PHRED)
-        return np.where(is_lifted, np.uint8(GOOD_PHRED), phred)
+        scores = np.minimum(np.arange(PROTECTED + 1) + self.gained, MAX_PHRED)
+        scores[(scores >= self.good_phred) & (scores < GOOD_PHRED)] = GOOD_PHRED
+        scores[PROTECTED] = PROTECTED
+        return _translated(phred, scores.tolist())
 
     def bins(self, phred: Bytes) -> Bytes:
         return quality_bins(self.lifted(phred).astype(np.int64))
@@ -35,11 +45,10 @@ class Scoring:
 
     def phred(self, block: Block, reads: ReadBatch, roles: Bytes) -> Bytes:
         """With PROTECTED for the bases that are."""
-        table = bytes(self.scales[block.source].phred).ljust(PROTECTED + 1, b"\0")
-        phred = np.frombuffer(bytearray(phred_scores(block, reads).data).translate(table), np.uint8)
+        phred = _translated(phred_scores(block, reads), self.scales[block.source].phred)
         protect_bases(block, reads, roles, self.protection, phred)
         return phred
 
     def for_packing(self, block: Block, reads: ReadBatch, roles: Bytes) -> Bytes:
         phred, scale = self.phred(block, reads, roles), self.scales[block.source]
-        return phred if scale.good_phred == GOOD_PHRED else scale.lifted(phred)
+        return scale.lifted(phred) if scale.gained or scale.good_phred < GOOD_PHRED else phred
