@@ -17,6 +17,9 @@ from fiona_py.correct.profile.tuning import tuning
 
 DEPTH, TREES = 5, 160
 _NO_BETTER = 0.1  # what a change from one wrong allele to another costs, of a wrong change
+_RARE_ALLELE = (
+    3  # times the cost, for a true base that few molecules share: no caller finds it again
+)
 # The odds on a change may only rise with these features, and only fall with those.
 _RISING = (
     "likelihood against_one_allele against_two_alleles against_difference against_chimera"
@@ -24,7 +27,7 @@ _RISING = (
     " alt_votes_weaker_strand exact_alt_share certainty mate"
 )
 _FALLING = (
-    "own_molecules own_share unlinked_own_share own_share_same_strand own_share_other_strand"
+    "own_molecules unlinked_own_molecules own_share unlinked_own_share own_share_same_strand own_share_other_strand"
     " leaning_own_share is_alt_one_molecule misread_back own_kind_for_own"
 )
 
@@ -69,7 +72,10 @@ def _sites(number: int, training_set: TrainingSet, labelled: Labelled) -> Sites:
         gain == 0, _NO_BETTER * (1 + 2 * sites.column("is_long")), np.minimum(abs(gain), 3)
     )
     cost = errors * labelled.stands_for * np.where(sites.is_better, 1, np.exp(sites.bar))
-    sites = sites._replace(cost=cost)
+    is_rare = (sites.column("unlinked_own_molecules") > 0.5) & (sites.column("own_share") < 0.25)
+    sites = sites._replace(
+        cost=cost * np.where(is_rare & (gain < 0) & (sites.column("gaps") == 0), _RARE_ALLELE, 1)
+    )
     if training_set.is_doubtful:  # such a site may be the molecule's own, whatever the truth says
         is_shared = (sites.column("own_molecules") > 1.5) & (sites.column("own_share") > 0.2)
         is_own = is_shared | (sites.column("mate") < 0) | (sites.column("against_chimera") < -10)

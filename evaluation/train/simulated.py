@@ -7,10 +7,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import dnaio
 import numpy as np
 
+from evaluation.commands import FIONA_PY, run
 from evaluation.corrector.libraries import LIBRARIES, Library, Molecule, sequence
-from evaluation.genomes import region, reverse_complement
+from evaluation.genomes import region, reverse_complement, write_fasta
 from evaluation.read_sets import HISEQ_2000, HISEQ_2500, KB, MB, Recipe, lay_out
 from evaluation.simulators import AccurateLong, BadTails, Illumina, IonTorrent, Roche454
 from evaluation.train.reads import Reads, load_reads, with_alleles, without_qualities
@@ -37,8 +39,8 @@ RECIPES = {
 
 
 def _of_library(library: Library, size: float = 0.7) -> Reads:
-    run = sequence(library, size, seed=7)
-    return Reads(run.reads, run.qualities, [molecule.bases for molecule in run.molecules])
+    made = sequence(library, size, seed=7)
+    return Reads(made.reads, made.qualities, [molecule.bases for molecule in made.molecules])
 
 
 def _shotgun(rng: random.Random, genome: str, coverage: float, length: int) -> Iterator[str]:
@@ -134,6 +136,40 @@ def _hybrid(coverage: int, strain_divergence: float) -> Reads:
     return replace(noisy_long_reads(haplotypes, coverage, 0.06), evidence=evidence)
 
 
+def _of_preset(folder: Path, preset: str, coverage: int, genome: str, length: int) -> Reads:
+    """From the package's own simulator, whose homopolymers are misread far more often."""
+    reference, start = folder / f"{preset}-{coverage}x.fa", 3 * MB
+    donor, output = region(genome, start, length), reference.with_suffix(".fq")
+    run(
+        [
+            *FIONA_PY,
+            "simulate",
+            "-f",
+            write_fasta(reference, donor),
+            "--preset",
+            preset,
+            "--depth",
+            coverage,
+            "--seed",
+            7,
+            "-nt",
+            1,
+            "-o",
+            output,
+        ]
+    )
+    bases, qualities, truths = [], [], []
+    with dnaio.open(output) as records:
+        for record in records:
+            _, position, strand, *_ = record.id.split("_")
+            margin = 20 + len(record) // 20
+            truth = donor[max(0, int(position) - margin) : int(position) + len(record) + margin]
+            truths.append(reverse_complement(truth) if strand == "1" else truth)
+            bases.append(record.sequence)
+            qualities.append(record.qualities or "")
+    return Reads(bases, qualities, truths)
+
+
 def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
     def of_recipe(name: str) -> Reads:
         return load_reads(lay_out(name, folder, RECIPES[name]).folder)
@@ -146,9 +182,11 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
     return sets | {
         "two strains in flows, 90x": partial(_flows, (70, 20), 0.007),
         "two strains in flows, 200x": partial(_flows, (170, 30), 0.004),
+        "ion-torrent preset": partial(_of_preset, folder, "ion-torrent", 11, "ecoli", 300 * KB),
+        "nanopore-r10 preset": partial(_of_preset, folder, "nanopore-r10", 25, "human", 100 * KB),
         "noisy diploid": lambda: noisy_long_reads(_diploid(47 * MB, 80 * KB), 24, 0.05),
         "deep long reads, planted": lambda: with_alleles(
-            noisy_long_reads([region("ecoli", 4200 * KB, 12 * KB)], 180, 0.02),
+            noisy_long_reads([region("ecoli", 4200 * KB, 9 * KB)], 300, 0.015),
             250,
             (0.04, 0.06, 0.1),
         ),

@@ -13,7 +13,7 @@ A true variant stays as long as one other read has it.
 
 import numpy as np
 
-from fiona_py.align.overlap import CENTRE, MAX_COLUMNS
+from fiona_py.align.overlap import CENTRE
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.call.editing import CHANGED, TANGLED, Editing
 from fiona_py.correct.index.anchors import (
@@ -199,7 +199,7 @@ def bridge_long_indels(
             agrees = 2 * spread <= abs(growth) <= parameters.longest_bridge
             # Over a long way, small errors add up to as much, or a seed is a tandem repeat's.
             rest = start - begin + min(growth, 0)
-            is_abrupt = rest < min(MAX_COLUMNS // 2, abs(growth) * CENTRE // 2)
+            is_abrupt = rest < min(parameters.longest_bridge // 4, abs(growth) * CENTRE // 2)
             if agrees and is_inside and is_abrupt:
                 _bridge(
                     text, window, store, spanning, (begin, start + k), editing, edits, is_edited

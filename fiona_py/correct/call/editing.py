@@ -159,7 +159,7 @@ def edit_window(
             edits[editing.count] = placed_edit(edit, window.read, window.start)
             editing.count += 1
         done.errors_left += stays_wrong
-        done.shared_changes += call.edit_count * (call.own_molecules > 0.5)
+        done.shared_changes += call.edit_count * (call.unlinked_own_molecules > 0.5)
         is_contested = call.support < 2 * (call.dissent + 1)
         editing.outcome |= CHANGED | TANGLED * (call.edit_count > 1 or is_contested)
     done.end = editing.count

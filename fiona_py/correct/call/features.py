@@ -25,6 +25,7 @@ class Features(NamedTuple):
     context: float
     supporters_quality: float
     own_molecules: float
+    unlinked_own_molecules: float
     alt_votes: float
     own_share: float  # of the votes for either side
     unlinked_own_share: float
@@ -85,6 +86,7 @@ def describe_site(
         context=call.context,
         supporters_quality=call.supporters_quality,
         own_molecules=call.own_molecules,
+        unlinked_own_molecules=call.unlinked_own_molecules,
         alt_votes=alt_side[0] + alt_side[1],
         own_share=own / (own + alt + 1),
         unlinked_own_share=call.unlinked_own_share,

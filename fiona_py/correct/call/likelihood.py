@@ -198,7 +198,7 @@ def weigh_site(
 ) -> None:
     """From the counted votes: the alt, and the odds that it is right."""
     choose_alt(locus, parameters, site, counts, repair, call)
-    call.likelihood, call.own_variant = IMPOSSIBLE, 0.0
+    call.likelihood, call.own_variant, call.own_molecules = IMPOSSIBLE, 0.0, call.own_support
     if call.alt == OWN:
         return
     edits = _rate_edits(locus.window, parameters, call)

@@ -43,6 +43,7 @@ class Call(Record):
     # From `linkage.py`: before overlaps of other haplotypes were set aside.
     unlinked_likelihood: float
     unlinked_own_share: float
+    unlinked_own_molecules: float
 
     # From `posterior.py`.
     is_plain: bool  # the model was not asked, and there are no features

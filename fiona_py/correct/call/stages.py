@@ -12,7 +12,7 @@ from fiona_py.correct.call.limits import margin_of
 from fiona_py.correct.call.linkage import CallScratch, Linkage, weigh_sites
 from fiona_py.correct.call.model import Model
 from fiona_py.correct.call.posterior import call_sites
-from fiona_py.correct.call.record import Call
+from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.call.repair import Repair
 from fiona_py.correct.index.anchors import Anchored, Anchoring
 from fiona_py.correct.parameters import Parameters
@@ -122,6 +122,7 @@ def _is_settled(parameters: Parameters, stages: Stages) -> bool:
     for i in range(stages.disputes.count):
         call = stages.calls[i]
         is_error = call.log_odds >= parameters.change_odds + parameters.close_call
+        is_error &= call.likelihood >= parameters.close_call  # less so where rare alleles abound
         is_error &= not call.own_support and call.dissent < LONE_VOTE
         is_settled &= is_error or call.own_support >= 2 * LONE_VOTE + call.support + call.dissent
     return is_settled
@@ -131,12 +132,16 @@ def _is_settled(parameters: Parameters, stages: Stages) -> bool:
 def _wants_more(parameters: Parameters, stages: Stages, limit: int) -> bool:
     locus = stages.locus
     is_thin = stages.disputes.thinnest < parameters.thin_coverage
-    if locus.window.is_piece:  # its own overlaps share the most seeds, and so came first
-        return is_thin and locus.pileup.in_repeat
-    has_close_call = may_change = False
+    has_close_call = may_change = may_be_rare = False
     for i in range(stages.disputes.count):
-        has_close_call |= is_close(locus, parameters, stages.sites[i], stages.calls[i])
-        may_change |= margin_of(locus, parameters, stages.calls[i]) > -parameters.close_call
+        call = stages.calls[i]
+        is_near = is_close(locus, parameters, stages.sites[i], call)
+        has_close_call |= is_near
+        may_be_rare |= is_near and call.own_support > 0 and not growth_of(call)
+        may_change |= margin_of(locus, parameters, call) > -parameters.close_call
+    if locus.window.is_piece:  # its own overlaps share the most seeds, and so came first
+        is_deep = locus.pileup.accepted > limit - LONE_VOTE and locus.candidates.count > 3 * limit
+        return (is_thin and locus.pileup.in_repeat) or (may_be_rare and is_deep)
     return (
         locus.pileup.accepted < parameters.few_accepted * limit
         or (locus.pileup.in_repeat and (has_close_call or may_change or is_thin))

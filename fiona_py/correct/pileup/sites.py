@@ -227,16 +227,17 @@ def _scale_to_coverage(locus: Locus, site: Site) -> None:
             coverage = max(coverage, candidates.branch_coverage[branch])
     if not coverage:
         return
-    own = own_reads = aligned = 0.0
+    own = forced = own_reads = aligned = 0.0
     for overlap in range(selection.count):
         if site.allele_of[overlap] == OWN:
             own += weight[overlap]
+            forced += weight[overlap] * (overlap < selection.forced)
             own_reads += weight[overlap] * (
                 selection.stands_for[overlap] if overlap < selection.forced else 1
             )
         else:  # those from other copies are in the node too
             aligned += overlaps.begin[overlap] <= site.first_column < overlaps.end[overlap]
-    if own and aligned:
+    if 2 * forced > own and aligned:  # or else the branch is that of another allele nearby
         site.own_scale = own_reads / own
         site.rest_scale = max(1.0, (coverage - own_reads) / aligned)
 
