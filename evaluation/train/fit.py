@@ -53,8 +53,11 @@ class Sites(NamedTuple):
 
     @property
     def bar(self) -> Floats:
-        is_long_gap = (self.column("is_long") > 0) & (self.column("growth") != 0)
-        return np.where(is_long_gap, tuning()["long_gap_odds"], tuning()["change_odds"])
+        """As `margin_of` sets it."""
+        is_gap, is_long = self.column("growth") != 0, self.column("is_long") > 0
+        cases = [~is_gap, is_long, self.column("own_molecules") > 0.5]
+        names = "change_odds", "long_gap_odds", "shared_gap_odds"
+        return np.select(cases, [tuning()[name] for name in names], tuning()["gap_odds"])
 
     def costs(self, log_odds: Floats) -> Floats:
         return self.cost * ((log_odds > self.bar) != self.is_better)

@@ -26,8 +26,10 @@ def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
         odds = min(odds, call.against_two_alleles)
     elif parameters.keeps_commonest_only and not locus.pileup.in_repeat and call.own_variant > 0.01:
         odds = max(odds, min(call.against_one_allele, call.against_difference))
-    if locus.window.is_piece and growth_of(call):
-        bar = parameters.long_gap_odds
+    if growth_of(call):
+        is_shared = call.own_molecules > 0.5
+        short_bar = parameters.shared_gap_odds if is_shared else parameters.gap_odds
+        bar = parameters.long_gap_odds if locus.window.is_piece else short_bar
     return odds - bar
 
 
