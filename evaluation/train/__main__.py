@@ -11,6 +11,8 @@ import argparse
 import json
 import logging
 import re
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +36,14 @@ def load_labels(work: Path, training_set: TrainingSet) -> Labelled:
         return Labelled(**arrays)
 
 
+def _label(real: Path, work: Path, current: model.Model, number: int) -> str:
+    logging.getLogger("fiona_py").setLevel(logging.ERROR)
+    each = training_sets(real, work)[number]
+    labelled = label_set(each.load(), current)
+    np.savez(labels_file(work, each), **labelled._asdict())
+    return "{}: {} errors, {} left, {} added".format(each.name, *labelled.errors)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -41,6 +51,7 @@ def main() -> None:
     parser.add_argument("sets", type=Path)
     parser.add_argument("work", type=Path, help="keeps the simulated sets and the labels")
     parser.add_argument("--passes", type=int, default=1)
+    parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--afresh", action="store_true", help="start from the likelihood alone")
     parser.add_argument("--only", default="", help="label anew only sets that match this pattern")
     parser.add_argument("--report", action="store_true", help="leave out each real set and feature")
@@ -51,14 +62,14 @@ def main() -> None:
     sets = training_sets(arguments.sets, work)
     current = model.model_of([], []) if arguments.afresh else model.packaged_model()
     for _ in range(arguments.passes):
-        for each in sets:
-            if re.search(arguments.only, each.name) or not labels_file(work, each).exists():
-                labelled = label_set(each.load(), current)
-                np.savez(labels_file(work, each), **labelled._asdict())
-                print(
-                    "{}: {} errors, {} left, {} added".format(each.name, *labelled.errors),
-                    flush=True,
-                )
+        wanted = [
+            number
+            for number, each in enumerate(sets)
+            if re.search(arguments.only, each.name) or not labels_file(work, each).exists()
+        ]
+        with ProcessPoolExecutor(arguments.workers) as pool:
+            for line in pool.map(partial(_label, arguments.sets, work, current), wanted):
+                print(line, flush=True)
         trees = exported(fit(sites_of(sets, [load_labels(work, each) for each in sets]), names))
         rows = ",\n".join(json.dumps(tree, separators=(",", ":")) for tree in trees)
         WEIGHTS.write_text(f'{{"features": {json.dumps(names)},\n"trees": [\n{rows}\n]}}\n')

@@ -17,9 +17,7 @@ from fiona_py.correct.profile.tuning import tuning
 
 DEPTH, TREES = 5, 160
 _NO_BETTER = 0.1  # what a change from one wrong allele to another costs, of a wrong change
-_RARE_ALLELE = (
-    3  # times the cost, for a true base that few molecules share: no caller finds it again
-)
+_RARE_ALLELE = 5  # times the cost, for a true base of few molecules: no caller finds it again
 # The odds on a change may only rise with these features, and only fall with those.
 _RISING = (
     "likelihood against_one_allele against_two_alleles against_difference against_chimera"
@@ -27,8 +25,9 @@ _RISING = (
     " alt_votes_weaker_strand exact_alt_share certainty mate"
 )
 _FALLING = (
-    "own_molecules unlinked_own_molecules own_share unlinked_own_share own_share_same_strand own_share_other_strand"
-    " leaning_own_share is_alt_one_molecule misread_back own_kind_for_own"
+    "own_molecules unlinked_own_molecules own_share unlinked_own_share own_share_same_strand"
+    " own_share_other_strand leaning_own_share is_alt_one_molecule misread_back own_kind_for_own"
+    " rare_alleles"
 )
 
 
@@ -57,7 +56,7 @@ class Sites(NamedTuple):
         is_gap, is_long = self.column("growth") != 0, self.column("is_long") > 0
         cases = [~is_gap, is_long, self.column("own_molecules") > 0.5]
         names = "change_odds", "long_gap_odds", "shared_gap_odds"
-        return np.select(cases, [tuning()[name] for name in names], tuning()["gap_odds"])
+        return np.select(cases, [tuning()[name] for name in names], tuning()["change_odds"])
 
     def costs(self, log_odds: Floats) -> Floats:
         return self.cost * ((log_odds > self.bar) != self.is_better)
@@ -75,10 +74,10 @@ def _sites(number: int, training_set: TrainingSet, labelled: Labelled) -> Sites:
         gain == 0, _NO_BETTER * (1 + 2 * sites.column("is_long")), np.minimum(abs(gain), 3)
     )
     cost = errors * labelled.stands_for * np.where(sites.is_better, 1, np.exp(sites.bar))
-    is_rare = (sites.column("unlinked_own_molecules") > 0.5) & (sites.column("own_share") < 0.25)
-    sites = sites._replace(
-        cost=cost * np.where(is_rare & (gain < 0) & (sites.column("gaps") == 0), _RARE_ALLELE, 1)
-    )
+    molecules, is_gap = sites.column("unlinked_own_molecules"), sites.column("gaps") > 0
+    is_rare = (gain < 0) & (sites.column("own_share") < 0.35) & (sites.column("in_repeat") == 0)
+    is_rare &= np.where(is_gap, (molecules > 6) & (sites.column("is_long") == 0), molecules > 0.5)
+    sites = sites._replace(cost=cost * np.where(is_rare, _RARE_ALLELE, 1))
     if training_set.is_doubtful:  # such a site may be the molecule's own, whatever the truth says
         is_shared = (sites.column("own_molecules") > 1.5) & (sites.column("own_share") > 0.2)
         is_own = is_shared | (sites.column("mate") < 0) | (sites.column("against_chimera") < -10)

@@ -74,7 +74,7 @@ def _tandem_array(rng: random.Random, size: float) -> Iterator[Molecule]:
     return map(Molecule, _shotgun(rng, genome, 18, 125))
 
 
-def _flows(coverages: tuple[int, int], slip: float) -> Reads:
+def _flows(coverages: tuple[int, int], slip: float, differing: float = 0.15) -> Reads:
     """Two strains that differ in the lengths of some homopolymers, read without qualities."""
     rng = random.Random(sum(coverages))
     common = region("hpylori", 300 * KB, 2 * MB // sum(coverages))
@@ -82,7 +82,7 @@ def _flows(coverages: tuple[int, int], slip: float) -> Reads:
     def resized(run: re.Match[str], chance: float) -> str:
         return run[0][0] * (len(run[0]) + (rng.random() < chance) * rng.choice([-1, 1]))
 
-    rare = re.sub(r"(.)\1{3,}", partial(resized, chance=0.15), common)
+    rare = re.sub(r"(.)\1{3,}", partial(resized, chance=differing), common)
     truths = [*_shotgun(rng, common, coverages[0], 220), *_shotgun(rng, rare, coverages[1], 220)]
     rng.shuffle(truths)
     bases = [
@@ -182,6 +182,7 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
     return sets | {
         "two strains in flows, 90x": partial(_flows, (70, 20), 0.007),
         "two strains in flows, 200x": partial(_flows, (170, 30), 0.004),
+        "distant strains in flows": partial(_flows, (95, 25), 0.009, 0.9),
         "ion-torrent preset": partial(_of_preset, folder, "ion-torrent", 11, "ecoli", 300 * KB),
         "nanopore-r10 preset": partial(_of_preset, folder, "nanopore-r10", 25, "human", 100 * KB),
         "noisy diploid": lambda: noisy_long_reads(_diploid(47 * MB, 80 * KB), 24, 0.05),

@@ -99,7 +99,6 @@ class Parameters(Record):
     unphased: float
     mate_overlap: int
     change_odds: float
-    gap_odds: float
     shared_gap_odds: float
     long_gap_odds: float
     close_call: float

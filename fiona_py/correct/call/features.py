@@ -46,6 +46,7 @@ class Features(NamedTuple):
     to_end: float
     other_errors: float  # per base of the window
     other_variants: float
+    rare_alleles: float  # the odds on one, in this library
     in_repeat: float
     divergence: float
     paralog_share: float
@@ -107,6 +108,7 @@ def describe_site(
         to_end=float(min(window.insert_end - window.start - site.end, END_CYCLES)),
         other_errors=errors / window.columns,
         other_variants=variants,
+        rare_alleles=parameters.rare_variant_odds,
         in_repeat=1.0 * pileup.in_repeat,
         divergence=pileup.divergence,
         paralog_share=pileup.paralogs / (locus.selection.count + 1),

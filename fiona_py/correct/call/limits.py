@@ -26,10 +26,10 @@ def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
         odds = min(odds, call.against_two_alleles)
     elif parameters.keeps_commonest_only and not locus.pileup.in_repeat and call.own_variant > 0.01:
         odds = max(odds, min(call.against_one_allele, call.against_difference))
-    if growth_of(call):
-        is_shared = call.own_molecules > 0.5
-        short_bar = parameters.shared_gap_odds if is_shared else parameters.gap_odds
-        bar = parameters.long_gap_odds if locus.window.is_piece else short_bar
+    if growth_of(call) and locus.window.is_piece:
+        bar = parameters.long_gap_odds
+    elif growth_of(call) and call.own_molecules > 0.5:
+        bar = parameters.shared_gap_odds
     return odds - bar
 
 

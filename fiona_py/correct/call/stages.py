@@ -137,7 +137,8 @@ def _wants_more(parameters: Parameters, stages: Stages, limit: int) -> bool:
         call = stages.calls[i]
         is_near = is_close(locus, parameters, stages.sites[i], call)
         has_close_call |= is_near
-        may_be_rare |= is_near and call.own_support > 0 and not growth_of(call)
+        is_unsure = call.own_support > 0 or call.likelihood < parameters.close_call
+        may_be_rare |= is_near and is_unsure and not growth_of(call)
         may_change |= margin_of(locus, parameters, call) > -parameters.close_call
     if locus.window.is_piece:  # its own overlaps share the most seeds, and so came first
         is_deep = locus.pileup.accepted > limit - LONE_VOTE and locus.candidates.count > 3 * limit

@@ -70,8 +70,7 @@ def parameters_of(
     )
     parameters.is_later_round, parameters.is_calibration = rounds > 0, is_calibration
     if is_calibration:  # errors are counted, and nothing is overwritten
-        parameters.change_odds = parameters.gap_odds = parameters.long_gap_odds
-        parameters.shared_gap_odds = parameters.long_gap_odds
+        parameters.change_odds = parameters.shared_gap_odds = parameters.long_gap_odds
     return parameters
 
 
