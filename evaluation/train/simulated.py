@@ -92,6 +92,21 @@ def _flows(coverages: tuple[int, int], slip: float, differing: float = 0.15) -> 
     return Reads(bases, None, truths)
 
 
+def _long_runs(coverage: int) -> Reads:
+    """Accurate long reads, whose lengths of long homopolymers scatter both ways."""
+    rng, flanks = random.Random(coverage), region("ecoli", 4400 * KB, 40 * KB)
+    genome = "".join(
+        flanks[at : at + 300] + rng.choice("AT") * rng.randint(10, 28)
+        for at in range(0, len(flanks), 300)
+    )
+    truths = list(_shotgun(rng, genome, coverage, 5 * KB))
+
+    def scattered(run: re.Match[str]) -> str:
+        return run[0][0] * round(len(run[0]) * rng.gauss(1, 0.065))
+
+    return Reads([re.sub(r"(.)\1{7,}", scattered, truth) for truth in truths], None, truths)
+
+
 def noisy_long_reads(haplotypes: list[str], coverage: float, rate: float, seed: int = 0) -> Reads:
     """Errors are as often substitutions, insertions and deletions; twice as many in a run.
 
@@ -183,6 +198,9 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
         "two strains in flows, 90x": partial(_flows, (70, 20), 0.007),
         "two strains in flows, 200x": partial(_flows, (170, 30), 0.004),
         "distant strains in flows": partial(_flows, (95, 25), 0.009, 0.9),
+        "one strain in flows": partial(_flows, (40, 0), 0.011),
+        "long homopolymers, 40x": partial(_long_runs, 40),
+        "long homopolymers, 18x": partial(_long_runs, 18),
         "ion-torrent preset": partial(_of_preset, folder, "ion-torrent", 11, "ecoli", 300 * KB),
         "nanopore-r10 preset": partial(_of_preset, folder, "nanopore-r10", 25, "human", 100 * KB),
         "noisy diploid": lambda: noisy_long_reads(_diploid(47 * MB, 80 * KB), 24, 0.05),

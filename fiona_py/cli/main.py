@@ -53,7 +53,7 @@ class LazyCommands(click.Group):
 @click.group(cls=LazyCommands)
 @click.version_option(__version__, prog_name="fiona-py")
 def commands() -> None:
-    """Correct sequencing reads, and judge the result."""
+    """Correct sequencing reads, and evaluate the result."""
 
 
 def main() -> NoReturn:

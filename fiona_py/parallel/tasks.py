@@ -86,7 +86,10 @@ def attempt(function: Callable[..., Any], arguments: Arguments) -> tuple[Any, Ex
     except Exception as error:
         if not isinstance(error, FionaError):
             error.add_note(f"In a worker:\n{traceback.format_exc()}")
+        text = "".join(traceback.format_exception(error))
+        # Dask has causes pickled too, and a library's own error may not allow that.
+        error.__cause__ = error.__context__ = None
         try:
             return None, pickle.loads(pickle.dumps(error))
         except Exception:
-            return None, RuntimeError("".join(traceback.format_exception(error)))
+            return None, RuntimeError(text)

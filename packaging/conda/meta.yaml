@@ -48,4 +48,4 @@ about:
   license: MIT
   license_family: MIT
   license_file: LICENSE
-  summary: Sequencing read correction for substitutions and indels, with the tools to judge it
+  summary: Sequencing read correction for substitutions and indels, with the tools to evaluate it

@@ -198,7 +198,7 @@ def try_rabema(genome, reads, drawn):
     assert figures["reads"] == len(names_in(f"{reads}.few.fq"))
 
 
-TRIALS = {
+RUNS = {
     "correct": try_correct,
     "gain": try_gain,
     "simulate": try_simulate,
@@ -222,7 +222,7 @@ def test_drawn_options_give_whole_output_or_a_refusal(name, inputs, tmp_path, mo
         reads = inputs / platform
         print(name, reads.name, *drawn, flush=True)
         try:
-            TRIALS[name](inputs / "genome.fa", reads, drawn)
+            RUNS[name](inputs / "genome.fa", reads, drawn)
             finished += 1
         except (FionaError, click.UsageError):
             pass

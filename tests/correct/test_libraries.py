@@ -1,5 +1,6 @@
 """What is rare but true stays, the run says what it found, and errors still go."""
 
+import html
 import json
 import random
 
@@ -243,7 +244,7 @@ def test_findings_reach_every_report(tmp_path, caplog):
     with caplog.at_level("INFO", "fiona_py"):
         correct(tmp_path / "in.fq", tmp_path / "out.fq", "--protect", "end:1", *reports)
     files = [tmp_path / name for name in ("r.json", "r.html", "in.fiona_findings_mqc.json")]
-    for text in [caplog.text, *(file.read_text() for file in files)]:
+    for text in [caplog.text, *(html.unescape(file.read_text()) for file in files)]:
         assert "bases 1-5 of the reads look like a tag" in text and "protected, as asked" in text
     findings = json.loads(files[0].read_text())["findings"]
     assert [(found["kind"], found["detail"]["bases"]) for found in findings] == [

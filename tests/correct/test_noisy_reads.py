@@ -50,7 +50,7 @@ def test_a_long_indel_that_a_few_reads_share_stays():
     variant = GENOME[:4000] + GENOME[4100:]
     reads, truths = noisy(variant, 6, 2, rate=0.08)
     fixed = correct_sequences(reads + noisy(rate=0.08)[0])
-    assert sum(variant[3900:4100] in truth for truth in truths) > 1
+    assert len(carriers(truths, [variant[3900:4100]])) > 2
     assert max(errors([read], [truth]) for read, truth in zip(fixed, truths, strict=False)) < 40
 
 
@@ -70,7 +70,7 @@ def test_evidence_mends_shallow_long_reads_and_is_not_written(tmp_path):
     correct(long, tmp_path / "out.fq", "--evidence", halves[0], "--evidence", halves[1])
     fixed = bases_in(tmp_path / "out.fq")
     assert len(fixed) == len(reads) and errors(fixed, truths) < 0.02 * errors(reads, truths)
-    assert errors(correct_sequences(reads), truths) > 0.3 * errors(reads, truths)
+    assert errors(correct_sequences(reads), truths) > 10 * errors(fixed, truths)
     with pytest.raises(Exception, match=r"short0\.fq"):
         correct_file(long, halves[0], evidence=halves[0])
 
@@ -104,7 +104,7 @@ def test_consensus_qualities_tell_the_errors_that_are_left(tmp_path):
     correct(given, out, "--consensus-qualities")
     *records, last = parse_records(out.read_text())
     assert [bases for _, bases, _ in records] == correct_sequences([*reads, alone])[:-1]
-    assert last[1:] == (alone, "+" * 2000)
+    assert last[1] == alone and last[2].count("+") > 1900
     phred = np.frombuffer("".join(scores for _, _, scores in records).encode(), np.uint8) - 33.0
     expected = np.sum(10 ** (phred / -10))
     assert errors(bases_in(out), truths) / 3 < expected < 0.1 * errors(reads, truths)

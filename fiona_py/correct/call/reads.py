@@ -29,7 +29,7 @@ from fiona_py.correct.store.edits import POSITION_SHIFT
 from fiona_py.jit import helper, kernel
 from fiona_py.records import new_records
 
-_BASES_PER_CALL = 300_000  # so that signals are heard
+_BASES_PER_CALL = 300_000  # so that signals get through
 _PARTS = 5  # into which a broken window is cut
 _DONE, _IN_DOUBT, _BROKEN = range(3)
 

@@ -1,7 +1,7 @@
 """A draft consensus, to which the overlaps of a noisy window are aligned in place of the target.
 
 Against a read with 10% errors, the differences run into each other and no two overlaps read a
-stretch alike. Against the majority of each column, they part into short sites again:
+site alike. Against the majority of each column, they part into short sites again:
 
     target    GAT-ACAGGGCTTTAGCGTC
     draft     GATTACAGG-CTTTAACGTC

@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from fiona_py.correct.call.calibration import Calibration
-from fiona_py.correct.profile.error_counts import count_errors
+from fiona_py.correct.pileup.inputs import ALIKE
+from fiona_py.correct.profile.error_counts import ErrorCounts, count_errors
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import find_tags, learn_library, misread_only
 from fiona_py.correct.profile.qualities import PHREDS, measured_phreds, rescaled
 from fiona_py.correct.profile.vote_parameters import standings
-from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN
+from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
 from fiona_py.correct.store.protection import merged
 
 _MOST_CALIBRATIONS = 3  # for tags, as a long one shows only in part at first; and for errors
+_ENOUGH_BASES = 200_000  # a smaller input shares the counts of all that are like it
 _FEW_GAPS = 0.0005  # per base; with more, each calibration tells the homopolymers' errors better
 
 
@@ -43,9 +45,15 @@ def learn(
 def _count(history: History, calibrations: Sequence[Calibration]) -> bool:
     """Count each input's errors, and scale its qualities by them. Did any base change its bin?"""
     has_moved, phreds = False, PHREDS.astype(np.uint8)
-    for source, old in enumerate(history.scales):
-        own = [calibration for calibration in calibrations if calibration.source == source]
-        counts = count_errors(own, [misread_only(each, history.library) for each in own])
+    masks = [misread_only(each, history.library) for each in calibrations]
+    by_source = []
+    for source in range(len(history.scales)):
+        own = [i for i, calibration in enumerate(calibrations) if calibration.source == source]
+        by_source.append(count_errors([calibrations[i] for i in own], [masks[i] for i in own]))
+    for source, (old, counts) in enumerate(zip(history.scales, by_source, strict=True)):
+        if counts.places[SUBSTITUTE].sum() < _ENOUGH_BASES:
+            others = zip(by_source, standings(by_source, source), strict=True)
+            counts = sum((some for some, standing in others if standing == ALIKE), ErrorCounts())
         measured = measured_phreds(*counts.by_phred)
         history.errors[source] = counts.rescored(measured)
         new = history.scales[source] = rescaled(old, measured, history.errors[source].by_phred[1])

@@ -13,10 +13,11 @@ from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.error_model import fill_profile
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import Library, plain_library
+from fiona_py.correct.profile.qualities import PRIOR_ERRORS
 from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.profile.tuning import tuning
 from fiona_py.correct.store.blocks import Block
-from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN
+from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
 from fiona_py.correct.store.protection import SHORTEST_TAIL, Adapter
 from fiona_py.records import new_record
 from fiona_py.seqio.packed import BASE_CODES
@@ -119,8 +120,9 @@ def standings(errors: Sequence[ErrorCounts], source: int) -> list[int]:
 
     def is_noisier(one: ErrorCounts, other: ErrorCounts) -> bool:
         gaps, other_gaps = (counts.rate(DELETE, LENGTHEN, INSERT) for counts in (one, other))
-        is_counted = bool(other.places.any()) and gaps > _LOWEST_OVERLAP_RATE / 2
-        return is_counted and gaps > _OTHER_PLATFORM * other_gaps and one.rate() > 2 * other.rate()
+        other_gaps += PRIOR_ERRORS / max(other.places[SUBSTITUTE].sum(), 1)
+        is_other_platform = gaps > max(_OTHER_PLATFORM * other_gaps, _LOWEST_OVERLAP_RATE / 2)
+        return is_other_platform and one.rate() > 2 * other.rate()
 
     own = errors[source]
     return [

@@ -4,6 +4,7 @@ import math
 import random
 
 import edlib
+import numba
 import pytest
 
 from fiona_py.correct.call.alleles import allele_distance
@@ -34,12 +35,15 @@ def test_list_candidates_gives_each_overlap_its_strand_and_place():
 
 
 def test_weigh_overlaps_drops_another_copy_but_not_a_badly_read_neighbour():
-    voted = vote("""
+    voted = vote(
+        """
         GATTACAGGCTTAACGTCAGTCCATG
         ..........................  x6
         .C...G....A....T...C...G..
         .g...t..a.................
-    """)
+    """,
+        copy_excess=math.inf,
+    )
     *neighbours, copy, badly_read = voted.weights
     assert neighbours == [1] * 6 and copy == 0 and badly_read > 0.9
 
@@ -203,12 +207,13 @@ def test_other_lengths_vote_for_the_nearer_allele():
 
 def test_allele_distance_against_edlib():
     rng, site = random.Random(0), new_record(Site)
+    distance = numba.njit(lambda site: allele_distance(site, 1, 2))
     for _ in range(300):
         texts = [rng.choices(range(rng.choice([2, 4])), k=rng.randint(1, 48)) for _ in range(2)]
         for allele, codes in enumerate(texts, 1):
             site.low[allele] = sum((code & 1) << i for i, code in enumerate([*codes, 1]))
             site.high[allele] = sum((code >> 1) << i for i, code in enumerate(codes))
-        assert allele_distance(site, 1, 2) == edlib.align(*map(bytes, texts))["editDistance"]
+        assert distance(site) == edlib.align(*map(bytes, texts))["editDistance"]
 
 
 @pytest.mark.parametrize(("tail", "is_changed"), [("TGACTGCATCGA", False), ("tgactgcatcga", True)])

@@ -82,7 +82,7 @@ def test_the_kernels_agree_with_a_plain_count():
 def test_clearing_spares_votes_and_changes_nothing(tmp_path, monkeypatch):
     def corrected():
         result = correct_file(tmp_path / "in.fa", tmp_path / "out.fa", workers=1)
-        return (tmp_path / "out.fa").read_text(), result.rounds[0].targets
+        return (tmp_path / "out.fa").read_text(), result.rounds[0].suspects
 
     reads = sample_reads(random_bases(10_000), 30, substitutions=0.003)[0]
     (tmp_path / "in.fa").write_text(fasta_text([(f"r{i}", read) for i, read in enumerate(reads)]))

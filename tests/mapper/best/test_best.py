@@ -43,7 +43,7 @@ def records(mapper, reads, paired):
 
 
 def awkward_case(rng, gaps):
-    """Repeats of all kinds, and mates that fit the library, miss it narrowly or are strangers."""
+    """Repeats of all kinds, and mates that fit the library, miss it narrowly or are unrelated."""
     contigs = repetitive_contigs(rng, pieces=120, unknown="N")
     contigs += [mutate(rng, contigs[0][:2500], edits, gaps) for edits in (0, 20, 80)]
     reads = []

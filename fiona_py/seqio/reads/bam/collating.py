@@ -53,7 +53,7 @@ Rows = Any  # an array of _ROW, whose fields a kernel reads as attributes
 
 
 def mates_lie_apart(pieces: Iterator[bytes]) -> tuple[bool, Iterator[bytes]]:
-    """Judged by the first megabyte of records. Also returns all the pieces again."""
+    """By the first megabyte of records. Also returns all the pieces again."""
     sample, rest = bytearray(), pieces
     try:
         while len(sample) < _SAMPLE_BYTES and (piece := next(pieces, None)) is not None:
