@@ -17,7 +17,7 @@ from fiona_py.correct.profile.tuning import tuning
 
 DEPTH, TREES = 5, 160
 _NO_BETTER = 0.1  # what a change from one wrong allele to another costs, of a wrong change
-_RARE_ALLELE = 5  # times the cost, for a true base of few molecules: no caller finds it again
+_RARE_ALLELE = 3  # times the cost, for a true base of few molecules: no caller finds it again
 # The odds on a change may only rise with these features, and only fall with those.
 _RISING = (
     "likelihood against_one_allele against_two_alleles against_difference against_chimera"
@@ -52,11 +52,9 @@ class Sites(NamedTuple):
 
     @property
     def bar(self) -> Floats:
-        """As `margin_of` sets it."""
-        is_gap, is_long = self.column("growth") != 0, self.column("is_long") > 0
-        cases = [~is_gap, is_long, self.column("own_molecules") > 0.5]
-        names = "change_odds", "long_gap_odds", "shared_gap_odds"
-        return np.select(cases, [tuning()[name] for name in names], tuning()["change_odds"])
+        """As `margin_of` sets it, but for what other reads of the allele add."""
+        is_long_gap = (self.column("growth") != 0) & (self.column("is_long") > 0)
+        return np.where(is_long_gap, tuning()["long_gap_odds"], tuning()["change_odds"])
 
     def costs(self, log_odds: Floats) -> Floats:
         return self.cost * ((log_odds > self.bar) != self.is_better)

@@ -58,6 +58,7 @@ class Parameters(Record):
     first_overlaps: int
     window_columns: int  # of a long read
     has_fast_path: bool  # a first look with very few overlaps settles most reads
+    may_outvote: bool  # a minority may be right, as in the homopolymers of noisy reads
     is_calibration: bool
     is_later_round: bool  # its overlaps have been corrected
 
@@ -99,6 +100,7 @@ class Parameters(Record):
     unphased: float
     mate_overlap: int
     change_odds: float
-    shared_gap_odds: float
+    shared_odds: float
+    other_strand_cost: float
     long_gap_odds: float
     close_call: float

@@ -1,5 +1,7 @@
 """Whether a call becomes a change: the bar on its odds, and what the user has ruled out."""
 
+import math
+
 from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
@@ -16,21 +18,33 @@ def _moves_protected_bases(window: Window, parameters: Parameters, site: Site) -
     )
 
 
+@inline_helper
+def _bar(locus: Locus, parameters: Parameters, call: Call) -> float:
+    """What a wrong change costs, in errors left: more, the more a caller would make of the base."""
+    is_gap = growth_of(call) != 0
+    if is_gap and locus.window.is_piece:
+        return parameters.long_gap_odds
+    own, alt = call.own_side[1], call.alt_side[1]
+    bar = parameters.change_odds
+    bar += math.log1p(parameters.other_strand_cost * own * (own / (own + alt + 1)) ** 2)
+    is_shared = call.unlinked_own_molecules > 0.5 and not (is_gap or locus.pileup.in_repeat)
+    return bar + parameters.shared_odds * is_shared
+
+
 @helper
 def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     """By how much a call's odds clear the bar for a change."""
-    odds, bar = call.log_odds, parameters.change_odds
+    odds = call.log_odds
     if call.alt == OWN:
         return odds
     if parameters.keeps_minor_variants:
         odds = min(odds, call.against_two_alleles)
     elif parameters.keeps_commonest_only and not locus.pileup.in_repeat and call.own_variant > 0.01:
         odds = max(odds, min(call.against_one_allele, call.against_difference))
-    if growth_of(call) and locus.window.is_piece:
-        bar = parameters.long_gap_odds
-    elif growth_of(call) and call.own_molecules > 0.5:
-        bar = parameters.shared_gap_odds
-    return odds - bar
+    own, alt = call.own_side[0] + call.own_side[1], call.alt_side[0] + call.alt_side[1]
+    if own > alt and not parameters.may_outvote:  # step by step, all reads would drift
+        odds = min(odds, 0.0)
+    return odds - _bar(locus, parameters, call)
 
 
 @inline_helper

@@ -30,9 +30,7 @@ def call_sites(
         call = calls[i]
         call.is_plain = parameters.is_calibration or _is_plain(locus, call)
         if call.is_plain:
-            # Rates that were counted against the majority would confirm themselves.
-            is_outvoted = call.own_support > call.support and parameters.is_calibration
-            call.log_odds = min(call.likelihood, 0.0) if is_outvoted else call.likelihood
+            call.log_odds = call.likelihood
             continue
         other_errors = errors - call.edit_count * (call.own_variant < 0.5 < call.support)
         other_variants = variants - call.own_variant

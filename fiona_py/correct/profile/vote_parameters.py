@@ -51,6 +51,9 @@ def parameters_of(
     parameters.window_columns = (
         MAX_COLUMNS // 2 if rate > _NOISY and not rounds else MAX_COLUMNS - 32
     )
+    if rate > _NOISY or is_calibration:  # noisy reads share errors so often that it says little
+        parameters.shared_odds = parameters.other_strand_cost = 0.0
+    parameters.may_outvote = rate > _NOISY and not is_calibration
     if rate <= _NOISY or not rounds:
         parameters.longest_bridge = 0
     rate = settings.options.error_rate or rate * (1.5 if is_counted else 1)
@@ -71,7 +74,7 @@ def parameters_of(
     )
     parameters.is_later_round, parameters.is_calibration = rounds > 0, is_calibration
     if is_calibration:  # errors are counted, and nothing is overwritten
-        parameters.change_odds = parameters.shared_gap_odds = parameters.long_gap_odds
+        parameters.change_odds = parameters.long_gap_odds
     return parameters
 
 
