@@ -15,7 +15,7 @@ from fiona_py.correct.call.features import Features
 from fiona_py.correct.call.model import LEAF_UNITS, LIKELIHOOD_RANGE
 from fiona_py.correct.profile.tuning import tuning
 
-DEPTH, TREES = 5, 160
+DEPTH, TREES = 5, 240
 _NO_BETTER = 0.1  # what a change from one wrong allele to another costs, of a wrong change
 _RARE_ALLELE = 3  # times the cost, for a true base of few molecules: no caller finds it again
 # The odds on a change may only rise with these features, and only fall with those.
@@ -75,6 +75,10 @@ def _sites(number: int, training_set: TrainingSet, labelled: Labelled) -> Sites:
     molecules, is_gap = sites.column("unlinked_own_molecules"), sites.column("gaps") > 0
     is_rare = (gain < 0) & (sites.column("own_share") < 0.35) & (sites.column("in_repeat") == 0)
     is_rare &= np.where(is_gap, (molecules > 6) & (sites.column("is_long") == 0), molecules > 0.5)
+    # In a deep place, a later round's seeds may find the supporters that this one did not.
+    is_rare |= (
+        (gain < 0) & (sites.column("sampled_share") < 0.2) & (sites.column("is_later_round") == 0)
+    )
     sites = sites._replace(cost=cost * np.where(is_rare, _RARE_ALLELE, 1))
     if training_set.is_doubtful:  # such a site may be the molecule's own, whatever the truth says
         is_shared = (sites.column("own_molecules") > 1.5) & (sites.column("own_share") > 0.2)
@@ -94,8 +98,8 @@ def fit(sites: Sites, names: Sequence[str], trees: int = TREES) -> lightgbm.Boos
         "objective": "binary",
         "max_depth": DEPTH,
         "num_leaves": 2**DEPTH,
-        "learning_rate": 16 / trees,
-        "lambda_l2": 30,
+        "learning_rate": 30 / trees,
+        "lambda_l2": 15,
         "min_sum_hessian_in_leaf": 3,
         "max_delta_step": 3,
         "feature_fraction": 0.6,

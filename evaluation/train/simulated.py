@@ -30,6 +30,7 @@ RECIPES = {
     "ion-7x": Recipe("vcholerae", 100 * KB, 400 * KB, IonTorrent(100, 0.007), 7),
     "ion-9x": Recipe("saureus", 2 * MB, 300 * KB, IonTorrent(200, 0.015), 9),
     "ion-30x": Recipe("hpylori", 700 * KB, 120 * KB, IonTorrent(200, 0.03), 30),
+    "ion-repeats-30x": Recipe("saureus", 1900 * KB, 350 * KB, IonTorrent(200, 0.03), 30),
     "ion-at-rich-14x": Recipe("pfalciparum", 5 * MB, 250 * KB, IonTorrent(150, 0.03), 14),
     "diploid-ion-16x": Recipe("human", 42 * MB, 300 * KB, IonTorrent(200, 0.015), 16, *_DIPLOID),
     "454-9x": Recipe("saureus", 2400 * KB, 350 * KB, Roche454(), 9),
@@ -90,6 +91,20 @@ def _flows(coverages: tuple[int, int], slip: float, differing: float = 0.15) -> 
         for truth in truths
     ]
     return Reads(bases, None, truths)
+
+
+def _even_errors(coverage: int, rate: float, copies: int = 0) -> Reads:
+    """Errors that nothing foretells, and no qualities. A repeat's copies differ a little."""
+    rng, length = random.Random(coverage), 1500 * KB // coverage
+    genome, repeat = region("saureus", 1500 * KB, length), region("saureus", 1400 * KB, 800)
+    for at in rng.sample(range(length), copies):
+        genome = genome[:at] + _mutated(rng, repeat, rng.choice([0, 0, 0.004, 0.015])) + genome[at:]
+    truths = list(_shotgun(rng, genome, coverage, 130))
+    reads = [_mutated(rng, truth[10:-10], rate) for truth in truths]
+    for number in rng.sample(range(len(reads)), round(len(reads) * 30 * rate)):
+        at, read = rng.randrange(110), reads[number]
+        reads[number] = read[:at] + rng.choice(["", 2 * read[at]]) + read[at + 1 :]
+    return Reads(reads, None, truths)
 
 
 def _long_runs(coverage: int) -> Reads:
@@ -201,6 +216,9 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
         "one strain in flows": partial(_flows, (40, 0), 0.011),
         "long homopolymers, 40x": partial(_long_runs, 40),
         "long homopolymers, 18x": partial(_long_runs, 18),
+        "even errors, 35x with repeats": partial(_even_errors, 35, 0.01, 12),
+        "even errors, 400x": partial(_even_errors, 400, 0.02),
+        "even errors, 2500x": partial(_even_errors, 2500, 0.008),
         "ion-torrent preset": partial(_of_preset, folder, "ion-torrent", 11, "ecoli", 300 * KB),
         "nanopore-r10 preset": partial(_of_preset, folder, "nanopore-r10", 25, "human", 100 * KB),
         "noisy diploid": lambda: noisy_long_reads(_diploid(47 * MB, 80 * KB), 24, 0.05),
