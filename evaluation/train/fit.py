@@ -12,12 +12,13 @@ from evaluation.train.labels import Labelled
 from evaluation.train.sets import TrainingSet
 from fiona_py.arrays import Floats
 from fiona_py.correct.call.features import Features
+from fiona_py.correct.call.limits import BEYOND_CHANCE
 from fiona_py.correct.call.model import LEAF_UNITS, LIKELIHOOD_RANGE
 from fiona_py.correct.profile.tuning import tuning
 
 DEPTH, TREES = 5, 240
 _NO_BETTER = 0.1  # what a change from one wrong allele to another costs, of a wrong change
-_RARE_ALLELE = 3  # times the cost, for a true base of few molecules: no caller finds it again
+_RARE_ALLELE = 5  # times the cost, for a true base of few molecules: no caller finds it again
 # The odds on a change may only rise with these features, and only fall with those.
 _RISING = (
     "likelihood against_one_allele against_two_alleles against_difference against_chimera"
@@ -73,8 +74,18 @@ def _sites(number: int, training_set: TrainingSet, labelled: Labelled) -> Sites:
     )
     cost = errors * labelled.stands_for * np.where(sites.is_better, 1, np.exp(sites.bar))
     molecules, is_gap = sites.column("unlinked_own_molecules"), sites.column("gaps") > 0
+    is_beyond_chance = sites.column("own_share") > BEYOND_CHANCE / 2 * np.exp(
+        sites.column("misread")
+    )
+    is_beyond_chance |= sites.column("unlinked_own_share") > BEYOND_CHANCE * np.exp(
+        sites.column("misread")
+    )
     is_rare = (gain < 0) & (sites.column("own_share") < 0.35) & (sites.column("in_repeat") == 0)
-    is_rare &= np.where(is_gap, (molecules > 6) & (sites.column("is_long") == 0), molecules > 0.5)
+    is_rare &= np.where(
+        is_gap,
+        (molecules > 6) & (sites.column("is_long") == 0),
+        (molecules > 0.5) & is_beyond_chance,
+    )
     # In a deep place, a later round's seeds may find the supporters that this one did not.
     is_rare |= (
         (gain < 0) & (sites.column("sampled_share") < 0.2) & (sites.column("is_later_round") == 0)

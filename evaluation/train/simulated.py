@@ -93,13 +93,15 @@ def _flows(coverages: tuple[int, int], slip: float, differing: float = 0.15) -> 
     return Reads(bases, None, truths)
 
 
-def _even_errors(coverage: int, rate: float, copies: int = 0) -> Reads:
+def _even_errors(coverage: int, rate: float, copies: int = 0, minor: float = 0) -> Reads:
     """Errors that nothing foretells, and no qualities. A repeat's copies differ a little."""
     rng, length = random.Random(coverage), 1500 * KB // coverage
     genome, repeat = region("saureus", 1500 * KB, length), region("saureus", 1400 * KB, 800)
     for at in rng.sample(range(length), copies):
         genome = genome[:at] + _mutated(rng, repeat, rng.choice([0, 0, 0.004, 0.015])) + genome[at:]
     truths = list(_shotgun(rng, genome, coverage, 130))
+    truths += _shotgun(rng, _mutated(rng, genome, 0.012), minor * coverage, 130)
+    rng.shuffle(truths)
     reads = [_mutated(rng, truth[10:-10], rate) for truth in truths]
     for number in rng.sample(range(len(reads)), round(len(reads) * 30 * rate)):
         at, read = rng.randrange(110), reads[number]
@@ -217,6 +219,8 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
         "long homopolymers, 40x": partial(_long_runs, 40),
         "long homopolymers, 18x": partial(_long_runs, 18),
         "even errors, 35x with repeats": partial(_even_errors, 35, 0.01, 12),
+        "even errors, 150x and a strain": partial(_even_errors, 150, 0.01, 0, 0.15),
+        "even errors, 300x and a strain": partial(_even_errors, 300, 0.005, 0, 0.1),
         "even errors, 400x": partial(_even_errors, 400, 0.02),
         "even errors, 2500x": partial(_even_errors, 2500, 0.008),
         "ion-torrent preset": partial(_of_preset, folder, "ion-torrent", 11, "ecoli", 300 * KB),

@@ -201,6 +201,7 @@ def weigh_site(
     call.likelihood, call.own_variant, call.own_molecules = IMPOSSIBLE, 0.0, call.own_support
     if call.alt == OWN:
         return
+    call.alt_scale = site.rest_scale / site.own_scale
     edits = _rate_edits(locus.window, parameters, call)
     differs = odds_of_difference(locus, parameters, call.edits[: call.edit_count])
     call.against_difference = -math.log(differs) if differs else -IMPOSSIBLE

@@ -8,6 +8,8 @@ from fiona_py.correct.pileup.sites import OWN, Locus, Site
 from fiona_py.correct.pileup.window import Window
 from fiona_py.jit import helper, inline_helper
 
+BEYOND_CHANCE = 5  # times the reads that would share a misreading
+
 
 @inline_helper
 def _moves_protected_bases(window: Window, parameters: Parameters, site: Site) -> bool:
@@ -24,10 +26,12 @@ def _bar(locus: Locus, parameters: Parameters, call: Call) -> float:
     is_gap = growth_of(call) != 0
     if is_gap and locus.window.is_piece:
         return parameters.long_gap_odds
-    own, alt = call.own_side[1], call.alt_side[1]
+    own, alt = call.own_side[1], call.alt_side[1] * call.alt_scale
     bar = parameters.change_odds
     bar += math.log1p(parameters.other_strand_cost * own * (own / (own + alt + 1)) ** 2)
-    is_shared = call.unlinked_own_molecules > 0.5 and not (is_gap or locus.pileup.in_repeat)
+    by_chance = call.support * call.alt_scale * math.exp(call.misread)
+    is_shared = call.unlinked_own_molecules > max(0.5, BEYOND_CHANCE * by_chance)
+    is_shared &= not (is_gap or locus.pileup.in_repeat)
     return bar + parameters.shared_odds * is_shared
 
 
@@ -42,7 +46,9 @@ def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     elif parameters.keeps_commonest_only and not locus.pileup.in_repeat and call.own_variant > 0.01:
         odds = max(odds, min(call.against_one_allele, call.against_difference))
     own, alt = call.own_side[0] + call.own_side[1], call.alt_side[0] + call.alt_side[1]
-    if own > alt and not parameters.may_outvote:  # step by step, all reads would drift
+    if (
+        own > alt * call.alt_scale and not parameters.may_outvote
+    ):  # step by step, all reads would drift
         odds = min(odds, 0.0)
     return odds - _bar(locus, parameters, call)
 

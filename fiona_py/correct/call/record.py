@@ -37,6 +37,7 @@ class Call(Record):
     context: float  # how much likelier than usual its neighbours make a substitution
     supporters_quality: float  # how much likelier than usual an error is in a supporter
     own_molecules: float  # that support the own allele, beside the target read's own
+    alt_scale: float  # reads that a vote for the alt stands for, relative to one for the own allele
     mate: int  # 1 if the target read's mate has the alt, -1 if the own allele
     is_alt_one_molecule: bool
 

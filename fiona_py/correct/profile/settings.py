@@ -36,6 +36,7 @@ class Settings:
     def __init__(self, options: CorrectionOptions, lengths: Lengths, seeds: Int64s, k: int) -> None:
         """`seeds` is the spectrum of a sample of the seeds of k bases."""
         self.options, self._lengths = options, lengths
+        self.bases = lengths.seeds(1)
         self.spectrum = read_spectrum(seeds, k)
         estimated_length = max(1, round(self.spectrum.genome_share * lengths.seeds(k)))
         self.genome_length = options.genome_length or estimated_length

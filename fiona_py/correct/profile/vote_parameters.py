@@ -61,7 +61,9 @@ def parameters_of(
     rate = max(rate * settings.options.overlap_error_scale, _LOWEST_OVERLAP_RATE)
     parameters.overlap_error_rate = rate = min(rate, parameters.highest_rate)
     parameters.copy_odds_per_error = math.log1p(parameters.copy_divergence / rate)
-    parameters.log_places = math.log(2 * settings.genome_length)
+    parameters.log_places = math.log(
+        2 * (settings.genome_length + library.thin_length * settings.bases)
+    )
     parameters.seed_coverage = settings.seed_coverage
 
     usual = parameters.usual_overlaps * (2 if rounds else 1)
