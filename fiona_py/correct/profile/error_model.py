@@ -94,6 +94,8 @@ def fill_profile(
     by_phred, by_bin = _quality_factors(counts, rates, scale.bins(PHREDS.astype(np.uint8)))
     odds = rates / _CHOICES[:, None]
     misread = np.minimum(odds / _sequence_odds(counts), parameters.highest_rate)
+    # A rare homopolymer is often a substitution's work, though that is no likelier there.
+    misread[SUBSTITUTE] = misread[SUBSTITUTE, 0]
     back = misread.copy()
     back[DELETE, 2:], back[DELETE, :2] = misread[LENGTHEN, 1:-1], misread[INSERT, 1]
     back[LENGTHEN, :-1], back[INSERT] = misread[DELETE, 1:], misread[DELETE, 1]

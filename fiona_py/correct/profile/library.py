@@ -16,6 +16,7 @@ from fiona_py.arrays import Floats, Int64s
 from fiona_py.correct.call.calibration import COVERED, IN_REPEAT, PILED_UP, UNCOVERED, Calibration
 from fiona_py.correct.options import CycleRange
 from fiona_py.correct.parameters import END_CYCLES
+from fiona_py.correct.profile.tuning import tuning
 from fiona_py.correct.store.edits import (
     SUBSTITUTE,
     edit_base,
@@ -56,6 +57,7 @@ class Library:
     unseen_share: float = 0.0  # true differences of a read, per difference among its overlaps
     usual_divergence: float = 0.0  # of overlaps, from misreadings alone
     rare_alleles: float = 0.0  # per base, that few other reads share
+    scarce_alleles: float = 0.0  # those of them with too few reads to speak for themselves
     chimeric_ends: float = 1e-5  # the chance that a read leaves its overlaps at a given base
     uncovered: float = 0.0  # the share of bases that no overlap covers
     thin_length: float = 0.0  # of the sequence that has too few overlaps, per base read
@@ -266,7 +268,7 @@ def _unseen_copies(evidence: Sequence[_Evidence], uncovered: float) -> tuple[flo
     return min(share, _MOST_UNSEEN * uncovered), bar / 2
 
 
-def _rare_alleles(evidence: Sequence[_Evidence]) -> float:
+def _rare_alleles(evidence: Sequence[_Evidence], most_reads: float = np.inf) -> float:
     """Per well-read base outside repeats: those that more reads share than misreadings would."""
     chosen = [
         p.counted & p.is_best & (p.calibration.notes.marks & IN_REPEAT == 0) for p in evidence
@@ -277,7 +279,9 @@ def _rare_alleles(evidence: Sequence[_Evidence]) -> float:
     rare = 0
     for part, some in parts:
         notes = part.calibration.notes
-        at = np.flatnonzero(some & (notes.minority > 0) & (notes.majority > 0))
+        at = np.flatnonzero(
+            some & (notes.minority > 0) & (notes.minority <= most_reads) & (notes.majority > 0)
+        )
         found, expected = (
             notes.minority[at].astype(float),
             _UNEVEN * misread / 3 * notes.majority[at].astype(float),
@@ -329,6 +333,7 @@ def learn_library(calibrations: Sequence[Calibration], sources: int) -> Library:
         differences,
         *_unseen_copies(evidence, uncovered / max(free, 1)),
         rare_alleles=_rare_alleles(evidence),
+        scarce_alleles=_rare_alleles(evidence, tuning()["usual_overlaps"] / 2),
         chimeric_ends=_chimeric_ends(calibrations, best),
         uncovered=uncovered / max(free, 1),
         thin_length=(uncovered + thin / _THIN_COVERAGE) / max(free, 1),

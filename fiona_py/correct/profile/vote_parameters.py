@@ -88,7 +88,7 @@ def _fill_library(library: Library, source: int, parameters: Parameters) -> None
     parameters.usual_divergence = library.usual_divergence
     parameters.chimeric_end_odds = math.log(library.chimeric_ends)
     parameters.shortest_insert = library.shortest_insert
-    rare = math.exp(parameters.rare_variant_odds) + library.rare_alleles / 3
+    rare = math.exp(parameters.rare_variant_odds) + library.scarce_alleles / 3
     parameters.rare_variant_odds = math.log(rare)
 
 
