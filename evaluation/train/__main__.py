@@ -51,6 +51,9 @@ def main() -> None:
     parser.add_argument("sets", type=Path)
     parser.add_argument("work", type=Path, help="keeps the simulated sets and the labels")
     parser.add_argument("--passes", type=int, default=1)
+    parser.add_argument(
+        "--folds", type=int, default=3, help="parts in which --report leaves sets out"
+    )
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--afresh", action="store_true", help="start from the likelihood alone")
     parser.add_argument("--only", default="", help="label anew only sets that match this pattern")
@@ -76,7 +79,7 @@ def main() -> None:
         current = model.model_of(trees, names)
     if arguments.report:
         sites = sites_of(sets, [load_labels(work, each) for each in sets])
-        print(*report(arguments.sets, sets, sites), sep="\n\n")
+        print(*report(arguments.sets, sets, sites, arguments.folds), sep="\n\n")
 
 
 if __name__ == "__main__":

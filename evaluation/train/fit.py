@@ -21,13 +21,13 @@ _NO_BETTER = 0.1  # what a change from one wrong allele to another costs, of a w
 _RARE_ALLELE = 5  # times the cost, for a true base of few molecules: no caller finds it again
 # The odds on a change may only rise with these features, and only fall with those.
 _RISING = (
-    "likelihood against_one_allele against_two_alleles against_difference against_chimera"
-    " unlinked_likelihood own_quality context supporters_quality alt_votes"
+    "likelihood against_one_allele against_chimera"
+    " own_quality context supporters_quality alt_votes"
     " alt_votes_weaker_strand exact_alt_share certainty mate"
 )
 _FALLING = (
     "own_molecules unlinked_own_molecules own_share unlinked_own_share own_share_same_strand"
-    " own_share_other_strand leaning_own_share is_alt_one_molecule misread_back own_kind_for_own"
+    " own_share_other_strand is_alt_one_molecule misread_back own_kind_for_own"
     " rare_alleles"
 )
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import lightgbm
 import numpy as np
 
 from evaluation.markdown import table
@@ -15,6 +16,7 @@ from fiona_py.correct.call.features import Features
 from fiona_py.correct.call.model import model_of
 
 NAMES = Features._fields
+_MOST_SHUFFLED = 25_000  # sites
 
 
 def _loss(sites: Sites, log_odds: Floats) -> float:
@@ -23,30 +25,38 @@ def _loss(sites: Sites, log_odds: Floats) -> float:
     return float(np.sum(sites.cost * sites.weight * np.logaddexp(0, -margin)))
 
 
-def report(real: Path, sets: Sequence[TrainingSet], sites: Sites) -> Iterator[str]:
-    """Simulated sets are never left out, so a feature that only they need is rated on them."""
+def _shuffled_losses(booster: lightgbm.Booster, sites: Sites) -> list[float]:
+    """With each feature shuffled in turn, and then with none."""
+    rng, losses = np.random.default_rng(0), []
+    sites = sites.where(rng.random(len(sites.cost)) < _MOST_SHUFFLED / len(sites.cost))
+    for column in range(len(NAMES)):
+        features = sites.features.copy()
+        features[:, column] = rng.permutation(features[:, column])
+        residual = booster.predict(features, raw_score=True, num_threads=1)
+        losses.append(_loss(sites, sites.likelihood + np.asarray(residual)))
+    return [*losses, _loss(sites, predict(booster, sites, NAMES))]
+
+
+def report(real: Path, sets: Sequence[TrainingSet], sites: Sites, folds: int) -> Iterator[str]:
+    """The real sets are left out in so many parts. Simulated ones are in every fit."""
     groups = np.array([each.group for each in sets])[sites.set_number]
-    rng, rows = np.random.default_rng(0), []
-    losses = {kind: np.zeros(len(NAMES) + 1) for kind in ("real", "simulated")}
-    for group in sorted(set(groups.tolist())):
-        is_real, own = group != "simulated", sites.where(groups == group)
-        booster = fit(sites.where(groups != group) if is_real else sites, NAMES)
-        log_odds, own_losses = predict(booster, own, NAMES), []
-        for column in range(len(NAMES)):
-            features = own.features.copy()
-            features[:, column] = rng.permutation(features[:, column])
-            residual = booster.predict(features, raw_score=True, num_threads=1)
-            own_losses.append(_loss(own, own.likelihood + np.asarray(residual)))
-        losses["real" if is_real else "simulated"] += [*own_losses, _loss(own, log_odds)]
-        for folder in sorted(real.glob(f"{group}*")):
-            reads = load_reads(folder)
-            before, left, added = errors_after(reads, model_of(exported(booster), NAMES)).tolist()
-            costs = own.costs(log_odds).sum() / own.costs(own.likelihood).sum()
-            rows.append(
-                (folder.name, sum(map(len, reads.bases)), before, left, added, f"{costs:.2f}")
-            )
-    yield table(("set", "bases", "errors", "left", "added", "cost, of the likelihood's"), rows)
-    worth = np.array([loss[:-1] / loss[-1] - 1 for loss in losses.values()]).T
+    names, rows = sorted({each.group for each in sets if each.is_real}), []
+    losses = np.zeros((2, len(NAMES) + 1))
+    for fold in range(folds):
+        is_left_out = np.isin(groups, names[fold::folds])
+        booster = fit(sites.where(~is_left_out), NAMES)
+        for kind, chosen in enumerate((is_left_out, groups == "simulated")):
+            losses[kind] += _shuffled_losses(booster, sites.where(chosen))
+        for group in names[fold::folds]:
+            own = sites.where(groups == group)
+            cost = own.costs(predict(booster, own, NAMES)).sum() / own.costs(own.likelihood).sum()
+            for folder in sorted(real.glob(f"{group}*")):
+                reads = load_reads(folder)
+                errors = errors_after(reads, model_of(exported(booster), NAMES)).tolist()
+                rows.append((folder.name, sum(map(len, reads.bases)), *errors, f"{cost:.2f}"))
+    header = "set", "bases", "errors", "left", "added", "cost, of the likelihood's"
+    yield table(header, sorted(rows))
+    worth = np.array([loss[:-1] / loss[-1] - 1 for loss in losses]).T
     yield table(
         ("feature", "more loss when shuffled: real sets left out", "simulated"),
         [(NAMES[i], *(f"{w:.1%}" for w in worth[i])) for i in np.argsort(-worth[:, 0]).tolist()],

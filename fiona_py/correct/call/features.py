@@ -14,10 +14,7 @@ class Features(NamedTuple):
 
     likelihood: float
     against_one_allele: float
-    against_two_alleles: float
-    against_difference: float
     against_chimera: float
-    unlinked_likelihood: float
     own_misread: float
     own_quality: float  # how much likelier an error is in the target read than in a typical one
     misread: float
@@ -34,7 +31,6 @@ class Features(NamedTuple):
     alt_votes_weaker_strand: float
     exact_alt_share: float  # of all votes
     dissent_share: float
-    leaning_own_share: float  # of all votes: third alleles that are nearer to the own one
     certainty: float
     mate: float
     is_alt_one_molecule: float
@@ -76,10 +72,7 @@ def describe_site(
     return Features(
         likelihood=call.likelihood,
         against_one_allele=call.against_one_allele,
-        against_two_alleles=call.against_two_alleles,
-        against_difference=call.against_difference,
         against_chimera=-site.chimeric_odds,
-        unlinked_likelihood=call.unlinked_likelihood,
         own_misread=call.own_misread,
         own_quality=call.own_misread - call.misread,
         misread=call.misread,
@@ -96,7 +89,6 @@ def describe_site(
         alt_votes_weaker_strand=min(alt_side[0], alt_side[1]),
         exact_alt_share=call.support / votes,
         dissent_share=call.dissent / votes,
-        leaning_own_share=(own_side[0] + own_side[1] - call.own_support) / votes,
         certainty=call.certainty,
         mate=float(call.mate),
         is_alt_one_molecule=1.0 * call.is_alt_one_molecule,

@@ -55,7 +55,7 @@ def weigh_sites(
         call = calls[i]
         count_votes(locus, sites[i], weight, counts)
         weigh_site(locus, parameters, sites[i], counts, repair, call)
-        call.unlinked_likelihood, call.unlinked_own_molecules = call.likelihood, call.own_molecules
+        call.unlinked_own_molecules = call.own_molecules
         call.unlinked_own_share = call.own_support / (call.own_support + call.support + 1)
         for allele in range(MAX_ALLELES + 1):
             linkage.factor[i, allele] = 1.0

@@ -42,7 +42,6 @@ class Call(Record):
     is_alt_one_molecule: bool
 
     # From `linkage.py`: before overlaps of other haplotypes were set aside.
-    unlinked_likelihood: float
     unlinked_own_share: float
     unlinked_own_molecules: float
 

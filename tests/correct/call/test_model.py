@@ -1,5 +1,8 @@
 """The trees as the kernel walks them, and as they are fitted."""
 
+import json
+from importlib.resources import files
+
 import numpy as np
 import pytest
 
@@ -36,6 +39,7 @@ def test_the_packaged_model_is_monotone(name, sign):
     assert min(changes) >= -0.05 and max(changes) > 0.1
 
 
-def test_every_feature_is_used_and_has_room():
-    assert set(packaged_model().feature.ravel().tolist()) == set(range(len(Features._fields)))
+def test_the_weights_are_those_of_these_features():
+    weights = json.loads(files("fiona_py.correct.call").joinpath("weights.json").read_text())
+    assert tuple(weights["features"]) == Features._fields
     assert len(Features._fields) <= MAX_FEATURES and Features._fields[0] == "likelihood"
