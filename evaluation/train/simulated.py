@@ -223,7 +223,6 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
         "even errors, 300x and a strain": partial(_even_errors, 300, 0.005, 0, 0.1),
         "even errors, 400x": partial(_even_errors, 400, 0.02),
         "even errors, 2500x": partial(_even_errors, 2500, 0.008),
-        "even errors, 3500x": partial(_even_errors, 3500, 0.012),
         "ion-torrent preset": partial(_of_preset, folder, "ion-torrent", 11, "ecoli", 300 * KB),
         "nanopore-r10 preset": partial(_of_preset, folder, "nanopore-r10", 25, "human", 100 * KB),
         "noisy diploid": lambda: noisy_long_reads(_diploid(47 * MB, 80 * KB), 24, 0.05),

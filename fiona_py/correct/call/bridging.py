@@ -49,6 +49,7 @@ from fiona_py.seqio.packed import (
 )
 
 _MOST_SPANNING = 64
+_NEARBY_SEEDS = 6  # on either side
 _QUALITY = 10  # of a base that one other read lends
 
 
@@ -109,6 +110,26 @@ def _find_spanning(
                 spanning.growth[at], at = spanning.growth[at - 1], at - 1
             spanning.read[at], spanning.begin[at], spanning.growth[at] = read, begin, growth
             spanning.count += 1
+    return False
+
+
+@helper
+def _is_shared(
+    window: Window,
+    store: PackedReads,
+    reads: Anchored,
+    anchoring: Anchoring,
+    segments: tuple[int, int],
+    spanning: Spanning,
+) -> bool:
+    """The few reads with the same indel may have an error in the two seeds nearest to it."""
+    first = max(segments[0] - _NEARBY_SEEDS, reads.first_segment[window.read_in_group] - 1)
+    last = min(segments[1] + _NEARBY_SEEDS, first_branch(reads, window.read_in_group))
+    # Inwards, so that `spanning` is left as the nearest two seeds give it.
+    for left in range(first + 1, segments[0] + 1):
+        for right in range(last - 1, segments[1] - 1, -1):
+            if _find_spanning(window, store, reads, anchoring, (left, right), spanning):
+                return True
     return False
 
 
@@ -200,7 +221,12 @@ def bridge_long_indels(
             # Over a long way, small errors add up to as much, or a seed is a tandem repeat's.
             rest = start - begin + min(growth, 0)
             is_abrupt = rest < min(parameters.longest_bridge // 4, abs(growth) * CENTRE // 2)
-            if agrees and is_inside and is_abrupt:
+            if (
+                agrees
+                and is_inside
+                and is_abrupt
+                and not _is_shared(window, store, reads, anchoring, (left, segment), spanning)
+            ):
                 _bridge(
                     text, window, store, spanning, (begin, start + k), editing, edits, is_edited
                 )

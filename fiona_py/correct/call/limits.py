@@ -9,6 +9,7 @@ from fiona_py.correct.pileup.window import Window
 from fiona_py.jit import helper, inline_helper
 
 BEYOND_CHANCE = 5  # times the reads that would share a misreading
+_UNANIMOUS_STRAND = 3  # reads
 
 
 @inline_helper
@@ -35,6 +36,13 @@ def _bar(locus: Locus, parameters: Parameters, call: Call) -> float:
     return bar + parameters.shared_odds * is_shared
 
 
+@inline_helper
+def _strands_contradict(locus: Locus, call: Call) -> bool:
+    """Each strand of short reads can have a length wrong throughout, and nothing says which."""
+    is_gap = growth_of(call) != 0 and not locus.window.is_piece
+    return is_gap and call.own_side[0] >= _UNANIMOUS_STRAND and call.alt_side[0] == 0
+
+
 @helper
 def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     """By how much a call's odds clear the bar for a change."""
@@ -49,6 +57,8 @@ def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     if (
         own > alt * call.alt_scale and not parameters.may_outvote
     ):  # step by step, all reads would drift
+        odds = min(odds, 0.0)
+    if _strands_contradict(locus, call):
         odds = min(odds, 0.0)
     return odds - _bar(locus, parameters, call)
 
