@@ -303,20 +303,20 @@ def _whole_16s(packages: Packages) -> Labelled:
 
 
 RECIPES: dict[str, Callable[[Packages], Labelled]] = {
-    "blind-ga-bee-viruses": _bee_viruses,
-    "blind-miseq-hiv": _hiv,
-    "blind-miseq-16s": _short_16s,
-    "blind-hiseqx-phage": _unnamed_phage,
-    "blind-hifi-16s": _whole_16s,
-    "blind-ont-early-lambda": partial(
+    "debian-ga-bee-viruses": _bee_viruses,
+    "debian-miseq-hiv": _hiv,
+    "debian-miseq-16s": _short_16s,
+    "debian-hiseqx-phage": _unnamed_phage,
+    "debian-hifi-16s": _whole_16s,
+    "debian-ont-early-lambda": partial(
         _phage_lambda, "racon", f"{RACON_DATA}/sample_reads.fastq.gz"
     ),
-    "blind-ont-r9-lambda": partial(
+    "debian-ont-r9-lambda": partial(
         _phage_lambda,
         "qcat-examples",
         "usr/share/doc/qcat/examples/qcat/test/data/nobarcode_1k.fastq.gz",
     ),
-    "blind-ont-r9-cdna": _spike_in_cdna,
+    "debian-ont-r9-cdna": _spike_in_cdna,
 }
 
 

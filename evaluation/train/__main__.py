@@ -2,9 +2,9 @@
 
     python -m evaluation.train SETS WORK [--passes N] [--report]
 
-SETS holds the real sets, as folders named real-*. A pass corrects every set with the weights as
-they are, labels the sites that the model was asked about, and fits it anew. Later rounds see what
-earlier ones left, so after a change to the features start with --afresh, and make three passes.
+SETS holds the real sets, as folders named real-* and debian-*. A pass corrects every set with the
+weights as they are, labels the sites that the model was asked about, and fits it anew. Later rounds
+see what earlier ones left, so make two passes after a change to the features, or three --afresh.
 """
 
 import argparse
@@ -13,16 +13,16 @@ import logging
 import re
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
-from evaluation.train.fit import exported, fit, sites_of
+from evaluation.train.fit import Weights, exported, fit, sites_of
 from evaluation.train.labels import Labelled, label_set
 from evaluation.train.report import report
 from evaluation.train.sets import TrainingSet, training_sets
 from fiona_py.correct.call import model
-from fiona_py.correct.call.features import Features
 
 WEIGHTS = Path(model.__file__).with_name("weights.json")
 
@@ -34,6 +34,11 @@ def labels_file(work: Path, training_set: TrainingSet) -> Path:
 def load_labels(work: Path, training_set: TrainingSet) -> Labelled:
     with np.load(labels_file(work, training_set)) as arrays:
         return Labelled(**arrays)
+
+
+def save_weights(weights: Weights) -> None:
+    text = json.dumps(weights, separators=(",", ":"))
+    WEIGHTS.write_text(text.replace("],", "],\n") + "\n")
 
 
 def _label(real: Path, work: Path, current: model.Model, number: int) -> str:
@@ -52,7 +57,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="keeps the simulated sets and the labels")
     parser.add_argument("--passes", type=int, default=1)
     parser.add_argument(
-        "--folds", type=int, default=3, help="parts in which --report leaves sets out"
+        "--folds", type=int, default=5, help="parts in which --report leaves sets out"
     )
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--afresh", action="store_true", help="start from the likelihood alone")
@@ -60,26 +65,27 @@ def main() -> None:
     parser.add_argument("--report", action="store_true", help="leave out each real set and feature")
     arguments = parser.parse_args()
     logging.getLogger("fiona_py").setLevel(logging.ERROR)
-    work, names = arguments.work, Features._fields
+    work = arguments.work
     work.mkdir(parents=True, exist_ok=True)
     sets = training_sets(arguments.sets, work)
-    current = model.model_of([], []) if arguments.afresh else model.packaged_model()
-    for _ in range(arguments.passes):
-        wanted = [
-            number
-            for number, each in enumerate(sets)
-            if re.search(arguments.only, each.name) or not labels_file(work, each).exists()
-        ]
-        with ProcessPoolExecutor(arguments.workers) as pool:
-            for line in pool.map(partial(_label, arguments.sets, work, current), wanted):
+    current = model.model_of({}) if arguments.afresh else model.packaged_model()
+    # JAX has threads, which a fork would not copy.
+    with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
+        for _ in range(arguments.passes):
+            wanted = [
+                number
+                for number, each in enumerate(sets)
+                if re.search(arguments.only, each.name) or not labels_file(work, each).exists()
+            ]
+            label = partial(_label, arguments.sets, work, current)
+            for line in pool.map(label, wanted, chunksize=3):
                 print(line, flush=True)
-        trees = exported(fit(sites_of(sets, [load_labels(work, each) for each in sets]), names))
-        rows = ",\n".join(json.dumps(tree, separators=(",", ":")) for tree in trees)
-        WEIGHTS.write_text(f'{{"features": {json.dumps(names)},\n"trees": [\n{rows}\n]}}\n')
-        current = model.model_of(trees, names)
-    if arguments.report:
-        sites = sites_of(sets, [load_labels(work, each) for each in sets])
-        print(*report(arguments.sets, sets, sites, arguments.folds), sep="\n\n")
+            weights = exported(fit(sites_of(sets, [load_labels(work, each) for each in sets])))
+            save_weights(weights)
+            current = model.model_of(weights)
+        if arguments.report:
+            sites = sites_of(sets, [load_labels(work, each) for each in sets])
+            print(*report(arguments.sets, sets, sites, arguments.folds, pool), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -1,35 +1,25 @@
-"""Fits the trees to labelled sites, and says what a model's decisions would cost."""
+"""Fits the network to labelled sites, and says what a model's decisions would cost."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import lightgbm
+import jax
 import numpy as np
+import optax
 from numpy.typing import NDArray
 
 from evaluation.train.labels import Labelled
 from evaluation.train.sets import TrainingSet
 from fiona_py.arrays import Floats
 from fiona_py.correct.call.features import Features
-from fiona_py.correct.call.limits import BEYOND_CHANCE
-from fiona_py.correct.call.model import LEAF_UNITS, LIKELIHOOD_RANGE
-from fiona_py.correct.profile.tuning import tuning
+from fiona_py.correct.call.model import FIRST_UNITS, LIKELIHOOD_RANGE, SECOND_UNITS
 
-DEPTH, TREES = 5, 240
+Weights = dict[str, Any]
+
 _NO_BETTER = 0.1  # what a change from one wrong allele to another costs, of a wrong change
-_RARE_ALLELE = 5  # times the cost, for a true base of few molecules: no caller finds it again
-# The odds on a change may only rise with these features, and only fall with those.
-_RISING = (
-    "likelihood against_one_allele against_chimera"
-    " own_quality context supporters_quality alt_votes"
-    " alt_votes_weaker_strand exact_alt_share certainty mate"
-)
-_FALLING = (
-    "own_molecules unlinked_own_molecules own_share unlinked_own_share own_share_same_strand"
-    " own_share_other_strand is_alt_one_molecule misread_back own_kind_for_own"
-    " rare_alleles"
-)
+_BATCH, _BATCHES = 1024, 400  # of an epoch
+_LEARNING_RATE = 4e-3
+_PENALTY = 2e-4  # on the squared weights: where no site speaks, the likelihood decides
 
 
 class Sites(NamedTuple):
@@ -37,6 +27,7 @@ class Sites(NamedTuple):
 
     features: NDArray[np.float32]
     is_better: NDArray[np.bool_]
+    bar: Floats
     cost: Floats  # of deciding it wrongly, in errors left
     weight: Floats  # that of its set
     set_number: NDArray[np.int64]
@@ -51,14 +42,13 @@ class Sites(NamedTuple):
     def likelihood(self) -> Floats:
         return np.clip(self.column("likelihood"), -LIKELIHOOD_RANGE, LIKELIHOOD_RANGE).astype(float)
 
-    @property
-    def bar(self) -> Floats:
-        """As `margin_of` sets it, but for what other reads of the allele add."""
-        is_long_gap = (self.column("growth") != 0) & (self.column("is_long") > 0)
-        return np.where(is_long_gap, tuning()["long_gap_odds"], tuning()["change_odds"])
-
     def costs(self, log_odds: Floats) -> Floats:
         return self.cost * ((log_odds > self.bar) != self.is_better)
+
+    def losses(self, log_odds: Floats) -> Floats:
+        """What the fit makes small. Costs tilt the odds by the bar, so the odds stay true."""
+        margin = (log_odds - self.bar) * np.where(self.is_better, 1, -1)
+        return self.cost * self.weight * np.logaddexp(0, -margin)
 
 
 def sites_of(sets: Sequence[TrainingSet], labelled: Sequence[Labelled]) -> Sites:
@@ -68,33 +58,18 @@ def sites_of(sets: Sequence[TrainingSet], labelled: Sequence[Labelled]) -> Sites
 
 def _sites(number: int, training_set: TrainingSet, labelled: Labelled) -> Sites:
     gain, ones = labelled.gain, np.ones(len(labelled.gain))
-    sites = Sites(labelled.features, gain > 0, ones, ones, np.full(len(gain), number))
+    sites = Sites(labelled.features, gain > 0, labelled.bar, ones, ones, np.full(len(gain), number))
     errors = np.where(
         gain == 0, _NO_BETTER * (1 + 2 * sites.column("is_long")), np.minimum(abs(gain), 3)
     )
     cost = errors * labelled.stands_for * np.where(sites.is_better, 1, np.exp(sites.bar))
-    molecules, is_gap = sites.column("unlinked_own_molecules"), sites.column("gaps") > 0
-    is_beyond_chance = sites.column("own_share") > BEYOND_CHANCE / 2 * np.exp(
-        sites.column("misread")
-    )
-    is_beyond_chance |= sites.column("unlinked_own_share") > BEYOND_CHANCE * np.exp(
-        sites.column("misread")
-    )
-    is_rare = (gain < 0) & (sites.column("own_share") < 0.35) & (sites.column("in_repeat") == 0)
-    is_rare &= np.where(
-        is_gap,
-        (molecules > 6) & (sites.column("is_long") == 0),
-        (molecules > 0.5) & is_beyond_chance,
-    )
-    # In a deep place, a later round's seeds may find the supporters that this one did not.
-    is_rare |= (
-        (gain < 0) & (sites.column("sampled_share") < 0.2) & (sites.column("is_later_round") == 0)
-    )
-    sites = sites._replace(cost=cost * np.where(is_rare, _RARE_ALLELE, 1))
-    if training_set.is_doubtful:  # such a site may be the molecule's own, whatever the truth says
+    sites = sites._replace(cost=cost)
+    if training_set.lacks_alleles:  # such a site may be the molecule's own, whatever the truth says
         is_shared = (sites.column("own_molecules") > 1.5) & (sites.column("own_share") > 0.2)
         is_own = is_shared | (sites.column("mate") < 0) | (sites.column("against_chimera") < -10)
         sites = sites.where(~(is_own & sites.is_better))
+    if training_set.holds_polymerase_errors:  # which other truths count as errors
+        sites = sites.where(sites.column("unlinked_own_molecules") > 1.5)
     # A set with few errors counts nearly as much as one with many, and a real one counts double.
     at_stake = min(
         labelled.errors[1] + 10 * labelled.errors[2], sites.costs(sites.likelihood).sum()
@@ -103,56 +78,91 @@ def _sites(number: int, training_set: TrainingSet, labelled: Labelled) -> Sites:
     return sites._replace(weight=np.full(len(sites.cost), 50 * weight))
 
 
-def fit(sites: Sites, names: Sequence[str], trees: int = TREES) -> lightgbm.Booster:
-    """Costs tilt the odds by the bar, so the trees start that much lower, and predict true odds."""
-    settings = {
-        "objective": "binary",
-        "max_depth": DEPTH,
-        "num_leaves": 2**DEPTH,
-        "learning_rate": 30 / trees,
-        "lambda_l2": 15,
-        "min_sum_hessian_in_leaf": 3,
-        "max_delta_step": 3,
-        "feature_fraction": 0.6,
-        "max_bin": 63,
-        "monotone_constraints": [(n in _RISING.split()) - (n in _FALLING.split()) for n in names],
-        "num_threads": 1,
-        "deterministic": True,
-        "force_col_wise": True,
-        "verbose": -1,
+def _squashed(features: NDArray[np.float32], weights: Weights) -> NDArray[np.float32]:
+    columns = [Features._fields.index(name) for name in weights["features"]]
+    distance = features[:, columns] - np.float32(weights["centre"])
+    return distance / (abs(distance) + np.float32(weights["scale"]))
+
+
+def _output(layers: Weights, inputs: Any) -> Any:
+    """For numpy's arrays and JAX's."""
+    first = inputs @ layers["first"] + layers["first_bias"]
+    second = (first * (first > 0)) @ layers["second"] + layers["second_bias"]
+    return (second * (second > 0)) @ layers["last"] + layers["last_bias"]
+
+
+def predict(weights: Weights, sites: Sites) -> Floats:
+    layers = {name: np.float32(values) for name, values in weights.items() if name != "features"}
+    return sites.likelihood + _output(layers, _squashed(sites.features, weights))
+
+
+def _squashing(sites: Sites, names: Sequence[str]) -> Weights:
+    columns = sites.features[
+        :: len(sites.cost) // 200_000 + 1, list(map(Features._fields.index, names))
+    ]
+    centre = np.median(columns, axis=0)
+    distance = abs(columns - centre)
+    spread = np.minimum(distance, 3 * distance.mean(axis=0)).mean(axis=0)
+    spread = np.maximum(spread, np.quantile(distance, 0.999, axis=0) / 30)
+    return {"features": list(names), "centre": centre, "scale": 2 * spread + 1e-3}
+
+
+def fit(
+    sites: Sites,
+    names: Sequence[str] = Features._fields,
+    epochs: int = 30,
+    penalty: float = _PENALTY,
+    seed: int = 0,
+) -> Weights:
+    """Most sites are easy, so each epoch draws them by how much they have left to teach."""
+    weights, rng = _squashing(sites, names), np.random.default_rng(seed)
+    inputs = _squashed(sites.features, weights)
+    mean, deviation = inputs.mean(axis=0), inputs.std(axis=0) + 0.1
+    inputs = (inputs - mean) / deviation
+    shapes = {
+        "first": (len(names), FIRST_UNITS),
+        "second": (FIRST_UNITS, SECOND_UNITS),
+        "last": (SECOND_UNITS,),
     }
-    data = lightgbm.Dataset(
-        _columns(sites, names),
-        sites.is_better,
-        weight=sites.cost * sites.weight,
-        init_score=sites.likelihood - sites.bar,
-        params=settings,
-    )
-    return lightgbm.train(settings, data, trees)
+    layers = {
+        name: np.float32(rng.normal(0, shape[0] ** -0.5, shape)) for name, shape in shapes.items()
+    }
+    layers |= {
+        f"{name}_bias": np.zeros(shape[1:] or 1, np.float32) for name, shape in shapes.items()
+    }
+    optimiser = optax.adam(optax.linear_schedule(_LEARNING_RATE, 0, epochs * _BATCHES))
+
+    def loss(layers: Weights, inputs: Any, start: Any, sign: Any, weight: Any) -> Any:
+        squares = sum((layers[name] ** 2).sum() for name in shapes)
+        losses = weight * jax.nn.softplus(-sign * (start + _output(layers, inputs)))
+        return losses.mean() + penalty * squares
+
+    def step(state: tuple[Weights, Any], batch: Sequence[Any]) -> tuple[tuple[Weights, Any], None]:
+        updates, moments = optimiser.update(jax.grad(loss)(state[0], *batch), state[1])
+        return (optax.apply_updates(state[0], updates), moments), None
+
+    run_epoch = jax.jit(lambda state, batches: jax.lax.scan(step, state, batches)[0])
+    state, stake = (layers, optimiser.init(layers)), sites.cost * sites.weight
+    start, sign = np.float32(sites.likelihood - sites.bar), np.where(sites.is_better, 1.0, -1.0)
+    likelihoods_loss = sites.losses(sites.likelihood).sum()
+    for epoch in range(epochs):
+        if epoch % 4 == 0:
+            is_wrong = 1 / (1 + np.exp(np.clip(sign * (start + _output(layers, inputs)), -30, 30)))
+            chances = stake * (np.sqrt(is_wrong) + 0.03)
+            chances /= chances.sum()
+            weight = stake / chances / likelihoods_loss
+        drawn = rng.choice(len(chances), (_BATCHES, _BATCH), p=chances)
+        state = run_epoch(state, [column[drawn] for column in (inputs, start, sign, weight)])
+        layers = jax.tree.map(np.array, state[0])
+    layers["first"] /= deviation[:, None]
+    layers["first_bias"] -= mean @ layers["first"]
+    return weights | layers
 
 
-def _columns(sites: Sites, names: Sequence[str]) -> NDArray[np.float32]:
-    return sites.features[:, [Features._fields.index(name) for name in names]]
-
-
-def predict(booster: lightgbm.Booster, sites: Sites, names: Sequence[str]) -> Floats:
-    residual = booster.predict(_columns(sites, names), raw_score=True, num_threads=1)
-    return sites.likelihood + np.asarray(residual)
-
-
-def exported(booster: lightgbm.Booster) -> list[dict[str, Any]]:
-    """As complete trees: below an early leaf, both ways lead to its value."""
-    trees = []
-    for tree in booster.dump_model()["tree_info"]:
-        level, feature, threshold = [tree["tree_structure"]], [], []
-        for _ in range(DEPTH):
-            feature += [node.get("split_feature", 0) for node in level]
-            threshold += [_rounded(node.get("threshold", 0)) for node in level]
-            level = [n.get(side, n) for n in level for side in ("left_child", "right_child")]
-        leaves = [round(LEAF_UNITS * node["leaf_value"]) for node in level]
-        trees.append({"feature": feature, "threshold": threshold, "leaves": leaves})
-    return trees
-
-
-def _rounded(threshold: float) -> float:
-    return 0 if math.isclose(threshold, 0, abs_tol=1e-20) else float(f"{threshold:.5g}")
+def exported(weights: Weights) -> Weights:
+    """As JSON can hold them, to five digits."""
+    rounded = np.vectorize(lambda value: float(f"{value:.5g}") if abs(value) > 1e-6 else 0.0)
+    return {
+        name: values if name == "features" else rounded(values).tolist()
+        for name, values in weights.items()
+    }

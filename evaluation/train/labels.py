@@ -32,11 +32,12 @@ from fiona_py.seqio.reads.batch import make_batch
 
 _FLANK = 24  # bases of a long read on either side of a site, by which it is labelled
 _ROUNDS = 3  # later ones have few sites, and of the same kind
-_MOST_EXAMPLES = 30_000  # of one set
+_MOST_EXAMPLES = 12_000  # of one set
 
 
 class Labelled(NamedTuple):
     features: NDArray[np.float32]
+    bar: Floats
     gain: Int64s  # by how many errors the change would better its read
     stands_for: Floats  # so many sites, as plain ones are sampled
     errors: Int64s  # in the set: before, after, and added to the reads that got worse
@@ -72,7 +73,7 @@ def errors_after(reads: Reads, model: Model) -> Int64s:
 
 
 def label_set(reads: Reads, model: Model) -> Labelled:
-    with _corrected(reads, model, _ROUNDS if len(model.leaves) else 1) as (sample, rounds):
+    with _corrected(reads, model, _ROUNDS if model.last.any() else 1) as (sample, rounds):
         folder, blocks = sample.folder, sample.own_blocks
         layout = np.asarray(new_records(Example, 0)).dtype
         parts = [(block, done) for block in blocks for done in range(rounds)]
@@ -83,11 +84,15 @@ def label_set(reads: Reads, model: Model) -> Labelled:
             is_drawn = rng.random(len(some)) < chance
             some, texts = some[is_drawn], _texts(sample, block, done)
             gains = np.fromiter(_gains(some, texts, reads.truths[block.first_read :]), float)
-            rows.append((some["features"][:, : len(Features._fields)], gains, chance[is_drawn]))
+            rows.append(
+                (some["features"][:, : len(Features._fields)], some["bar"], gains, chance[is_drawn])
+            )
         errors = _errors(reads, sample, rounds)
-    features, gains, chance = map(np.concatenate, zip(*rows, strict=True))
+    features, bar, gains, chance = map(np.concatenate, zip(*rows, strict=True))
     known = ~np.isnan(gains)
-    return Labelled(features[known], gains[known].astype(np.int64), 1 / chance[known], errors)
+    return Labelled(
+        features[known], bar[known], gains[known].astype(np.int64), 1 / chance[known], errors
+    )
 
 
 def _texts(sample: Sample, block: Block, rounds: int) -> list[str]:

@@ -1,26 +1,27 @@
-"""The sets that the model is fitted on: each real one in several forms, and the simulated ones."""
+"""The sets that the model is fitted on: real and simulated ones, each in several forms."""
 
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import dnaio
 
-from evaluation.read_sets import ReadSet
-from evaluation.train.reads import (
-    Reads,
+from evaluation.read_sets import ReadSet, lay_out
+from evaluation.train.forms import (
     cropped,
-    load_reads,
+    random_form,
     thinned,
-    with_alleles,
+    with_rare_alleles,
     without_qualities,
 )
-from evaluation.train.simulated import simulated_sets
+from evaluation.train.reads import LONG, Reads, load_reads
+from evaluation.train.simulated import RECIPES, simulated_sets
 
 # Their truth is a reference that lacks some of the molecules' own alleles.
-DOUBTFUL = (
+_LACK_ALLELES = (
     "real-dropseq-human",
     "real-ion-ampliseq",
     "real-illumina-ebola",
@@ -28,8 +29,12 @@ DOUBTFUL = (
     "real-nextseq-phage",
     "real-454-t7",
 )
+# Their truth is whatever both mates read.
+_HOLD_POLYMERASE_ERRORS = "debian-ga-bee-viruses", "debian-miseq-16s", "debian-miseq-hiv"
 _HYBRID = "real-ont-r9-hybrid-highgc", "real-hiseqx-hybrid-highgc"
-_MOST_BASES, _MOST_LONG_BASES = 8_000_000, 2_000_000
+# Of short reads and of long ones, since a pass corrects each set several times over.
+_MOST_BASES, _MOST_BASES_OF_A_FORM = (8_000_000, 2_000_000), (1_500_000, 600_000)
+_REAL_FORMS, _SIMULATED_FORMS = 6, 3
 
 
 class TrainingSet(NamedTuple):
@@ -37,48 +42,67 @@ class TrainingSet(NamedTuple):
     group: str  # sets of the same reads are left out of a fit together
     load: Callable[[], Reads]
     is_real: bool = True
-    is_doubtful: bool = False
+    lacks_alleles: bool = False
+    holds_polymerase_errors: bool = False
 
 
+def real_folders(real: Path) -> list[Path]:
+    return [*sorted(real.glob("real-*")), *sorted(real.glob("debian-*"))]
+
+
+def group_of(folder: Path) -> str:
+    return folder.name.removesuffix("-checked")
+
+
+@cache
 def training_sets(real: Path, work: Path) -> list[TrainingSet]:
-    sets = [each for folder in sorted(real.glob("real-*")) for each in _forms(folder)]
+    sets = [each for folder in real_folders(real) for each in _real_forms(folder)]
     if all((real / name).exists() for name in _HYBRID):
         sets.append(TrainingSet(f"{_HYBRID[0]}, hybrid", _HYBRID[0], partial(_hybrid, real)))
     simulated = simulated_sets(work / "simulated")
+    for name, recipe in RECIPES.items():
+        folder = lay_out(name, work / "simulated", recipe).folder
+        simulated |= {
+            name + suffix: load for suffix, load in _random_forms(folder, _SIMULATED_FORMS)
+        }
     return sets + [TrainingSet(name, "simulated", load, False) for name, load in simulated.items()]
 
 
+_load = lru_cache(1)(load_reads)
+
+
 def _part(folder: Path, share: float | None = None) -> Reads:
-    """Of a large set, since a pass corrects each several times over."""
-    reads = load_reads(folder)
-    most = _MOST_LONG_BASES if reads.is_long else _MOST_BASES
-    share = share or most / sum(map(len, reads.bases))
-    return reads if share > 0.7 else cropped(reads, ReadSet(folder).genome, share)
+    reads = _load(folder)
+    share = share or _MOST_BASES[reads.is_long] / sum(map(len, reads.bases))
+    if share > 0.7:
+        return reads
+    return cropped(reads, ReadSet(folder).genome, share)
 
 
 def _hybrid(real: Path) -> Reads:
     long, short = (
-        _part(real / name, share) for name, share in zip(_HYBRID, (0.25, 0.45), strict=True)
+        _part(real / name, share) for name, share in zip(_HYBRID, (0.2, 0.3), strict=True)
     )
     return replace(long, evidence=thinned(short, 0.4))
 
 
-def _planted(reads: Reads) -> Reads:
-    if reads.is_long:
-        return with_alleles(reads, 1000, (0.2, 0.35, 0.5, 0.5))
-    return with_alleles(reads, 2000, (3, 3, 4, 5, 0.1, 0.2, 0.5))
+def _random_forms(folder: Path, count: int) -> Iterator[tuple[str, Callable[[], Reads]]]:
+    def load(number: int) -> Reads:
+        reads, seed = _load(folder), zlib.crc32(f"{folder.name} {number}".encode()) >> 8
+        most_bases = _MOST_BASES_OF_A_FORM[reads.is_long]
+        return random_form(reads, ReadSet(folder).genome, most_bases, seed)
+
+    return ((f", form {number}", partial(load, number)) for number in range(1, count + 1))
 
 
-def _forms(folder: Path) -> Iterator[TrainingSet]:
-    load = cache(partial(_part, folder))
-    forms: dict[str, Callable[[], Reads]] = {
-        "": load,
-        ", thinned": lambda: thinned(load(), 0.3),
-        ", planted": lambda: _planted(load()),
-    }
+def _real_forms(folder: Path) -> Iterator[TrainingSet]:
+    load = partial(_part, folder)
+    forms: dict[str, Callable[[], Reads]] = {"": load}
     with dnaio.open(folder / "reads.fq") as records:
-        if len(set(next(iter(records)).qualities or "")) > 1:
+        if max(len(record) for record, _ in zip(records, range(100), strict=False)) <= 2 * LONG:
+            forms[", planted"] = lambda: with_rare_alleles(load())
             forms[", no qualities"] = lambda: without_qualities(load())
-    group, is_doubtful = folder.name.removesuffix("-checked"), folder.name in DOUBTFUL
+    forms |= _random_forms(folder, _REAL_FORMS)
+    faults = folder.name in _LACK_ALLELES, folder.name in _HOLD_POLYMERASE_ERRORS
     for suffix, form in forms.items():
-        yield TrainingSet(folder.name + suffix, group, form, True, is_doubtful)
+        yield TrainingSet(folder.name + suffix, group_of(folder), form, True, *faults)

@@ -15,7 +15,9 @@ from evaluation.corrector.libraries import LIBRARIES, Library, Molecule, sequenc
 from evaluation.genomes import region, reverse_complement, write_fasta
 from evaluation.read_sets import HISEQ_2000, HISEQ_2500, KB, MB, Recipe, lay_out
 from evaluation.simulators import AccurateLong, BadTails, Illumina, IonTorrent, Roche454
-from evaluation.train.reads import Reads, load_reads, with_alleles, without_qualities
+from evaluation.train.alleles import with_alleles
+from evaluation.train.forms import without_qualities
+from evaluation.train.reads import Reads, load_reads
 
 _DIPLOID = 0.5, 0.002
 RECIPES = {

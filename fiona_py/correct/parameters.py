@@ -26,6 +26,7 @@ class Parameters(Record):
     by_context: Floats = array_field(np.float32, 4**CONTEXT_BASES, 4)  # and its neighbours
     by_cycle: Floats = array_field(np.float64, 2, 2, END_CYCLES + 1)  # by mate, and from either end
     after_error: float  # that a given edit is needed beside another
+    log_error_rate: float
     polymerase_error: float  # a substitution that both mates and all duplicates show
     # Not logarithms: a base's chance of an error, and of one that no vote sees; how often
     # two reads of one place differ, in all and by the lower bin of two bases.
@@ -45,6 +46,11 @@ class Parameters(Record):
     log_places: float  # at which a chance overlap could lie
     shortest_insert: int  # but for a few
     is_converted: bool  # as by bisulfite
+    # Logarithms again, which only the model goes by.
+    rare_alleles: float
+    even_alleles: float
+    even_gaps: float
+    uncovered: float
 
     # The options. By mate: bases from either end in which an indel would move protected ones.
     fixed_start: Int64s = array_field(np.int64, 2)

@@ -120,7 +120,10 @@ def _is_errors(peak: Peak, peaks: Sequence[Peak], mixture: Mixture, k: int) -> b
         # So many k-mers with one error would bring this many with several.
         odds = min(peak.share / source.share / k, 1)
         several = source.share * ((1 + odds) ** k - 1 - k * odds)
-        if (is_rare or per_base >= 3 / 2) and per_base <= _ERRORS_PER_BASE and rarer >= several / 2:
+        # Noisy reads have favourite errors, which recur long before all others do.
+        is_noisy = rarer > max(peak.share, source.share / 2)
+        is_dense = per_base >= (1 / 4 if is_noisy else 3 / 2)
+        if (is_rare or is_dense) and per_base <= _ERRORS_PER_BASE and rarer >= several / 2:
             return True
     return False
 

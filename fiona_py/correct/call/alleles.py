@@ -119,12 +119,14 @@ def _take_sides(site: Site, counts: AlleleCounts, call: Call) -> None:
     for strand in range(2):
         call.own_side[strand] = counts.votes[OWN, strand]
         call.alt_side[strand] = counts.votes[call.alt, strand]
+    call.third_support = 0.0
     if not (call.dissent and site.low[OWN]):
         return
     apart = allele_distance(site, OWN, call.alt)
     for allele in range(OWN + 1, site.alleles):
         if allele == call.alt or not votes_for(counts, allele):
             continue
+        call.third_support = max(call.third_support, votes_for(counts, allele))
         lean = (
             allele_distance(site, OWN, allele) - allele_distance(site, call.alt, allele)
         ) / apart

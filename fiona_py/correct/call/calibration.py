@@ -20,6 +20,8 @@ COVERED = 1  # by enough overlaps for an error to be found
 IN_REPEAT = 2
 UNCOVERED = 4
 PILED_UP = 8  # its read was put to the vote, and it has an overlap
+# Many overlaps share the base, and many have another one in its place, or a gap.
+EVEN_ALLELE, EVEN_GAP = 16, 32
 
 _RARE_SHARE, _RARE_SUPPORTERS = 0.25, 2
 _MOST_READS = 0xFFFF
@@ -124,13 +126,19 @@ def take_notes(
             notes.dissent[base], notes.divergence[base] = dissent, pileup.divergence
     for i in range(len(sites)):
         site, call = sites[i], calls[i]
-        if call.edit_count != 1 or edit_kind(call.edits[0]) != SUBSTITUTE:
+        if call.edit_count != 1:
+            continue
+        is_gap, column = edit_kind(call.edits[0]) != SUBSTITUTE, edit_position(call.edits[0])
+        own, other = call.own_support * site.own_scale, call.support * site.rest_scale
+        is_rare, at = own < _RARE_SHARE * (own + other), first + min(column, window.columns - 1)
+        if call.own_variant > 0.5 and not is_rare and other > _RARE_SHARE * (own + other):
+            notes.marks[at] |= EVEN_GAP if is_gap else EVEN_ALLELE
+        if is_gap:
             continue
         well_read = 0
         for overlap in range(locus.selection.count):
             well_read += site.allele_of[overlap] == OWN and site.bin_of[overlap] == GOOD
-        own, other = call.own_support * site.own_scale, call.support * site.rest_scale
-        if well_read >= _RARE_SUPPORTERS and own < _RARE_SHARE * (own + other):
-            at, shrink = first + edit_position(call.edits[0]), min(1.0, _MOST_READS / other)
+        if well_read >= _RARE_SUPPORTERS and is_rare:
+            shrink = min(1.0, _MOST_READS / other)
             notes.minority[at] = min(well_read * site.own_scale * shrink, _MOST_READS)
             notes.majority[at] = other * shrink

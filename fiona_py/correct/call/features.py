@@ -1,12 +1,17 @@
 """What the model is told of a site: odds, shares and counts that mean the same on any platform."""
 
+import math
 from typing import NamedTuple
 
 from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import END_CYCLES, Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
+from fiona_py.correct.pileup.window import Window
 from fiona_py.correct.store.edits import DELETE, LENGTHEN, SUBSTITUTE, edit_kind, edit_run
-from fiona_py.jit import helper
+from fiona_py.jit import helper, inline_helper
+from fiona_py.seqio.packed import PROTECTED
+
+_NEARBY = 12  # bases on either side of a site
 
 
 class Features(NamedTuple):
@@ -14,6 +19,8 @@ class Features(NamedTuple):
 
     likelihood: float
     against_one_allele: float
+    against_two_alleles: float
+    against_difference: float
     against_chimera: float
     own_misread: float
     own_quality: float  # how much likelier an error is in the target read than in a typical one
@@ -21,9 +28,18 @@ class Features(NamedTuple):
     misread_back: float
     context: float
     supporters_quality: float
+    alt_quality: float
+    site_quality: float
+    nearby_error_rate: float  # that the target read's qualities expect
+    error_rate: float  # of the input
     own_molecules: float
     unlinked_own_molecules: float
     alt_votes: float
+    own_votes_same_strand: float
+    own_votes_other_strand: float
+    alt_votes_same_strand: float
+    alt_votes_other_strand: float
+    own_by_chance: float  # the overlaps that would misread the alt so, as a logarithm
     own_share: float  # of the votes for either side
     unlinked_own_share: float
     own_share_same_strand: float
@@ -31,6 +47,8 @@ class Features(NamedTuple):
     alt_votes_weaker_strand: float
     exact_alt_share: float  # of all votes
     dissent_share: float
+    third_share: float
+    exact_own_share: float
     certainty: float
     mate: float
     is_alt_one_molecule: float
@@ -38,11 +56,18 @@ class Features(NamedTuple):
     gaps: float
     growth: float
     run: float  # the longest homopolymer that an edit lengthens or shortens
+    site_bases: float
+    longest_run: float
     from_start: float
     to_end: float
     other_errors: float  # per base of the window
     other_variants: float
-    rare_alleles: float  # the odds on one, in this library
+    # Of the library: the odds on a scarce allele, and the rates that `Library` explains.
+    scarce_alleles: float
+    rare_alleles: float
+    even_alleles: float
+    even_gaps: float
+    uncovered: float
     in_repeat: float
     divergence: float
     paralog_share: float
@@ -53,6 +78,17 @@ class Features(NamedTuple):
     own_kind_for_own: float  # less those for the alt, where more accurate reads vote in their place
     is_long: float
     is_later_round: float
+
+
+@inline_helper
+def _nearby_error_rate(window: Window, parameters: Parameters, site: Site) -> float:
+    """As a logarithm, relative to the input's."""
+    begin, end = max(site.begin - _NEARBY, 0), min(site.end + _NEARBY, window.columns)
+    errors = 0.0
+    for at in range(begin, end):
+        if window.phred[at] != PROTECTED:
+            errors += parameters.error_rate[window.phred[at]]
+    return math.log(errors / (end - begin)) - parameters.log_error_rate
 
 
 @helper
@@ -72,6 +108,8 @@ def describe_site(
     return Features(
         likelihood=call.likelihood,
         against_one_allele=call.against_one_allele,
+        against_two_alleles=call.against_two_alleles,
+        against_difference=min(call.against_difference, -parameters.breakpoint_odds),
         against_chimera=-site.chimeric_odds,
         own_misread=call.own_misread,
         own_quality=call.own_misread - call.misread,
@@ -79,9 +117,18 @@ def describe_site(
         misread_back=call.misread_back,
         context=call.context,
         supporters_quality=call.supporters_quality,
+        alt_quality=call.alt_quality,
+        site_quality=call.site_quality,
+        nearby_error_rate=_nearby_error_rate(window, parameters, site),
+        error_rate=parameters.log_error_rate,
         own_molecules=call.own_molecules,
         unlinked_own_molecules=call.unlinked_own_molecules,
         alt_votes=alt_side[0] + alt_side[1],
+        own_votes_same_strand=own_side[0],
+        own_votes_other_strand=own_side[1],
+        alt_votes_same_strand=alt_side[0],
+        alt_votes_other_strand=alt_side[1],
+        own_by_chance=max(math.log(own + alt + 1) + call.misread, parameters.variant_odds),
         own_share=own / (own + alt + 1),
         unlinked_own_share=call.unlinked_own_share,
         own_share_same_strand=(own_side[0] + 1) / (own_side[0] + alt_side[0] + 2),
@@ -89,6 +136,8 @@ def describe_site(
         alt_votes_weaker_strand=min(alt_side[0], alt_side[1]),
         exact_alt_share=call.support / votes,
         dissent_share=call.dissent / votes,
+        third_share=call.third_support / votes,
+        exact_own_share=call.own_support / votes,
         certainty=call.certainty,
         mate=float(call.mate),
         is_alt_one_molecule=1.0 * call.is_alt_one_molecule,
@@ -96,11 +145,17 @@ def describe_site(
         gaps=float(gaps),
         growth=float(growth_of(call)),
         run=float(run),
+        site_bases=float(site.span_end - site.first_column),
+        longest_run=float(site.longest_run),
         from_start=float(min(window.start + site.begin - window.insert_begin, END_CYCLES)),
         to_end=float(min(window.insert_end - window.start - site.end, END_CYCLES)),
         other_errors=errors / window.columns,
         other_variants=variants,
-        rare_alleles=parameters.rare_variant_odds,
+        scarce_alleles=parameters.rare_variant_odds,
+        rare_alleles=parameters.rare_alleles,
+        even_alleles=parameters.even_alleles,
+        even_gaps=parameters.even_gaps,
+        uncovered=parameters.uncovered,
         in_repeat=1.0 * pileup.in_repeat,
         divergence=pileup.divergence,
         paralog_share=pileup.paralogs / (locus.selection.count + 1),

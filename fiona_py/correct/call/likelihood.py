@@ -149,6 +149,7 @@ def _one_allele(
     """only_alt and only_own."""
     local, only_alt, only_own = _quality_evidence(parameters, counts, call, edits.kind)
     call.supporters_quality = only_alt / max(call.own_support, 1.0)
+    call.alt_quality, call.site_quality = only_own / max(call.support, 1.0), local
     only_alt = only_alt * min(site.own_scale, parameters.thin_coverage) - local
     only_alt += edits.alt_prior + call.own_misread - call.misread
     aligned = call.own_side[0] + call.own_side[1] + call.alt_side[0] + call.alt_side[1]

@@ -8,8 +8,7 @@ from fiona_py.correct.pileup.sites import OWN, Locus, Site
 from fiona_py.correct.pileup.window import Window
 from fiona_py.jit import helper, inline_helper
 
-BEYOND_CHANCE = 5  # times the reads that would share a misreading
-_UNANIMOUS_STRAND = 3  # reads
+_BEYOND_CHANCE = 5  # times the reads that would share a misreading
 
 
 @inline_helper
@@ -21,8 +20,8 @@ def _moves_protected_bases(window: Window, parameters: Parameters, site: Site) -
     )
 
 
-@inline_helper
-def _bar(locus: Locus, parameters: Parameters, call: Call) -> float:
+@helper
+def bar_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     """What a wrong change costs, in errors left: more, the more a caller would make of the base."""
     is_gap = growth_of(call) != 0
     if is_gap and locus.window.is_piece:
@@ -31,16 +30,9 @@ def _bar(locus: Locus, parameters: Parameters, call: Call) -> float:
     bar = parameters.change_odds
     bar += math.log1p(parameters.other_strand_cost * own * (own / (own + alt + 1)) ** 2)
     by_chance = call.support * call.alt_scale * math.exp(call.misread)
-    is_shared = call.unlinked_own_molecules > max(0.5, BEYOND_CHANCE * by_chance)
+    is_shared = call.unlinked_own_molecules > max(0.5, _BEYOND_CHANCE * by_chance)
     is_shared &= not (is_gap or locus.pileup.in_repeat)
     return bar + parameters.shared_odds * is_shared
-
-
-@inline_helper
-def _strands_contradict(locus: Locus, call: Call) -> bool:
-    """Each strand of short reads can have a length wrong throughout, and nothing says which."""
-    is_gap = growth_of(call) != 0 and not locus.window.is_piece
-    return is_gap and call.own_side[0] >= _UNANIMOUS_STRAND and call.alt_side[0] == 0
 
 
 @helper
@@ -54,13 +46,9 @@ def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     elif parameters.keeps_commonest_only and not locus.pileup.in_repeat and call.own_variant > 0.01:
         odds = max(odds, min(call.against_one_allele, call.against_difference))
     own, alt = call.own_side[0] + call.own_side[1], call.alt_side[0] + call.alt_side[1]
-    if (
-        own > alt * call.alt_scale and not parameters.may_outvote
-    ):  # step by step, all reads would drift
-        odds = min(odds, 0.0)
-    if _strands_contradict(locus, call):
-        odds = min(odds, 0.0)
-    return odds - _bar(locus, parameters, call)
+    if own > alt * call.alt_scale and not parameters.may_outvote:
+        odds = min(odds, 0.0)  # step by step, all reads would drift
+    return odds - bar_of(locus, parameters, call)
 
 
 @inline_helper

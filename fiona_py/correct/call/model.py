@@ -1,63 +1,90 @@
-"""The fitted model: shallow trees whose leaves add up to a correction of the likelihood's odds.
+"""The fitted model: a small neural network, whose output corrects the likelihood's odds.
 
-Leaves are whole numbers, so that their sum is the same on every CPU. `python -m evaluation.train`
-makes the weights.
+It only adds, multiplies and divides, each sum in a fixed order, so its result is the same on every
+CPU. `python -m evaluation.train` makes the weights.
 """
 
 import functools
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping
 from importlib.resources import files
-from typing import Annotated, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fiona_py.arrays import Bytes
 from fiona_py.correct.call.features import Features
-from fiona_py.jit import helper
+from fiona_py.correct.call.record import MAX_FEATURES
+from fiona_py.jit import inline_helper, kernel
+from fiona_py.records import Record, array_field, new_record
 
-LEAF_UNITS = 256  # in one unit of log odds
-LIKELIHOOD_RANGE = 8.0  # the trees start from the likelihood, cut to this on either side
+Singles = NDArray[np.float32]
 
-
-class Model(NamedTuple):
-    """Complete binary trees, a row each. Node i has the children 2i + 1 and 2i + 2."""
-
-    feature: Annotated[Bytes, 2]
-    threshold: Annotated[NDArray[np.float32], 2]  # above it, the second child is taken
-    leaves: Annotated[NDArray[np.int16], 2]
+LIKELIHOOD_RANGE = 8.0  # the model starts from the likelihood, cut to this on either side
+FIRST_UNITS, SECOND_UNITS = 64, 32
+_AT_ONCE = 8  # inputs to a layer, between a load and a store of its sums
 
 
-def model_of(trees: Sequence[dict[str, Any]], names: Sequence[str]) -> Model:
-    """The trees give their features as places in `names`. With no tree, the likelihood decides."""
-    numbers = np.array([Features._fields.index(name) for name in names], np.uint8)
-    nodes = len(trees[0]["feature"]) if trees else 0
+class Model(Record):
+    # A feature enters as its distance from the centre, squashed to between -1 and 1.
+    centre: Singles = array_field(np.float32, MAX_FEATURES)
+    scale: Singles = array_field(np.float32, MAX_FEATURES)
+    first: Singles = array_field(np.float32, MAX_FEATURES, FIRST_UNITS)
+    first_bias: Singles = array_field(np.float32, FIRST_UNITS)
+    second: Singles = array_field(np.float32, FIRST_UNITS, SECOND_UNITS)
+    second_bias: Singles = array_field(np.float32, SECOND_UNITS)
+    last: Singles = array_field(np.float32, SECOND_UNITS)
+    last_bias: Singles = array_field(np.float32, 1)
 
-    def table(key: str, kind: type, width: int) -> Any:
-        return np.array([tree[key] for tree in trees], kind).reshape(len(trees), width)
 
-    return Model(
-        numbers[table("feature", np.int64, nodes)],
-        table("threshold", np.float32, nodes),
-        table("leaves", np.int16, nodes + 1),
-    )
+class Activations(Record):
+    inputs: Singles = array_field(np.float32, MAX_FEATURES)
+    first: Singles = array_field(np.float32, FIRST_UNITS)
+    second: Singles = array_field(np.float32, SECOND_UNITS)
+
+
+def model_of(weights: Mapping[str, Any]) -> Model:
+    """`weights` has the model's fields, and the names of its `features`. With none, it adds 0."""
+    model = new_record(Model)
+    model.scale[:] = 1
+    rows = [Features._fields.index(name) for name in weights.get("features", ())]
+    for field in Model.__annotations__.keys() & weights.keys():
+        is_by_feature = field in ("centre", "scale", "first")
+        getattr(model, field)[rows if is_by_feature else slice(None)] = weights[field]
+    return model
 
 
 @functools.cache
 def packaged_model() -> Model:
-    weights = json.loads(files(__package__).joinpath("weights.json").read_text())
-    return model_of(weights["trees"], weights["features"])
+    return model_of(json.loads(files(__package__).joinpath("weights.json").read_text()))
 
 
-@helper
-def log_odds_of(model: Model, features: NDArray[np.float32]) -> float:
+@inline_helper
+def _layer(inputs: Singles, weights: Singles, bias: Singles, units: Singles) -> None:
+    for unit in range(len(units)):
+        units[unit] = bias[unit]
+    for first in range(0, len(inputs), _AT_ONCE):
+        a, b, c, d, e, f, g, h = inputs[first : first + _AT_ONCE]
+        w = weights[first : first + _AT_ONCE]
+        for unit in range(len(units)):
+            units[unit] += (
+                (a * w[0, unit] + b * w[1, unit]) + (c * w[2, unit] + d * w[3, unit])
+            ) + ((e * w[4, unit] + f * w[5, unit]) + (g * w[6, unit] + h * w[7, unit]))
+    for unit in range(len(units)):
+        units[unit] = max(units[unit], np.float32(0))
+
+
+@kernel
+def log_odds_of(model: Model, features: Singles, activations: Activations) -> float:
     """The first feature is the likelihood."""
-    nodes, total = np.uint64(model.feature.shape[1]), 0
-    for tree in range(len(model.feature)):
-        node = np.uint64(0)
-        while node < nodes:
-            is_above = features[model.feature[tree, node]] > model.threshold[tree, node]
-            node = np.uint64(2) * node + np.uint64(1) + np.uint64(is_above)
-        total += model.leaves[tree, node - nodes]
-    return min(max(features[0], -LIKELIHOOD_RANGE), LIKELIHOOD_RANGE) + total / LEAF_UNITS
+    for i in range(MAX_FEATURES):
+        distance = features[i] - model.centre[i]
+        activations.inputs[i] = distance / (abs(distance) + model.scale[i])
+    _layer(activations.inputs, model.first, model.first_bias, activations.first)
+    _layer(activations.first, model.second, model.second_bias, activations.second)
+    total = model.last_bias[0]
+    for unit in range(SECOND_UNITS):
+        total += activations.second[unit] * model.last[unit]
+    return min(max(np.float64(features[0]), -LIKELIHOOD_RANGE), LIKELIHOOD_RANGE) + np.float64(
+        total
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fiona_py.correct.call.features import describe_site
-from fiona_py.correct.call.model import LIKELIHOOD_RANGE, Model, log_odds_of
+from fiona_py.correct.call.model import LIKELIHOOD_RANGE, Activations, Model, log_odds_of
 from fiona_py.correct.call.record import Call
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
@@ -19,7 +19,12 @@ def _is_plain(locus: Locus, call: Call) -> bool:
 
 @kernel
 def call_sites(
-    locus: Locus, parameters: Parameters, model: Model, sites: Sequence[Site], calls: Sequence[Call]
+    locus: Locus,
+    parameters: Parameters,
+    model: Model,
+    activations: Activations,
+    sites: Sequence[Site],
+    calls: Sequence[Call],
 ) -> None:
     """The calls have their likelihoods."""
     errors = variants = 0.0
@@ -37,4 +42,4 @@ def call_sites(
         features = describe_site(locus, parameters, sites[i], call, other_errors, other_variants)
         for number, value in enumerate(features):
             call.features[number] = value
-        call.log_odds = log_odds_of(model, call.features)
+        call.log_odds = log_odds_of(model, call.features, activations)

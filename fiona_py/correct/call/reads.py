@@ -153,7 +153,7 @@ def _vote(
     stages: Stages,
     results: _Results,
 ) -> None:
-    locus, disputes, _, _, calls, variants, _, editing = stages
+    locus, disputes, _, _, calls, variants, _, editing, _ = stages
     window, parameters = locus.window, evidence.parameters
     open_window(text, evidence.store, evidence.reads, core[0], core[1], window)
     editing.mark, done = 1 + number % 64, results.done[number]
@@ -181,4 +181,4 @@ def _vote(
         rate_bases(locus, parameters, sites, calls, results.phred[text.starts[window.read] :])
     if len(results.examples):
         kept = results.example_count
-        kept[0] = keep_examples(window, sites, calls, results.examples, kept[0])
+        kept[0] = keep_examples(locus, parameters, sites, calls, results.examples, kept[0])

@@ -8,7 +8,7 @@ from fiona_py.jit import inline_helper
 from fiona_py.records import Record, array_field
 
 MAX_SITE_EDITS = 24
-MAX_FEATURES = 48
+MAX_FEATURES = 64
 
 
 class Call(Record):
@@ -21,6 +21,7 @@ class Call(Record):
     own_support: float
     support: float  # for the alt
     dissent: float  # for neither
+    third_support: float  # the most for one such allele
     # By strand, with the third alleles that are nearer to one than to the other.
     own_side: Floats = array_field(np.float64, 2)
     alt_side: Floats = array_field(np.float64, 2)
@@ -36,6 +37,8 @@ class Call(Record):
     misread_back: float  # and the other way round
     context: float  # how much likelier than usual its neighbours make a substitution
     supporters_quality: float  # how much likelier than usual an error is in a supporter
+    alt_quality: float  # and in an overlap with the alt
+    site_quality: float  # and in any overlap here
     own_molecules: float  # that support the own allele, beside the target read's own
     alt_scale: float  # reads that a vote for the alt stands for, relative to one for the own allele
     mate: int  # 1 if the target read's mate has the alt, -1 if the own allele

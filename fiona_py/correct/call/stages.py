@@ -10,7 +10,7 @@ from fiona_py.correct.call.bridging import Spanning
 from fiona_py.correct.call.editing import Editing, is_close
 from fiona_py.correct.call.limits import margin_of
 from fiona_py.correct.call.linkage import CallScratch, Linkage, weigh_sites
-from fiona_py.correct.call.model import Model
+from fiona_py.correct.call.model import Activations, Model
 from fiona_py.correct.call.posterior import call_sites
 from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.call.repair import Repair
@@ -52,6 +52,7 @@ class Stages(NamedTuple):
     variants: SharedVariants
     spanning: Spanning
     editing: Editing
+    activations: Activations
 
 
 def new_stages() -> Stages:
@@ -65,6 +66,7 @@ def new_stages() -> Stages:
         new_record(SharedVariants),
         new_record(Spanning),
         new_record(Editing),
+        new_record(Activations),
     )
 
 
@@ -72,7 +74,9 @@ def new_stages() -> Stages:
 def _call(evidence: Evidence, stages: Stages) -> None:
     sites = stages.sites[: stages.disputes.count]
     weigh_sites(stages.locus, evidence.parameters, sites, stages.scratch, stages.calls)
-    call_sites(stages.locus, evidence.parameters, evidence.model, sites, stages.calls)
+    call_sites(
+        stages.locus, evidence.parameters, evidence.model, stages.activations, sites, stages.calls
+    )
 
 
 @helper

@@ -26,8 +26,8 @@ from fiona_py.arrays import Bytes, Int32s
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.selection import Selection
 from fiona_py.correct.pileup.weights import Pileup
-from fiona_py.intrinsics import trailing_zeros, without_lowest_bit
-from fiona_py.jit import inline_helper, kernel
+from fiona_py.intrinsics import popcount, trailing_zeros, without_lowest_bit
+from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import BIN_HIGH, BIN_LOW, HIGH, LOW, PLANES, UNKNOWN_BASE
 
@@ -48,6 +48,23 @@ class Draft(Record):
     # The next draft, while it is made; and how far each column has moved in it.
     new: Int32s = array_field(np.int32, MAX_COLUMNS + 1, 4)
     moved: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
+
+
+@helper
+def has_own_copy(parameters: Parameters, pileup: Pileup, overlaps: Overlaps) -> bool:
+    """Do several overlaps side with the target read in most columns where the majority does not?
+
+    Then it is from a rare repeat copy or species. A draft would be a commoner one's, and the
+    target read's own overlaps would not fit that.
+    """
+    own_copy = 0
+    for overlap in range(overlaps.count):
+        if pileup.weight[overlap]:
+            against = overlaps.columns - overlaps.end[overlap] + overlaps.begin[overlap]
+            for chunk in range((overlaps.columns + 63) >> 6):
+                against += popcount(pileup.common[chunk] & overlaps.differs[overlap, chunk])
+            own_copy += 3 * against < pileup.common_columns
+    return own_copy >= parameters.thin_coverage - 1
 
 
 @inline_helper

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fiona_py.align.overlap import align_overlaps
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.chimeras import rate_chimeras
-from fiona_py.correct.pileup.draft import count_differences, redraft
+from fiona_py.correct.pileup.draft import count_differences, has_own_copy, redraft
 from fiona_py.correct.pileup.evidence import choose_voters
 from fiona_py.correct.pileup.mates import find_mate
 from fiona_py.correct.pileup.selection import load_frames, select_overlaps
@@ -37,6 +37,8 @@ def pile_up(
         align_overlaps(overlaps)
         weigh_overlaps(selection, overlaps, parameters, in_repeat, pileup)
         is_noisy = drafts_left > 0 and pileup.common_columns > enough
+        if is_noisy and not draft.is_used:
+            is_noisy = not has_own_copy(parameters, pileup, overlaps)
         if is_noisy or draft.is_used:
             count_differences(overlaps, pileup, draft)
         if not is_noisy:

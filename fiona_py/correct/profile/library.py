@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiona_py.arrays import Floats, Int64s
-from fiona_py.correct.call.calibration import COVERED, IN_REPEAT, PILED_UP, UNCOVERED, Calibration
+from fiona_py.correct.call.calibration import (
+    COVERED,
+    EVEN_ALLELE,
+    EVEN_GAP,
+    IN_REPEAT,
+    PILED_UP,
+    UNCOVERED,
+    Calibration,
+)
 from fiona_py.correct.options import CycleRange
 from fiona_py.correct.parameters import END_CYCLES
 from fiona_py.correct.profile.tuning import tuning
@@ -58,6 +66,8 @@ class Library:
     usual_divergence: float = 0.0  # of overlaps, from misreadings alone
     rare_alleles: float = 0.0  # per base, that few other reads share
     scarce_alleles: float = 0.0  # those of them with too few reads to speak for themselves
+    even_alleles: float = 0.0  # per base, that many reads share, as a haplotype's
+    even_gaps: float = 0.0  # the same of indels; far more than of those are an instrument's
     chimeric_ends: float = 1e-5  # the chance that a read leaves its overlaps at a given base
     uncovered: float = 0.0  # the share of bases that no overlap covers
     thin_length: float = 0.0  # of the sequence that has too few overlaps, per base read
@@ -290,6 +300,13 @@ def _rare_alleles(evidence: Sequence[_Evidence], most_reads: float = np.inf) -> 
     return rare / places
 
 
+def _share_marked(calibrations: Sequence[Calibration], mark: int) -> float:
+    """Of the covered bases outside repeats."""
+    marks = np.concatenate([calibration.notes.marks for calibration in calibrations])
+    marks = marks[marks & (COVERED | IN_REPEAT) == COVERED]
+    return int(np.count_nonzero(marks & mark)) / max(len(marks), 1)
+
+
 def _chimeric_ends(calibrations: Sequence[Calibration], best: int) -> float:
     """From the read ends at which most well-read bases are disputed: junctions and chimeras."""
     chimeric = ends = 0
@@ -334,6 +351,8 @@ def learn_library(calibrations: Sequence[Calibration], sources: int) -> Library:
         *_unseen_copies(evidence, uncovered / max(free, 1)),
         rare_alleles=_rare_alleles(evidence),
         scarce_alleles=_rare_alleles(evidence, tuning()["usual_overlaps"] / 2),
+        even_alleles=_share_marked(calibrations, EVEN_ALLELE),
+        even_gaps=_share_marked(calibrations, EVEN_GAP),
         chimeric_ends=_chimeric_ends(calibrations, best),
         uncovered=uncovered / max(free, 1),
         thin_length=(uncovered + thin / _THIN_COVERAGE) / max(free, 1),

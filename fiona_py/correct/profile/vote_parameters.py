@@ -47,6 +47,7 @@ def parameters_of(
 
     is_counted = bool(counts.edits.any())
     rate = counts.rate() if is_counted else settings.error_rate
+    parameters.log_error_rate = math.log(rate)
     parameters.shared_error_rate = parameters.shared_errors * rate
     parameters.window_columns = (
         MAX_COLUMNS // 2 if rate > _NOISY and not rounds else MAX_COLUMNS - 32
@@ -88,8 +89,10 @@ def _fill_library(library: Library, source: int, parameters: Parameters) -> None
     parameters.usual_divergence = library.usual_divergence
     parameters.chimeric_end_odds = math.log(library.chimeric_ends)
     parameters.shortest_insert = library.shortest_insert
-    rare = math.exp(parameters.rare_variant_odds) + library.scarce_alleles / 3
-    parameters.rare_variant_odds = math.log(rare)
+    unseen = math.exp(parameters.rare_variant_odds)
+    parameters.rare_variant_odds = math.log(unseen + library.scarce_alleles / 3)
+    for rate in ("rare_alleles", "even_alleles", "even_gaps", "uncovered"):
+        setattr(parameters, rate, math.log(unseen + getattr(library, rate)))
 
 
 def _expect_adapter_ends(adapter: Adapter, parameters: Parameters) -> None:

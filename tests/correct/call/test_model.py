@@ -1,42 +1,64 @@
-"""The trees as the kernel walks them, and as they are fitted."""
+"""The network as the kernel runs it, and as it is fitted."""
 
 import json
+import subprocess
+import sys
 from importlib.resources import files
 
 import numpy as np
 import pytest
 
 from fiona_py.correct.call.features import Features
-from fiona_py.correct.call.model import LEAF_UNITS, log_odds_of, model_of, packaged_model
+from fiona_py.correct.call.model import Activations, log_odds_of, model_of, packaged_model
 from fiona_py.correct.call.record import MAX_FEATURES
+from fiona_py.records import new_record
+
+# In a process of its own, since other tests fork, which JAX's threads would not survive.
+FIT = """
+import json, sys
+import numpy as np
+from evaluation.train.fit import Features, Sites, exported, fit, predict
+
+features, ones = np.load(sys.argv[1])[:, : len(Features._fields)], np.ones(4000)
+is_better = (features[:, 0] + features[:, 3] > 0) ^ (features[:, 20] > 4)
+sites = Sites(features, is_better, 0 * ones, ones, ones, ones)
+weights = exported(fit(sites, Features._fields[::-1], epochs=1))
+print(json.dumps([weights, predict(weights, sites).tolist(), is_better.tolist()]))
+"""
 
 
 def random_features(count):
-    return np.random.default_rng(0).normal(0, 5, (count, len(Features._fields))).astype(np.float32)
+    return np.random.default_rng(0).normal(0, 5, (count, MAX_FEATURES)).astype(np.float32)
 
 
-def test_exported_trees_give_what_lightgbm_predicts():
-    pytest.importorskip("lightgbm")
-    from evaluation.train.fit import Sites, exported, fit, predict
-
-    features, ones, trees = random_features(4000), np.ones(4000), 20
-    is_better = (features[:, 0] + features[:, 3] > 0) ^ (features[:, -2] > 4)
-    sites, names = Sites(features, is_better, ones, ones, ones), Features._fields[::-1]
-    booster = fit(sites, names, trees)
-    model, expected = model_of(exported(booster), names), predict(booster, sites, names)
-    found = np.array([log_odds_of(model, row) for row in features[:300]])
-    assert np.quantile(abs(found - expected[:300]), 0.98) < trees / LEAF_UNITS
-    assert abs(expected - sites.likelihood).max() > 3
+def odds(model, rows):
+    activations = new_record(Activations)
+    return np.array([log_odds_of(model, row, activations) for row in rows])
 
 
-@pytest.mark.parametrize(("name", "sign"), [("likelihood", 1), ("own_molecules", -1)])
-def test_the_packaged_model_is_monotone(name, sign):
-    column, changes = Features._fields.index(name), []
-    for row in abs(random_features(25)):
-        before = log_odds_of(packaged_model(), row)
-        row[column] += 3
-        changes.append(sign * (log_odds_of(packaged_model(), row) - before))
-    assert min(changes) >= -0.05 and max(changes) > 0.1
+def test_the_kernel_gives_what_the_fit_predicts(tmp_path, pytestconfig):
+    pytest.importorskip("optax")
+    features = random_features(4000)
+    np.save(tmp_path / "features.npy", features)
+    command = [sys.executable, "-c", FIT, tmp_path / "features.npy"]
+    printed = subprocess.check_output(command, cwd=pytestconfig.rootpath)
+    weights, expected, is_better = json.loads(printed)
+    found = odds(model_of(weights), features)
+    assert found == pytest.approx(expected, abs=1e-3)
+    assert np.mean((found > 0) == is_better) > 0.9 > np.mean((features[:, 0] > 0) == is_better)
+
+
+@pytest.mark.kernel
+def test_the_kernel_rounds_as_plain_python_does():
+    """No CPU may fuse or reorder its sums."""
+    rows, activations = random_features(3), new_record(Activations)
+    plain = [log_odds_of.py_func(packaged_model(), row, activations) for row in rows]
+    assert odds(packaged_model(), rows).tolist() == plain
+
+
+def test_without_weights_the_likelihood_decides():
+    rows = random_features(50)
+    assert odds(model_of({}), rows).tolist() == rows[:, 0].clip(-8, 8).tolist()
 
 
 def test_the_weights_are_those_of_these_features():
