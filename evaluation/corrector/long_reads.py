@@ -34,11 +34,13 @@ class Case:
     read_length: int
     error_rate: float
     depth: int = 30
+    evidence_depth: int = 0  # of Illumina pairs
 
     @property
     def name(self) -> str:
         lengths = f"{self.genome_length // KB}k-{self.read_length // KB}k"
-        return f"{self.preset}-{self.error_rate:.1%}-{lengths}-{self.depth}x"
+        evidence = f"+illumina-{self.evidence_depth}x" * bool(self.evidence_depth)
+        return f"{self.preset}-{self.error_rate:.1%}-{lengths}-{self.depth}x{evidence}"
 
 
 def nanopore(genome_length: int, error_rate: float, read_length: int = 10 * KB) -> Case:
@@ -46,7 +48,8 @@ def nanopore(genome_length: int, error_rate: float, read_length: int = 10 * KB) 
 
 
 TABLES = {
-    "full": [nanopore(5 * MB, 0.01), nanopore(5 * MB, 0.04), Case(MB, "hifi", 15 * KB, 0.002)],
+    "full": [nanopore(MB, 0.01), nanopore(MB, 0.04), Case(MB, "hifi", 15 * KB, 0.002)],
+    "hybrid": [Case(MB, "nanopore-r10", 10 * KB, 0.06, 5, evidence) for evidence in (0, 40)],
     "peer": [nanopore(100 * KB, 0.01), nanopore(100 * KB, 0.04)],
     "lengths": [nanopore(1500 * KB, 0.01, length * KB) for length in (5, 50, 400)],
 }
@@ -79,6 +82,9 @@ def lay_out(case: Case, work: Path) -> Path:
         lengths = ["-m", case.read_length, "-sd", case.read_length // 10]
         reads = ["--depth", case.depth / 2, "-o", "reads.fq"]
         run([*FIONA_PY, "simulate", "-f", "donor.fa", *model, *lengths, *reads], cwd=folder)
+        if case.evidence_depth:
+            short = ["--preset", "illumina", "--paired", "--depth", case.evidence_depth / 2]
+            run([*FIONA_PY, "simulate", "-f", "donor.fa", *short, "-o", "short.fq"], cwd=folder)
     return folder
 
 
@@ -130,8 +136,9 @@ def _errors(read: str, truth: str) -> int:
 
 
 def _ours(folder: Path, scratch: Path) -> tuple[Path, float]:
-    output = scratch / "ours.fq"
-    return output, run([*FIONA_PY, "correct", folder / "reads.fq", output, "-nt", 2]).cpu_seconds
+    output, short = scratch / "ours.fq", folder / "short.fq"
+    flags = ["-nt", 2, *["--evidence", short] * short.exists()]
+    return output, run([*FIONA_PY, "correct", folder / "reads.fq", output, *flags]).cpu_seconds
 
 
 def _racon(folder: Path, scratch: Path) -> tuple[Path, float]:

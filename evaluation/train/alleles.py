@@ -3,8 +3,10 @@
 import random
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from evaluation.genomes import reverse_complement
 from evaluation.train.reads import Reads, truth_positions
@@ -43,8 +45,8 @@ def _draws(keys: Int64s, salt: int) -> Floats:
     return (mixed >> np.uint64(11)) / 2.0**53
 
 
-def _words(text: str) -> tuple[Int64s, Int64s]:
-    """Where each word has its middle, and the lesser of it and its reverse complement."""
+def _words(text: str) -> tuple[Int64s, Int64s, NDArray[np.bool_]]:
+    """Where each word has its middle; the lesser of it and its reverse; whether that is it."""
     codes = BASE_CODES[np.frombuffer(text.encode(), np.uint8)].astype(np.int64)
     count = len(codes) - _WORD + 1
     forward, reverse, is_known = *np.zeros((2, count), np.int64), np.ones(count, bool)
@@ -53,7 +55,31 @@ def _words(text: str) -> tuple[Int64s, Int64s]:
         forward, reverse = forward << 2 | some & 3, reverse | (3 - some & 3) << 2 * offset
         is_known &= some != UNKNOWN_BASE
     at = np.flatnonzero(is_known)
-    return at + _WORD // 2, np.minimum(forward, reverse)[at]
+    return at + _WORD // 2, np.minimum(forward, reverse)[at], (forward < reverse)[at]
+
+
+class _Carried(NamedTuple):
+    """A site in a read whose molecule has the variant."""
+
+    read: int
+    at: int  # in its truth
+    word: int
+    is_forward: bool
+
+
+def _carried(
+    reads: Reads, density: float, shares: tuple[float, float], is_linked: bool, seed: int
+) -> Iterator[_Carried]:
+    starts = np.cumsum([0] + [len(truth) + 1 for truth in reads.truths])
+    sites = _words("\n".join(reads.truths))
+    is_variant = _draws(sites[1], 3 * seed) < density
+    at, word, is_forward = (column[is_variant] for column in sites)
+    read = np.searchsorted(starts, at, "right") - 1
+    molecule = read // (1 + reads.is_paired)
+    share = shares[0] * (shares[1] / shares[0]) ** _draws(word, 3 * seed + 1)
+    carries = _draws(molecule + (0 if is_linked else word << 24), 3 * seed + 2) < share
+    columns = (column[carries].tolist() for column in (read, at - starts[read], word, is_forward))
+    return map(_Carried._make, zip(*columns, strict=True))
 
 
 def with_variants(
@@ -63,25 +89,33 @@ def with_variants(
 
     Linked variants are in the same molecules, as those of a haplotype or strain are.
     """
-    joined = "\n".join(reads.truths)
-    starts = np.cumsum([0] + [len(truth) + 1 for truth in reads.truths])
-    sites = _words(joined)
-    is_variant = _draws(sites[1], 4 * seed) < density
-    at, word = (column[is_variant] for column in sites)
-    read = np.searchsorted(starts, at, "right") - 1
-    molecule = read // (1 + reads.is_paired)
-    share = shares[0] * (shares[1] / shares[0]) ** _draws(word, 4 * seed + 1)
-    carries = _draws(molecule + (0 if is_linked else word << 24), 4 * seed + 2) < share
-    kinds = _draws(word, 4 * seed + 3)
     changes: _Changes = {}
-    for i in np.flatnonzero(carries).tolist():
-        base = joined[at[i]]
-        if kinds[i] < _INDELS:
-            new = 2 * base if kinds[i] < _INDELS / 2 else ""
-        else:  # more than half are transitions; each kind is its own complement
-            new = "ACGT"["ACGT".index(base) ^ (2, 2, 2, 1, 3)[int(kinds[i] * 1000) % 5]]
-        changes.setdefault(int(read[i]), []).append((int(at[i] - starts[read[i]]), new))
+    for read, at, word, _ in _carried(reads, density, shares, is_linked, seed):
+        base, rng = reads.truths[read][at], random.Random(word)
+        # Transitions are commonest. Each kind of change is the same on the other strand.
+        new = "ACGT"["ACGT".index(base) ^ rng.choice((2, 2, 1, 3))]
+        new = rng.choice(["", 2 * base]) if rng.random() < _INDELS else new
+        changes.setdefault(read, []).append((at, new))
     return _with_changes(reads, changes)
+
+
+def with_junctions(reads: Reads, density: float, shares: tuple[float, float], seed: int) -> Reads:
+    """From some sites, a few molecules go on in other sequence, as a rare isoform's do."""
+    bases, truths = list(reads.bases), list(reads.truths)
+    sites = {site.read: site for site in _carried(reads, density, shares, False, seed)}
+    for read, at, word, is_forward in sites.values():
+        own, truth = bases[read], truths[read]
+        found = np.flatnonzero(truth_positions(own, truth)[:-1] == at)
+        if truth[0] == "=" or not len(found):
+            continue
+        cut, other = int(found[0]), "".join(random.Random(word).choices("ACGT", k=len(own)))
+        if is_forward:
+            bases[read], truths[read] = (own[:cut] + other)[: len(own)], truth[:at] + other
+        else:
+            other = reverse_complement(other)
+            bases[read] = (other + own[cut + 1 :])[-len(own) :]
+            truths[read] = other + truth[at + 1 :]
+    return replace(reads, bases=bases, truths=truths)
 
 
 def with_alleles(reads: Reads, spacing: int, shares: tuple[float, ...], seed: int = 0) -> Reads:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from evaluation.genomes import reverse_complement
-from evaluation.train.alleles import with_alleles, with_variants
+from evaluation.train.alleles import with_alleles, with_junctions, with_variants
 from evaluation.train.reads import UNSCORED, Reads, truth_positions
 
 _WORD = 24
@@ -123,6 +123,8 @@ def random_form(reads: Reads, genome: str, most_bases: int, seed: int) -> Reads:
             reads = with_variants(reads, between(5e-4, 2e-2), (0.02, 0.3), False, seed)
         case "few molecules" if not reads.is_long:
             reads = with_rare_alleles(reads, seed)
+    if rng.random() < 0.25 and not reads.is_long:
+        reads = with_junctions(reads, between(2e-4, 2e-3), (0.03, 0.2), seed + 1)
     if rng.random() < 0.25:
         return without_qualities(reads)
     return _with_binned_qualities(reads, rng.choice([8, 12, 16])) if rng.random() < 0.2 else reads

@@ -11,12 +11,20 @@ import dnaio
 import numpy as np
 
 from evaluation.commands import FIONA_PY, run
-from evaluation.corrector.libraries import LIBRARIES, Library, Molecule, sequence
+from evaluation.corrector.libraries import (
+    LIBRARIES,
+    Library,
+    Molecule,
+    plasmid,
+    sequence,
+    spliced,
+    strains,
+)
 from evaluation.genomes import region, reverse_complement, write_fasta
 from evaluation.read_sets import HISEQ_2000, HISEQ_2500, KB, MB, Recipe, lay_out
 from evaluation.simulators import AccurateLong, BadTails, Illumina, IonTorrent, Roche454
 from evaluation.train.alleles import with_alleles
-from evaluation.train.forms import without_qualities
+from evaluation.train.forms import with_rare_alleles, without_qualities
 from evaluation.train.reads import Reads, load_reads
 
 _DIPLOID = 0.5, 0.002
@@ -75,6 +83,26 @@ def _tandem_array(rng: random.Random, size: float) -> Iterator[Molecule]:
         unit = "".join(rng.choices("ACGT", k=length))
         genome += _mutated(rng, unit * round(40 * KB * size / length), divergence)
     return map(Molecule, _shotgun(rng, genome, 18, 125))
+
+
+def _plain(coverage: int) -> Reads:
+    def library(rng: random.Random, _: float) -> Iterator[Molecule]:
+        genome = region("ecoli", 2 * MB + coverage * KB, 3 * MB // coverage)
+        return map(Molecule, _shotgun(rng, genome, coverage, 140))
+
+    return _of_library(library)
+
+
+def _bad_cycle(coverage: int, cycle: int, rate: float) -> Reads:
+    """The instrument fails at one cycle, and its qualities do not say so."""
+    reads, rng = _plain(coverage), random.Random(cycle)
+    bases = [b[:cycle] + _mutated(rng, b[cycle], rate) + b[cycle + 1 :] for b in reads.bases]
+    return replace(reads, bases=bases)
+
+
+def _deep_long_reads(coverage: int, rate: float, spacing: int, shares: tuple[float, ...]) -> Reads:
+    genome = region("ecoli", 4200 * KB + coverage * 20, 9 * KB)
+    return with_alleles(noisy_long_reads([genome], coverage, rate, coverage), spacing, shares)
 
 
 def _flows(coverages: tuple[int, int], slip: float, differing: float = 0.15) -> Reads:
@@ -213,6 +241,19 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
     sets |= {name: partial(_of_library, library) for name, library in libraries.items()}
     for name in ("chimeras", "4x splice junction beside an 80x one", "diploid-hiseq-8x"):
         sets[f"{name}, no qualities"] = lambda make=sets[name]: without_qualities(make())  # type: ignore[misc]
+    for depth in (3, 5, 7, 12):
+        library = partial(spliced, minor_depth=depth)
+        sets[f"{depth}x splice junctions"] = partial(_of_library, library, 1 + depth / 20)
+    for copies, divergence in ((8, 0.005), (35, 0.008), (80, 0.004)):
+        library = partial(plasmid, copies=copies, divergence=divergence)
+        sets[f"{copies}-copy plasmid"] = partial(_of_library, library)
+    for depths, divergence in (((50, 4), 0.003), ((150, 5), 0.02), ((800, 15), 0.002)):
+        library = partial(strains, depths=depths, divergence=divergence)
+        sets[f"strains at {depths}"] = partial(_of_library, library)
+    for coverage in (25, 45, 70, 110):
+        sets[f"subclones at {coverage}x"] = lambda x=coverage: with_rare_alleles(_plain(x), x)  # type: ignore[misc]
+    for coverage, cycle, rate in ((50, 139, 0.3), (25, 139, 0.1), (40, 70, 0.15)):
+        sets[f"bad cycle at {coverage}x"] = partial(_bad_cycle, coverage, cycle, rate)
     return sets | {
         "two strains in flows, 90x": partial(_flows, (70, 20), 0.007),
         "two strains in flows, 200x": partial(_flows, (170, 30), 0.004),
@@ -228,11 +269,11 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
         "ion-torrent preset": partial(_of_preset, folder, "ion-torrent", 11, "ecoli", 300 * KB),
         "nanopore-r10 preset": partial(_of_preset, folder, "nanopore-r10", 25, "human", 100 * KB),
         "noisy diploid": lambda: noisy_long_reads(_diploid(47 * MB, 80 * KB), 24, 0.05),
-        "deep long reads, planted": lambda: with_alleles(
-            noisy_long_reads([region("ecoli", 4200 * KB, 9 * KB)], 300, 0.015),
-            250,
-            (0.04, 0.06, 0.1),
+        "long reads at 300x, planted": partial(
+            _deep_long_reads, 300, 0.015, 250, (0.04, 0.06, 0.1)
         ),
+        "long reads at 250x, planted": partial(_deep_long_reads, 250, 0.01, 200, (3, 4, 6, 8)),
+        "long reads at 120x, planted": partial(_deep_long_reads, 120, 0.02, 400, (4, 6, 0.1)),
         "hybrid diploid": partial(_hybrid, 5, 0),
         "hybrid of two strains": partial(_hybrid, 20, 0.005),
     }

@@ -27,6 +27,7 @@ class Parameters(Record):
     by_cycle: Floats = array_field(np.float64, 2, 2, END_CYCLES + 1)  # by mate, and from either end
     after_error: float  # that a given edit is needed beside another
     log_error_rate: float
+    slip_bias: float  # that a homopolymer is read too short, and not too long
     polymerase_error: float  # a substitution that both mates and all duplicates show
     # Not logarithms: a base's chance of an error, and of one that no vote sees; how often
     # two reads of one place differ, in all and by the lower bin of two bases.
@@ -107,6 +108,6 @@ class Parameters(Record):
     mate_overlap: int
     change_odds: float
     shared_odds: float
-    other_strand_cost: float
+    false_call_cost: float
     long_gap_odds: float
     close_call: float

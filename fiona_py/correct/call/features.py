@@ -26,6 +26,8 @@ class Features(NamedTuple):
     own_quality: float  # how much likelier an error is in the target read than in a typical one
     misread: float
     misread_back: float
+    slip_bias: float  # how much likelier the instrument is to err the alt's way in any homopolymer
+    cycle_odds: float
     context: float
     supporters_quality: float
     alt_quality: float
@@ -115,6 +117,8 @@ def describe_site(
         own_quality=call.own_misread - call.misread,
         misread=call.misread,
         misread_back=call.misread_back,
+        slip_bias=parameters.slip_bias * max(-1, min(growth_of(call), 1)),
+        cycle_odds=call.cycle_odds,
         context=call.context,
         supporters_quality=call.supporters_quality,
         alt_quality=call.alt_quality,

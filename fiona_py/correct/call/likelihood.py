@@ -93,6 +93,7 @@ def _rate_edits(window: Window, parameters: Parameters, call: Call) -> _Edits:
     by_cycle = parameters.by_cycle[window.mate, 0, min(cycle, END_CYCLES)]
     by_cycle += parameters.by_cycle[window.mate, 1, min(to_end, END_CYCLES)]
     call.own_misread = in_burst(parameters, call.repair_odds - odds + misread, count) + by_cycle
+    call.cycle_odds = by_cycle
     call.misread = in_burst(parameters, misread, count)
     call.misread_back = in_burst(parameters, misread_back, count)
     return _Edits(kind, odds - misread, parameters.further_edit * (count - (kind == SUBSTITUTE)))

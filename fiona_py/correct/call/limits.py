@@ -26,9 +26,8 @@ def bar_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     is_gap = growth_of(call) != 0
     if is_gap and locus.window.is_piece:
         return parameters.long_gap_odds
-    own, alt = call.own_side[1], call.alt_side[1] * call.alt_scale
-    bar = parameters.change_odds
-    bar += math.log1p(parameters.other_strand_cost * own * (own / (own + alt + 1)) ** 2)
+    doubt = (call.dissent + 1) / (call.dissent + call.support + 1)
+    bar = parameters.change_odds + math.log1p(parameters.false_call_cost * doubt**3)
     by_chance = call.support * call.alt_scale * math.exp(call.misread)
     is_shared = call.unlinked_own_molecules > max(0.5, _BEYOND_CHANCE * by_chance)
     is_shared &= not (is_gap or locus.pileup.in_repeat)

@@ -35,6 +35,7 @@ class Call(Record):
     own_misread: float  # that the target read, with its qualities, read the alt so
     misread: float  # that a typical read does
     misread_back: float  # and the other way round
+    cycle_odds: float  # how much likelier than the qualities say an error is at this cycle
     context: float  # how much likelier than usual its neighbours make a substitution
     supporters_quality: float  # how much likelier than usual an error is in a supporter
     alt_quality: float  # and in an overlap with the alt

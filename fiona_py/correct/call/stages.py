@@ -141,6 +141,9 @@ def _wants_more(parameters: Parameters, stages: Stages, limit: int) -> bool:
         call = stages.calls[i]
         is_near = is_close(locus, parameters, stages.sites[i], call)
         has_close_call |= is_near
+        # Only the reads that are not yet aligned can show that a well-read base is a rare allele.
+        is_well_read = 0 < call.likelihood < parameters.close_call
+        may_be_rare |= is_well_read and not growth_of(call)
         is_unsure = call.own_support > 0 or call.likelihood < parameters.close_call
         may_be_rare |= is_near and is_unsure and not growth_of(call)
         may_change |= margin_of(locus, parameters, call) > -parameters.close_call
@@ -151,6 +154,7 @@ def _wants_more(parameters: Parameters, stages: Stages, limit: int) -> bool:
         locus.pileup.accepted < parameters.few_accepted * limit
         or (locus.pileup.in_repeat and (has_close_call or may_change or is_thin))
         or (has_close_call and locus.candidates.count > 2 * limit)
+        or may_be_rare
         or (locus.window.is_forked and may_change and locus.candidates.count > 4 * limit)
     )
 

@@ -8,6 +8,7 @@ from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import Library
 from fiona_py.correct.profile.settings import Settings
+from fiona_py.correct.profile.vote_parameters import NOISY
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
 from fiona_py.kmers.alleles import Alleles
@@ -61,7 +62,12 @@ def _error_rates(sample: Sample, history: History) -> list[float]:
 
 
 def _covered_length(sample: Sample, settings: Settings, library: Library) -> int:
-    """Beside deep places, the spectrum takes the seeds of shallow ones for errors."""
+    """Beside deep places, the spectrum takes the seeds of shallow ones for errors.
+
+    Very noisy reads may find no overlap at any coverage.
+    """
+    if settings.spectrum.error_rate > NOISY:
+        return settings.genome_length
     if library.uncovered < SHALLOW_SHARE or settings.seed_coverage < _LOW_SEED_COVERAGE:
         return settings.genome_length
     return settings.genome_length + round(library.thin_length * sample.bases)

@@ -24,8 +24,9 @@ _GROUP_SUFFIX_BYTES = 32
 # On disk, by suffix and as a rule: its anchor's run, and its unsorted form or its own anchor.
 _RUN_BITS, _PASSING_BYTES = 6, 9
 # The work folder aims at this many bytes per base, or at its text and this many more. Where the
-# suffix array alone takes that, each of so many waves gets its part on top.
-_AIMED_DISK, _AIMED_BESIDE_TEXT, _USUAL_WAVES = 3.3, 2.2, 14
+# suffix array alone takes that, a wave gets this many on top, or its part of so many waves: each
+# wave reads the whole array again.
+_AIMED_DISK, _AIMED_BESIDE_TEXT, _LEAST_WAVE_DISK, _USUAL_WAVES = 3.3, 2.2, 0.6, 14
 _FREELY_USED_DISK = 64 << 20
 _MOST_WAVES = 64  # where the disk is small
 _USABLE_DISK = 0.95
@@ -150,7 +151,7 @@ class Plan:
         aim = max(
             _AIMED_DISK * sample.bases,
             sample.text_bytes + _AIMED_BESIDE_TEXT * sample.bases,
-            lasting + passing / _USUAL_WAVES,
+            lasting + max(_LEAST_WAVE_DISK * sample.bases, passing / _USUAL_WAVES),
             _FREELY_USED_DISK,
         )
         self._free_bytes = folder.free_bytes() + folder.used_bytes()

@@ -40,8 +40,7 @@ from fiona_py.report.progress import progress
 logger = logging.getLogger(__name__)
 
 MAX_ROUNDS = 6
-_LITTLE_CHANGE = 0.001  # of the first round's
-_LITTLE_FOR_MOST_READS = 0.03  # where they stay open, as long reads do for any one site
+_LITTLE_OF_FIRST, _LITTLE_OF_LEFT = 0.001, 0.1  # of the first round's changes, and the errors left
 _PILOT_SUFFIXES, _PILOT_EXTRA_BASES, _SPARSEST_PILOT = 1_000_000, 3, 1 / 1024
 _CALIBRATED_RATE = 0.015  # errors per base, for which a whole calibration sample is needed
 _INDEX_SHARE = 0.3  # of a round's work
@@ -97,10 +96,10 @@ class Engine:
             return True
         if self._options.iterations:
             return len(tallies) >= self._options.iterations
-        is_costly = 2 * tallies[-1].open_bases > self._sample.own_bases
-        little = _LITTLE_FOR_MOST_READS if is_costly else _LITTLE_CHANGE
-        changed_little = tallies[-1].corrections.total <= little * tallies[0].corrections.total
-        return changed_little or len(tallies) >= MAX_ROUNDS
+        left = tallies[-1].expected_errors_open + sum(t.expected_errors_left for t in tallies)
+        little = max(_LITTLE_OF_FIRST * tallies[0].corrections.total, _LITTLE_OF_LEFT * left)
+        changed_little = len(tallies) > 1 and tallies[-1].corrections.total <= little
+        return changed_little or not tallies[-1].corrections.total or len(tallies) >= MAX_ROUNDS
 
     def _survey(self) -> History | None:
         """Pack the reads, and count a sample of seeds that are long enough to be unique."""

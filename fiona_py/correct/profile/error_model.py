@@ -101,6 +101,9 @@ def fill_profile(
     back[LENGTHEN, :-1], back[INSERT] = misread[DELETE, 1:], misread[DELETE, 1]
     parameters.odds, parameters.misread, parameters.misread_back = np.log([odds, misread, back])
     parameters.by_phred, parameters.by_bin = np.log(by_phred), np.log(by_bin)
+    # From lengths whose consensus is seldom wrong.
+    too_short, too_long = counts.edits[LENGTHEN, 2:6].sum(), counts.edits[DELETE, 4:8].sum()
+    parameters.slip_bias = math.log((too_short + _STRONG_PRIOR) / (too_long + _STRONG_PRIOR))
     parameters.by_pair, parameters.by_context = map(np.log, _context_factors(counts))
     parameters.by_cycle = np.log(_cycle_factors(counts))
     near, all_edits = counts.bursts

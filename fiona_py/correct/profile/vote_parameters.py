@@ -23,7 +23,7 @@ from fiona_py.records import new_record
 from fiona_py.seqio.packed import BASE_CODES
 
 _LOWEST_OVERLAP_RATE = 0.004  # some reads are far worse than the average
-_NOISY = 0.04  # errors per base, from which alignments leave the band in a long window
+NOISY = 0.04  # errors per base, from which alignments leave the band in a long window
 _OTHER_PLATFORM = 10  # times as many gaps
 
 
@@ -50,12 +50,12 @@ def parameters_of(
     parameters.log_error_rate = math.log(rate)
     parameters.shared_error_rate = parameters.shared_errors * rate
     parameters.window_columns = (
-        MAX_COLUMNS // 2 if rate > _NOISY and not rounds else MAX_COLUMNS - 32
+        MAX_COLUMNS // 2 if rate > NOISY and not rounds else MAX_COLUMNS - 32
     )
-    if rate > _NOISY or is_calibration:  # noisy reads share errors so often that it says little
-        parameters.shared_odds = parameters.other_strand_cost = 0.0
-    parameters.may_outvote = rate > _NOISY and not is_calibration
-    if rate <= _NOISY or not rounds:
+    if rate > NOISY or is_calibration:  # noisy reads share errors so often that it says little
+        parameters.shared_odds = parameters.false_call_cost = 0.0
+    parameters.may_outvote = rate > NOISY and not is_calibration
+    if rate <= NOISY or not rounds:
         parameters.longest_bridge = 0
     rate = settings.options.error_rate or rate * (1.5 if is_counted else 1)
     rate *= 10 ** (scale.gained / -10)
