@@ -1,4 +1,4 @@
-"""Real read sets that the model is not fitted on, from files that Debian's packages ship.
+"""Real read sets with truths, from files that Debian's packages ship.
 
     python -m evaluation.debian_sets SETS [NAME ...]
 

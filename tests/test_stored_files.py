@@ -37,12 +37,13 @@ def job_name(*outputs):
     return f"fiona-py-{digest.hexdigest()[:16]}"
 
 
-def test_a_work_folder_of_the_first_release_is_found_and_finished(tmp_path, caplog):
+@pytest.mark.parametrize("version", [1, 3])
+def test_a_work_folder_is_found_and_finished(tmp_path, caplog, version):
     reads, output = tmp_path / "reads.fq", tmp_path / "out.fq"
     reads.write_text("".join(READS.read_text().splitlines(keepends=True)[:1600]))
     folder = tmp_path / "work" / job_name(output)
     folder.mkdir(mode=0o700, parents=True)
-    with tarfile.open(STORED / "work-folder-1.tar.xz") as archive:
+    with tarfile.open(STORED / f"work-folder-{version}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
 
     with caplog.at_level(logging.INFO, "fiona_py"):

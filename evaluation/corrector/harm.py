@@ -4,7 +4,7 @@ import json
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import click
@@ -58,16 +58,22 @@ def _new_bases(read_set: ReadSet, scratch: Path) -> Iterator[tuple[int, bool]]:
     new = _correct(read_set.reads, scratch / "new.fq")
     old = _correct(read_set.reads, scratch / "old.fq", "--keep-qualities")
     for read, kept, truth in zip(new, old, read_set.truth.read_text().split(), strict=True):
-        if read.qualities != kept.qualities:
-            wrong = _wrong_bases(read.sequence.upper(), truth)
-            pairs = enumerate(zip(read.qualities or "", kept.qualities or "", strict=True))
+        if read.qualities != kept.qualities and truth != "-":
+            bases, scored = read.sequence.upper(), slice(None)
+            if truth.startswith("="):
+                truth = truth[1:]
+                first, last = edlib.align(truth, bases, "HW", "locations")["locations"][0]
+                scored = slice(first, (last or 0) + 1)
+            wrong = _wrong_bases(bases[scored], truth)
+            scores = ((record.qualities or "")[scored] for record in (read, kept))
+            pairs = enumerate(zip(*scores, strict=True))
             yield from ((ord(now) - 33, at in wrong) for at, (now, was) in pairs if now != was)
 
 
-def qualities(scratch: Path, sets: Path) -> str:
+def qualities(scratch: Path, sets: Iterable[ReadSet]) -> str:
     counts: Counter[tuple[int, bool]] = Counter()
-    for name in CALIBRATION_SETS:
-        counts.update(_new_bases(lay_out(name, sets), scratch))
+    for read_set in sets:
+        counts.update(_new_bases(read_set, scratch))
     rows = []
     for scores in QUALITY_BINS:
         own = [(phred, wrong, count) for (phred, wrong), count in counts.items() if phred in scores]
@@ -81,14 +87,16 @@ def qualities(scratch: Path, sets: Path) -> str:
 @click.command()
 @click.argument("work", type=click.Path(file_okay=False, path_type=Path))
 @click.argument("which", type=click.Choice(["libraries", "qualities"]))
-def main(work: Path, which: str) -> None:
-    """Print a table. WORK/sets keeps the read sets between runs."""
+@click.argument("sets", nargs=-1, type=click.Path(exists=True, file_okay=False, path_type=Path))
+def main(work: Path, which: str, sets: tuple[Path, ...]) -> None:
+    """Print a table. The qualities are those of SETS, or else of simulated sets that WORK keeps."""
     work.mkdir(parents=True, exist_ok=True)
+    simulated = (lay_out(name, work / "sets") for name in CALIBRATION_SETS)
     with tempfile.TemporaryDirectory(dir=work) as folder:
-        scratch = Path(folder)
-        click.echo(
-            libraries(scratch) if which == "libraries" else qualities(scratch, work / "sets")
-        )
+        if which == "libraries":
+            click.echo(libraries(Path(folder)))
+        else:
+            click.echo(qualities(Path(folder), map(ReadSet, sets) if sets else simulated))
 
 
 if __name__ == "__main__":

@@ -71,9 +71,9 @@ def _carried(
     reads: Reads, density: float, shares: tuple[float, float], is_linked: bool, seed: int
 ) -> Iterator[_Carried]:
     starts = np.cumsum([0] + [len(truth) + 1 for truth in reads.truths])
-    sites = _words("\n".join(reads.truths))
-    is_variant = _draws(sites[1], 3 * seed) < density
-    at, word, is_forward = (column[is_variant] for column in sites)
+    at, word, is_forward = _words("\n".join(reads.truths))
+    is_variant = _draws(word, 3 * seed) < density
+    at, word, is_forward = at[is_variant], word[is_variant], is_forward[is_variant]
     read = np.searchsorted(starts, at, "right") - 1
     molecule = read // (1 + reads.is_paired)
     share = shares[0] * (shares[1] / shares[0]) ** _draws(word, 3 * seed + 1)
@@ -135,8 +135,11 @@ def with_alleles(reads: Reads, spacing: int, shares: tuple[float, ...], seed: in
         allele = rng.choice("ACGT".replace(base, ""))
         if share < 1 and rng.random() < 0.25:
             allele = rng.choice(["", 2 * base])
+        is_mutable = share < 0.15 and rng.random() < 0.4  # as in a mutational scan
         for read, at, is_reverse in places:
             if read // step in carriers:
+                if is_mutable:
+                    allele = random.Random(read // step).choice("ACGT".replace(base, ""))
                 new = reverse_complement(allele) if is_reverse else allele
                 changes.setdefault(read, []).append((at + middle, new))
     return _with_changes(reads, changes)

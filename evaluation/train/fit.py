@@ -124,7 +124,7 @@ def fit(
         "second": (FIRST_UNITS, SECOND_UNITS),
         "last": (SECOND_UNITS,),
     }
-    layers = {
+    layers: Weights = {
         name: np.float32(rng.normal(0, shape[0] ** -0.5, shape)) for name, shape in shapes.items()
     }
     layers |= {
@@ -143,7 +143,7 @@ def fit(
 
     run_epoch = jax.jit(lambda state, batches: jax.lax.scan(step, state, batches)[0])
     state, stake = (layers, optimiser.init(layers)), sites.cost * sites.weight
-    start, sign = np.float32(sites.likelihood - sites.bar), np.where(sites.is_better, 1.0, -1.0)
+    start, sign = sites.likelihood - sites.bar, np.where(sites.is_better, 1.0, -1.0)
     likelihoods_loss = sites.losses(sites.likelihood).sum()
     for epoch in range(epochs):
         if epoch % 4 == 0:

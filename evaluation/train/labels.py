@@ -141,7 +141,12 @@ def _gains(examples: NDArray[np.void], texts: list[str], truths: list[str]) -> I
                 continue
             bases = bases[begin:end]
             truth = truth.lstrip("=")[max(positions[begin] - 4, 0) : positions[end] + 4]
-        yield errors_in(bases, truth) - errors_in(_edited(bases, edits, begin), truth)
+        edited = _edited(bases, edits, begin)
+        left = errors_in(edited, truth)
+        # To a variant caller, a length that is less wrong is no better.
+        is_short_gap = len(edited) != len(bases) and len(texts[read]) <= LONG and count == 1
+        is_halfway = is_short_gap and left and errors_in(_edited(edited, edits, 0), truth) < left
+        yield 0 if is_halfway else errors_in(bases, truth) - left
 
 
 def _edited(bases: str, edits: list[int], begin: int) -> str:

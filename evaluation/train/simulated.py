@@ -45,6 +45,7 @@ RECIPES = {
     "diploid-ion-16x": Recipe("human", 42 * MB, 300 * KB, IonTorrent(200, 0.015), 16, *_DIPLOID),
     "454-9x": Recipe("saureus", 2400 * KB, 350 * KB, Roche454(), 9),
     "diploid-454-16x": Recipe("human", 43 * MB, 300 * KB, Roche454(), 16, *_DIPLOID),
+    "diploid-454-12x": Recipe("human", 48 * MB, 700 * KB, Roche454(), 12, *_DIPLOID),
     "diploid-hifi": Recipe("human", 44 * MB, 200 * KB, AccurateLong(12 * KB, 0.003), 22, *_DIPLOID),
 }
 
@@ -199,37 +200,36 @@ def _hybrid(coverage: int, strain_divergence: float) -> Reads:
 
 
 def _of_preset(folder: Path, preset: str, coverage: int, genome: str, length: int) -> Reads:
-    """From the package's own simulator, whose homopolymers are misread far more often."""
-    reference, start = folder / f"{preset}-{coverage}x.fa", 3 * MB
-    donor, output = region(genome, start, length), reference.with_suffix(".fq")
-    run(
-        [
-            *FIONA_PY,
-            "simulate",
-            "-f",
-            write_fasta(reference, donor),
+    """From the package's own simulator, which is fast enough for a genome of many repeats."""
+    folder = folder / f"{preset}-{genome}-{length}"
+    is_diploid, is_paired = genome == "human", preset == "illumina"
+    if not (folder / "reads.fq").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        write_fasta(folder / "ref.fa", region(genome, 3 * MB, length), "x")
+        simulate = [*FIONA_PY, "simulate", "--seed", 7, "-nt", 1, "-f"]
+        variants = ["--snp-rate", 0.0012, "--indel-rate", 0.00015, *["--diploid"] * is_diploid]
+        run([*simulate, "ref.fa", *variants, "--donor-out", "donor.fa"], cwd=folder)
+        model = [
             "--preset",
             preset,
             "--depth",
-            coverage,
-            "--seed",
-            7,
-            "-nt",
-            1,
-            "-o",
-            output,
+            coverage / (1 + is_diploid),
+            *["--paired"] * is_paired,
         ]
-    )
+        run([*simulate, "donor.fa", *model, "-o", "reads.fq"], cwd=folder)
+    with dnaio.open(folder / "donor.fa") as records:
+        donor = {record.id: record.sequence for record in records}
     bases, qualities, truths = [], [], []
-    with dnaio.open(output) as records:
+    with dnaio.open(folder / "reads.fq") as records:
         for record in records:
-            _, position, strand, *_ = record.id.split("_")
+            contig, *fields = record.id.split("_")
+            position, strand = map(int, fields[6 * record.id.endswith("/2") :][:2])
             margin = 20 + len(record) // 20
-            truth = donor[max(0, int(position) - margin) : int(position) + len(record) + margin]
-            truths.append(reverse_complement(truth) if strand == "1" else truth)
+            truth = donor[contig][max(0, position - margin) : position + len(record) + margin]
+            truths.append(reverse_complement(truth) if strand else truth)
             bases.append(record.sequence)
             qualities.append(record.qualities or "")
-    return Reads(bases, qualities, truths)
+    return Reads(bases, qualities, truths, is_paired)
 
 
 def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
@@ -267,12 +267,15 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
         "even errors, 400x": partial(_even_errors, 400, 0.02),
         "even errors, 2500x": partial(_even_errors, 2500, 0.008),
         "ion-torrent preset": partial(_of_preset, folder, "ion-torrent", 11, "ecoli", 300 * KB),
+        "ion-torrent preset, diploid": partial(_of_preset, folder, "ion-torrent", 12, "human", MB),
+        "illumina preset, diploid": partial(_of_preset, folder, "illumina", 18, "human", 7 * MB),
         "nanopore-r10 preset": partial(_of_preset, folder, "nanopore-r10", 25, "human", 100 * KB),
         "noisy diploid": lambda: noisy_long_reads(_diploid(47 * MB, 80 * KB), 24, 0.05),
         "long reads at 300x, planted": partial(
             _deep_long_reads, 300, 0.015, 250, (0.04, 0.06, 0.1)
         ),
         "long reads at 250x, planted": partial(_deep_long_reads, 250, 0.01, 200, (3, 4, 6, 8)),
+        "long reads at 350x, planted": partial(_deep_long_reads, 350, 0.012, 150, (0.03, 0.06)),
         "long reads at 120x, planted": partial(_deep_long_reads, 120, 0.02, 400, (4, 6, 0.1)),
         "hybrid diploid": partial(_hybrid, 5, 0),
         "hybrid of two strains": partial(_hybrid, 20, 0.005),

@@ -65,7 +65,6 @@ class Parameters(Record):
     first_overlaps: int
     window_columns: int  # of a long read
     has_fast_path: bool  # a first look with very few overlaps settles most reads
-    may_outvote: bool  # a minority may be right, as in the homopolymers of noisy reads
     is_calibration: bool
     is_later_round: bool  # its overlaps have been corrected
 

@@ -55,3 +55,14 @@ def test_the_scattered_lengths_of_a_homopolymer_go_to_their_peak():
     corrected = correct_sequences(reads)
     assert errors(corrected, truths) < 0.6 * errors(reads, truths)
     assert abs(sum(map(len, corrected)) / len(reads) - len(truths[0])) < len(parts) / 2
+
+
+def test_a_rare_species_is_not_drafted_into_a_common_one():
+    """Whole amplicons, in which the two differ at every eighth base of some stretches."""
+    common = GENOME[:1500]
+    rare = "".join(
+        with_variants(part, 8)[0] if at % 300 else part
+        for at in range(0, 1500, 150)
+        for part in [common[at : at + 150]]
+    )
+    assert correct_sequences([rare] * 6 + [common] * 200)[:6] == [rare] * 6

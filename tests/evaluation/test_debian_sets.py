@@ -65,7 +65,7 @@ def test_a_mate_vouches_only_for_what_it_read_rightly():
 
 
 def test_a_written_set_is_one_that_the_benchmarks_read(tmp_path):
-    read_set = ReadSet(tmp_path / "blind")
+    read_set = ReadSet(tmp_path / "set")
     write_set(by_alleles([well_read("ACGT")] * 4), read_set)
     assert read_set.exists()
     assert (read_set.bases, read_set.genome) == (16, "ACGT")

@@ -98,3 +98,12 @@ def test_a_few_copies_of_an_operon_are_part_of_the_genome():
     found = read_spectrum(drawn(*sequences), K)
     assert_genome(found, sequences, 40_050, 30, 0.01, tolerance=0.02)
     assert not found.others
+
+
+def test_the_favourite_errors_of_noisy_reads_are_no_shallow_genome():
+    rng, length = np.random.default_rng(0), 10_000
+    counts = np.concatenate([rng.poisson(26, length), rng.poisson(2.2, 8 * length)])
+    spectrum = np.bincount(counts)
+    spectrum[:2] = 0, spectrum[1] + 45 * length
+    found = read_spectrum(spectrum, K)
+    assert found.seed_coverage == pytest.approx(26, rel=0.1) and not found.others

@@ -53,10 +53,13 @@ def main(work: Path) -> None:
     (raw, genome), corrected, rows = _unpack(work), work / "corrected.fq", []
     correction = run([*FIONA_PY, "correct", raw, corrected, "-nt", THREADS, "--force"]).cpu_seconds
     # Accurate reads share far more seeds, so a sparser sample of them finds the overlaps.
-    states = ("raw", raw, 0.0, []), ("corrected", corrected, correction, ["-w", 30])
+    states: tuple[tuple[str, Path, float, list[object]], ...] = (
+        ("raw", raw, 0.0, []),
+        ("corrected", corrected, correction, ["-w", 30]),
+    )
     for state, reads, seconds, seeds in states:
         contigs = work / f"{state}-contigs.fa"
-        cost = f"{seconds:.0f} + {_assemble(reads, contigs, list(seeds)):.0f}"
+        cost = f"{seconds:.0f} + {_assemble(reads, contigs, seeds):.0f}"
         with dnaio.open(contigs) as records:
             lengths = [len(record) for record in records]
         sizes = len(lengths), max(lengths) // 1000, sum(lengths) // 1000

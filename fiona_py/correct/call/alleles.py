@@ -12,7 +12,7 @@ from fiona_py.correct.pileup.sites import MAX_ALLELES, OWN, Locus, Site, allele_
 from fiona_py.correct.store.edits import DELETE, LENGTHEN, MAX_RUN
 from fiona_py.jit import helper, inline_helper
 from fiona_py.records import Record, array_field
-from fiona_py.seqio.packed import low_bits
+from fiona_py.seqio.packed import GOOD, low_bits
 
 LONE_VOTE = 1.5  # between one overlap and two
 
@@ -119,7 +119,7 @@ def _take_sides(site: Site, counts: AlleleCounts, call: Call) -> None:
     for strand in range(2):
         call.own_side[strand] = counts.votes[OWN, strand]
         call.alt_side[strand] = counts.votes[call.alt, strand]
-    call.third_support = 0.0
+    call.third_support = call.third_substitutions = 0.0
     if not (call.dissent and site.low[OWN]):
         return
     apart = allele_distance(site, OWN, call.alt)
@@ -127,6 +127,8 @@ def _take_sides(site: Site, counts: AlleleCounts, call: Call) -> None:
         if allele == call.alt or not votes_for(counts, allele):
             continue
         call.third_support = max(call.third_support, votes_for(counts, allele))
+        if allele_length(site, allele) == allele_length(site, call.alt):
+            call.third_substitutions += counts.bin_votes[allele, GOOD]
         lean = (
             allele_distance(site, OWN, allele) - allele_distance(site, call.alt, allele)
         ) / apart

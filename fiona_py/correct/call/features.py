@@ -7,7 +7,14 @@ from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import END_CYCLES, Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
 from fiona_py.correct.pileup.window import Window
-from fiona_py.correct.store.edits import DELETE, LENGTHEN, SUBSTITUTE, edit_kind, edit_run
+from fiona_py.correct.store.edits import (
+    DELETE,
+    LENGTHEN,
+    SUBSTITUTE,
+    edit_kind,
+    edit_position,
+    edit_run,
+)
 from fiona_py.jit import helper, inline_helper
 from fiona_py.seqio.packed import PROTECTED
 
@@ -29,6 +36,7 @@ class Features(NamedTuple):
     slip_bias: float  # how much likelier the instrument is to err the alt's way in any homopolymer
     cycle_odds: float
     context: float
+    repeats_last_base: float  # as a read does whose molecules lag by a cycle
     supporters_quality: float
     alt_quality: float
     site_quality: float
@@ -50,6 +58,7 @@ class Features(NamedTuple):
     exact_alt_share: float  # of all votes
     dissent_share: float
     third_share: float
+    third_substitution_share: float
     exact_own_share: float
     certainty: float
     mate: float
@@ -103,6 +112,8 @@ def describe_site(
     own = own_side[0] + own_side[1] + call.own_support * (site.own_scale - 1)
     alt = (alt_side[0] + alt_side[1]) * site.rest_scale
     votes = call.own_support + call.support + call.dissent + 1
+    at = min(edit_position(call.edits[call.edit_count - 1]), window.columns - 1)
+    repeats_last_base = at > 0 and window.codes[at] == window.codes[at - 1]
     gaps = run = 0
     for edit in call.edits[: call.edit_count]:
         gaps += edit_kind(edit) != SUBSTITUTE
@@ -120,6 +131,7 @@ def describe_site(
         slip_bias=parameters.slip_bias * max(-1, min(growth_of(call), 1)),
         cycle_odds=call.cycle_odds,
         context=call.context,
+        repeats_last_base=1.0 * repeats_last_base,
         supporters_quality=call.supporters_quality,
         alt_quality=call.alt_quality,
         site_quality=call.site_quality,
@@ -141,6 +153,7 @@ def describe_site(
         exact_alt_share=call.support / votes,
         dissent_share=call.dissent / votes,
         third_share=call.third_support / votes,
+        third_substitution_share=call.third_substitutions / votes,
         exact_own_share=call.own_support / votes,
         certainty=call.certainty,
         mate=float(call.mate),

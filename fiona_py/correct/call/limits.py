@@ -23,15 +23,15 @@ def _moves_protected_bases(window: Window, parameters: Parameters, site: Site) -
 @helper
 def bar_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     """What a wrong change costs, in errors left: more, the more a caller would make of the base."""
-    is_gap = growth_of(call) != 0
-    if is_gap and locus.window.is_piece:
+    if not growth_of(call):
+        by_chance = call.support * call.alt_scale * math.exp(call.misread)
+        is_shared = call.unlinked_own_molecules > max(0.5, _BEYOND_CHANCE * by_chance)
+        is_shared &= not locus.pileup.in_repeat
+        return parameters.change_odds + parameters.shared_odds * is_shared
+    if locus.window.is_piece:
         return parameters.long_gap_odds
     doubt = (call.dissent + 1) / (call.dissent + call.support + 1)
-    bar = parameters.change_odds + math.log1p(parameters.false_call_cost * doubt**3)
-    by_chance = call.support * call.alt_scale * math.exp(call.misread)
-    is_shared = call.unlinked_own_molecules > max(0.5, _BEYOND_CHANCE * by_chance)
-    is_shared &= not (is_gap or locus.pileup.in_repeat)
-    return bar + parameters.shared_odds * is_shared
+    return parameters.change_odds + math.log1p(parameters.false_call_cost * doubt**3)
 
 
 @helper
@@ -44,9 +44,6 @@ def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
         odds = min(odds, call.against_two_alleles)
     elif parameters.keeps_commonest_only and not locus.pileup.in_repeat and call.own_variant > 0.01:
         odds = max(odds, min(call.against_one_allele, call.against_difference))
-    own, alt = call.own_side[0] + call.own_side[1], call.alt_side[0] + call.alt_side[1]
-    if own > alt * call.alt_scale and not parameters.may_outvote:
-        odds = min(odds, 0.0)  # step by step, all reads would drift
     return odds - bar_of(locus, parameters, call)
 
 

@@ -22,6 +22,7 @@ class Call(Record):
     support: float  # for the alt
     dissent: float  # for neither
     third_support: float  # the most for one such allele
+    third_substitutions: float  # for those of the alt's length, where well read
     # By strand, with the third alleles that are nearer to one than to the other.
     own_side: Floats = array_field(np.float64, 2)
     alt_side: Floats = array_field(np.float64, 2)

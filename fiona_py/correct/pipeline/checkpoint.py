@@ -19,7 +19,7 @@ from fiona_py.correct.store.scoring import QualityScale
 from fiona_py.errors import FionaError
 from fiona_py.parallel.workspace import Workspace
 
-FORMAT_VERSION = 3  # 1 kept nothing that was learned of the library
+FORMAT_VERSION = 4  # 1 kept nothing that was learned of the library, and 3 not its even alleles
 _CHECKPOINT = "checkpoint"
 # Keys of formats 1 and 2, and the fields that they fill.
 _OLD_KEYS = {"suspects": "targets", "unwitnessed": "uncovered", "foreign_ends": "chimeric_ends"}

@@ -54,7 +54,6 @@ def parameters_of(
     )
     if rate > NOISY or is_calibration:  # noisy reads share errors so often that it says little
         parameters.shared_odds = parameters.false_call_cost = 0.0
-    parameters.may_outvote = rate > NOISY and not is_calibration
     if rate <= NOISY or not rounds:
         parameters.longest_bridge = 0
     rate = settings.options.error_rate or rate * (1.5 if is_counted else 1)

@@ -26,6 +26,7 @@ from fiona_py.correct.call.stages import Evidence, Stages, new_stages
 from fiona_py.correct.index.anchors import BRANCH_SHIFT, TARGET, Anchored, Anchoring
 from fiona_py.correct.index.suffixes import READ_SHIFT
 from fiona_py.correct.index.traversal import make_node
+from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.window import Text
 from fiona_py.correct.pipeline.plan import Budget
 from fiona_py.correct.pipeline.rounds import Engine
@@ -48,6 +49,7 @@ ANCHORING = Anchoring(14, 24, 4, members=200, repeat_size=200, repeat_members=20
 class Voted(NamedTuple):
     stages: Stages
     corrected: str  # the drawn part of the target read
+    parameters: Parameters
 
     @property
     def sites(self):
@@ -133,4 +135,4 @@ def vote(drawing, **changed):
     evidence = Evidence(store, anchored, ANCHORING, inputs, parameters, packaged_model())
     edits = vote_on_block(text, evidence, stages, new_notes(0)).edits
     corrected = apply_edits(target, edits).bases.tobytes().decode()
-    return Voted(stages, corrected[len(LEFT) : -len(RIGHT)])
+    return Voted(stages, corrected[len(LEFT) : -len(RIGHT)], parameters)

@@ -9,6 +9,7 @@ import pytest
 
 from fiona_py.correct.call.alleles import allele_distance
 from fiona_py.correct.call.likelihood import log_beta
+from fiona_py.correct.call.limits import bar_of
 from fiona_py.correct.pileup.sites import ABSENT, OWN, Site
 from fiona_py.correct.profile.tuning import tuning
 from fiona_py.correct.store.edits import DELETE, LENGTHEN, SUBSTITUTE, edit_kind, edit_run
@@ -158,6 +159,14 @@ def test_a_call_moves_no_read_to_an_allele_of_one_strand():
         ..........-...............  x18 <
     """)
     assert voted.calls[0].alt != OWN and voted.corrected == "GATTACAGGCTTAACGTCAGTCCATG"
+
+
+def test_a_gap_that_one_overlap_alone_shows_needs_higher_odds():
+    def bar(overlaps):
+        voted = vote(f"GATTACAGGCtTAACGTCAGTCCATG\n{'.' * 10}-{'.' * 15} x{overlaps}")
+        return bar_of(voted.stages.locus, voted.parameters, voted.calls[0])
+
+    assert bar(1) > BAR + 1.5 and bar(12) < BAR + 0.1
 
 
 def test_a_variant_decides_whose_votes_count_at_another_site():
