@@ -6,6 +6,7 @@ python -m evaluation.corrector.scale WORK budget|size
 import argparse
 import filecmp
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,10 +17,9 @@ from evaluation.markdown import table
 from evaluation.read_sets import lay_out
 from fiona_py.correct.pipeline.plan import store_bytes
 
-DEPTH, MEMORY = 64, "8G"  # 4.2 Gbp, since the 70 Mb of X have only 66 that are not N
+DEPTH, MEMORY = 30, "8G"
 HUMAN_BASES, READ_LENGTH = 93_000_000_000, 150
-NODE_CORES, NODES = 32, (1, 16)
-DISK_BYTES_PER_SECOND = 1e9
+CORES = 32
 GAIN_READS = 500_000
 
 
@@ -62,7 +62,7 @@ def size_table(arguments: argparse.Namespace) -> str:
     return (
         table([*header, "scratch bytes per base", "gain"], rows)
         + f"\nThe larger run takes {ratio:.2f} times as long per base.\n\n"
-        + human_estimate(large)
+        + human_estimate(small, large)
     )
 
 
@@ -79,23 +79,30 @@ def _sized_run(work: Path, length: int) -> SizedRun:
     return SizedRun(length, cost, json.loads(report.read_text())["gain"])
 
 
-def human_estimate(measured: SizedRun) -> str:
-    """All costs per base stay as measured, and the main process overlaps with no worker."""
-    cost, scale = measured.cost, HUMAN_BASES / measured.bases
-    serial = cost.own_cpu_seconds * scale / 60
-    parallel = (cost.cpu_seconds - cost.own_cpu_seconds) * scale / 60
-    sizes = [store_bytes(HUMAN_BASES, HUMAN_BASES // READ_LENGTH), cost.scratch_bytes * scale]
-    rows = []
-    for nodes in NODES:
-        shared = parallel / (nodes * NODE_CORES)
-        minutes = [f"{value:.1f}" for value in (shared, serial, shared + serial)]
-        rows.append([f"{nodes}", *minutes, *(round(size / 1e9) for size in sizes)])
-    header = [f"nodes of {NODE_CORES} cores", "minutes in parallel", "serial", "together"]
-    written = cost.written_bytes * scale
-    return (
-        table([*header, "packed reads on each node, GB", "scratch, GB"], rows)
-        + f"\nIt writes {written / 1e9:,.0f} GB in all, which takes"
-        f" {written / DISK_BYTES_PER_SECOND / 60:.0f} minutes at 1 GB/s."
+def human_estimate(small: SizedRun, large: SizedRun) -> str:
+    """Two sizes cannot tell how the cost per base grows, so three laws bound it."""
+    low, high = (
+        (run.cost.cpu_seconds - run.cost.own_cpu_seconds) / run.bases for run in (small, large)
+    )
+    steps = math.log(HUMAN_BASES / large.bases) / math.log(large.bases / small.bases)
+    laws = {
+        "no further": high,
+        "by as much with each tenfold genome": high + steps * (high - low),
+        "by the same factor with each tenfold genome": high * (high / low) ** steps,
+    }
+    cost, scale = large.cost, HUMAN_BASES / large.bases
+    serial, rows = cost.own_cpu_seconds * scale, []
+    for law, per_base in laws.items():
+        seconds = per_base * HUMAN_BASES
+        minutes = round((seconds / CORES + serial) / 60)
+        rows.append([law, round(per_base * 1e9), f"{seconds / 3600:.0f}", minutes])
+    header = ["if the cost grows", "ns of CPU per base", "CPU hours", f"minutes on {CORES} cores"]
+    memory = store_bytes(HUMAN_BASES, HUMAN_BASES // READ_LENGTH) / 1e9
+    disk, written = (size * scale / 1e9 for size in (cost.scratch_bytes, cost.written_bytes))
+    return table(header, rows) + (
+        f"\nOf these minutes, {serial / 60:.0f} are serial. The packed reads take {memory:.0f} GB"
+        f" of memory, and the work folder {disk:.0f} GB of disk. In all, {written:,.0f} GB are"
+        " written."
     )
 
 

@@ -13,13 +13,15 @@ from evaluation.train.sets import TrainingSet
 from fiona_py.arrays import Floats
 from fiona_py.correct.call.features import Features
 from fiona_py.correct.call.model import FIRST_UNITS, LIKELIHOOD_RANGE, SECOND_UNITS
+from fiona_py.correct.profile.tuning import tuning
 
 Weights = dict[str, Any]
 
-_NO_BETTER = 0.1  # what a change from one wrong allele to another costs, of a wrong change
+_NO_BETTER = 0.15  # what a change from one wrong allele to another costs, of a wrong change
+_LIBRARY_RATES = "scarce_alleles", "rare_alleles", "even_alleles", "even_gaps", "uncovered"
 _BATCH, _BATCHES = 1024, 400  # of an epoch
 _LEARNING_RATE = 4e-3
-_PENALTY = 2e-4  # on the squared weights: where no site speaks, the likelihood decides
+_PENALTY = 1e-4  # on the squared weights: where no site speaks, the likelihood decides
 
 
 class Sites(NamedTuple):
@@ -53,35 +55,49 @@ class Sites(NamedTuple):
 
 def sites_of(sets: Sequence[TrainingSet], labelled: Sequence[Labelled]) -> Sites:
     parts = [_sites(number, *each) for number, each in enumerate(zip(sets, labelled, strict=True))]
-    return Sites._make(map(np.concatenate, zip(*parts, strict=True)))
+    return _joined(parts)
 
 
 def _sites(number: int, training_set: TrainingSet, labelled: Labelled) -> Sites:
     gain, ones = labelled.gain, np.ones(len(labelled.gain))
     sites = Sites(labelled.features, gain > 0, labelled.bar, ones, ones, np.full(len(gain), number))
     errors = np.where(
-        gain == 0, _NO_BETTER * (1 + 2 * sites.column("is_long")), np.minimum(abs(gain), 3)
+        gain == 0, _NO_BETTER * (1 + sites.column("is_long")), np.minimum(abs(gain), 3)
     )
     cost = errors * labelled.stands_for * np.where(sites.is_better, 1, np.exp(sites.bar))
     sites = sites._replace(cost=cost)
+    if training_set.has_rare_sites:
+        sites = _also_as_if_alone(sites)
     if training_set.lacks_alleles:  # such a site may be the molecule's own, whatever the truth says
         is_shared = (sites.column("own_molecules") > 1.5) & (sites.column("own_share") > 0.2)
         is_own = is_shared | (sites.column("mate") < 0) | (sites.column("against_chimera") < -10)
         sites = sites.where(~(is_own & sites.is_better))
     if training_set.holds_polymerase_errors:  # which other truths count as errors
         sites = sites.where(sites.column("unlinked_own_molecules") > 1.5)
-    # A set with few errors counts nearly as much as one with many, and a real one counts double.
+    # A set with few errors counts nearly as much as one with many.
     at_stake = min(
         labelled.errors[1] + 10 * labelled.errors[2], sites.costs(sites.likelihood).sum()
     )
-    weight = (1 + training_set.is_real) / (at_stake + 300) ** 0.7
+    weight = training_set.weight / (at_stake + 300) ** 0.7
     return sites._replace(weight=np.full(len(sites.cost), 50 * weight))
+
+
+def _also_as_if_alone(sites: Sites) -> Sites:
+    """Planted sites show in a library's rates. Their copies get those of a library with none."""
+    features = sites.features.copy()
+    features[:, list(map(Features._fields.index, _LIBRARY_RATES))] = tuning()["rare_variant_odds"]
+    return _joined([sites, sites._replace(features=features)])
+
+
+def _joined(parts: Sequence[Sites]) -> Sites:
+    return Sites._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _squashed(features: NDArray[np.float32], weights: Weights) -> NDArray[np.float32]:
     columns = [Features._fields.index(name) for name in weights["features"]]
-    distance = features[:, columns] - np.float32(weights["centre"])
-    return distance / (abs(distance) + np.float32(weights["scale"]))
+    distance = features.take(columns, axis=1) - np.float32(weights["centre"])
+    distance /= abs(distance) + np.float32(weights["scale"])
+    return distance
 
 
 def _output(layers: Weights, inputs: Any) -> Any:
@@ -91,9 +107,15 @@ def _output(layers: Weights, inputs: Any) -> Any:
     return (second * (second > 0)) @ layers["last"] + layers["last_bias"]
 
 
+def _outputs(layers: Weights, inputs: NDArray[np.float32]) -> NDArray[np.float32]:
+    """In parts that fit the CPU's cache."""
+    parts = np.array_split(inputs, len(inputs) // _BATCH + 1)
+    return np.concatenate([_output(layers, part) for part in parts])
+
+
 def predict(weights: Weights, sites: Sites) -> Floats:
     layers = {name: np.float32(values) for name, values in weights.items() if name != "features"}
-    return sites.likelihood + _output(layers, _squashed(sites.features, weights))
+    return sites.likelihood + _outputs(layers, _squashed(sites.features, weights))
 
 
 def _squashing(sites: Sites, names: Sequence[str]) -> Weights:
@@ -110,7 +132,7 @@ def _squashing(sites: Sites, names: Sequence[str]) -> Weights:
 def fit(
     sites: Sites,
     names: Sequence[str] = Features._fields,
-    epochs: int = 30,
+    epochs: int = 100,
     penalty: float = _PENALTY,
     seed: int = 0,
 ) -> Weights:
@@ -118,7 +140,8 @@ def fit(
     weights, rng = _squashing(sites, names), np.random.default_rng(seed)
     inputs = _squashed(sites.features, weights)
     mean, deviation = inputs.mean(axis=0), inputs.std(axis=0) + 0.1
-    inputs = (inputs - mean) / deviation
+    inputs -= mean
+    inputs /= deviation
     shapes = {
         "first": (len(names), FIRST_UNITS),
         "second": (FIRST_UNITS, SECOND_UNITS),
@@ -147,11 +170,14 @@ def fit(
     likelihoods_loss = sites.losses(sites.likelihood).sum()
     for epoch in range(epochs):
         if epoch % 4 == 0:
-            is_wrong = 1 / (1 + np.exp(np.clip(sign * (start + _output(layers, inputs)), -30, 30)))
+            is_wrong = 1 / (1 + np.exp(np.clip(sign * (start + _outputs(layers, inputs)), -30, 30)))
             chances = stake * (np.sqrt(is_wrong) + 0.03)
             chances /= chances.sum()
             weight = stake / chances / likelihoods_loss
-        drawn = rng.choice(len(chances), (_BATCHES, _BATCH), p=chances)
+        drawn = rng.permutation(
+            np.repeat(np.arange(len(chances)), rng.multinomial(_BATCHES * _BATCH, chances))
+        )
+        drawn = drawn.reshape(_BATCHES, _BATCH)
         state = run_epoch(state, [column[drawn] for column in (inputs, start, sign, weight)])
         layers = jax.tree.map(np.array, state[0])
     layers["first"] /= deviation[:, None]

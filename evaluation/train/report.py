@@ -11,7 +11,7 @@ from evaluation.markdown import table
 from evaluation.train.fit import Sites, Weights, exported, fit, predict
 from evaluation.train.labels import errors_after
 from evaluation.train.reads import load_reads
-from evaluation.train.sets import TrainingSet, group_of, real_folders
+from evaluation.train.sets import SIMULATED, TrainingSet, group_of, real_folders
 from fiona_py.correct.call.features import Features
 from fiona_py.correct.call.model import model_of
 
@@ -44,13 +44,13 @@ def report(
 ) -> Iterator[str]:
     """The real sets are left out in so many parts. Simulated ones are in every fit."""
     groups = np.array([each.group for each in sets])[sites.set_number]
-    names, rows = sorted({each.group for each in sets if each.is_real}), []
+    names, rows = sorted({each.group for each in sets} - {SIMULATED}), []
     losses = np.zeros((2, len(NAMES) + 1))
     for fold in range(folds):
         left_out = names[fold::folds]
         is_left_out = np.isin(groups, left_out)
         weights = exported(fit(sites.where(~is_left_out)))
-        for kind, chosen in enumerate((is_left_out, groups == "simulated")):
+        for kind, chosen in enumerate((is_left_out, groups == SIMULATED)):
             losses[kind] += _shuffled_losses(weights, sites.where(chosen))
         folders = [folder for folder in real_folders(real) if group_of(folder) in left_out]
         rows += [pool.submit(_row, folder, weights) for folder in folders]

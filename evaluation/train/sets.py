@@ -17,6 +17,8 @@ from evaluation.train.forms import (
     with_rare_alleles,
     without_qualities,
 )
+from evaluation.train.random_runs import random_run
+from evaluation.train.rare_sites import rare_site_sets, scattered_sets
 from evaluation.train.reads import LONG, Reads, load_reads
 from evaluation.train.simulated import RECIPES, simulated_sets
 
@@ -34,16 +36,20 @@ _HOLD_POLYMERASE_ERRORS = "debian-ga-bee-viruses", "debian-miseq-16s", "debian-m
 _HYBRID = "real-ont-r9-hybrid-highgc", "real-hiseqx-hybrid-highgc"
 # Of short reads and of long ones, since a pass corrects each set several times over.
 _MOST_BASES, _MOST_BASES_OF_A_FORM = (8_000_000, 2_000_000), (1_500_000, 600_000)
-_REAL_FORMS, _SIMULATED_FORMS = 6, 3
+_REAL_FORMS, _SIMULATED_FORMS, _RANDOM_RUNS = 6, 3, 100
+# What a set weighs, beside a simulated one. Real reads decide.
+_REAL, _RANDOM, _SCATTERED, _RARE_SITES = 3.0, 0.5, 2.0, 4.0
+SIMULATED = "simulated"
 
 
 class TrainingSet(NamedTuple):
     name: str
     group: str  # sets of the same reads are left out of a fit together
     load: Callable[[], Reads]
-    is_real: bool = True
+    weight: float = _REAL
     lacks_alleles: bool = False
     holds_polymerase_errors: bool = False
+    has_rare_sites: bool = False
 
 
 def real_folders(real: Path) -> list[Path]:
@@ -65,7 +71,13 @@ def training_sets(real: Path, work: Path) -> list[TrainingSet]:
         simulated |= {
             name + suffix: load for suffix, load in _random_forms(folder, _SIMULATED_FORMS)
         }
-    return sets + [TrainingSet(name, "simulated", load, False) for name, load in simulated.items()]
+    random_runs = {f"random run {seed}": partial(random_run, seed) for seed in range(_RANDOM_RUNS)}
+    for some, weight in ((simulated, 1), (random_runs, _RANDOM), (scattered_sets(), _SCATTERED)):
+        sets += [TrainingSet(name, SIMULATED, load, weight) for name, load in some.items()]
+    rare = rare_site_sets().items()
+    return sets + [
+        TrainingSet(n, SIMULATED, load, _RARE_SITES, has_rare_sites=True) for n, load in rare
+    ]
 
 
 _load = lru_cache(1)(load_reads)
@@ -105,4 +117,4 @@ def _real_forms(folder: Path) -> Iterator[TrainingSet]:
     forms |= _random_forms(folder, _REAL_FORMS)
     faults = folder.name in _LACK_ALLELES, folder.name in _HOLD_POLYMERASE_ERRORS
     for suffix, form in forms.items():
-        yield TrainingSet(folder.name + suffix, group_of(folder), form, True, *faults)
+        yield TrainingSet(folder.name + suffix, group_of(folder), form, _REAL, *faults)

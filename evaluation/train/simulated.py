@@ -17,6 +17,7 @@ from evaluation.corrector.libraries import (
     Molecule,
     plasmid,
     sequence,
+    skim,
     spliced,
     strains,
 )
@@ -250,6 +251,9 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
     for depths, divergence in (((50, 4), 0.003), ((150, 5), 0.02), ((800, 15), 0.002)):
         library = partial(strains, depths=depths, divergence=divergence)
         sets[f"strains at {depths}"] = partial(_of_library, library)
+    for share, divergence in ((0.5, 0.02), (0.9, 0.04), (1.3, 0.025), (3.0, 0.015)):
+        library = partial(skim, depth=share, divergence=divergence)
+        sets[f"skim at {share}x"] = partial(_of_library, library, 0.3 + share / 4)
     for coverage in (25, 45, 70, 110):
         sets[f"subclones at {coverage}x"] = lambda x=coverage: with_rare_alleles(_plain(x), x)  # type: ignore[misc]
     for coverage, cycle, rate in ((50, 139, 0.3), (25, 139, 0.1), (40, 70, 0.15)):

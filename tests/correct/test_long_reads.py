@@ -5,8 +5,8 @@ import random
 import pytest
 
 from fiona_py import correct_sequences
-from tests.correct.sampling import errors, sample_reads, with_variants
-from tests.support import random_bases
+from tests.correct.sampling import carriers, errors, sample_reads, with_variants
+from tests.support import random_bases, reverse_complement
 
 pytestmark = pytest.mark.kernel
 GENOME = random_bases(12_000, seed=4)
@@ -66,3 +66,18 @@ def test_a_rare_species_is_not_drafted_into_a_common_one():
         for part in [common[at : at + 150]]
     )
     assert correct_sequences([rare] * 6 + [common] * 200)[:6] == [rare] * 6
+
+
+def test_a_rare_allele_of_a_deep_amplicon_stays():
+    """A sample of the overlaps would often hold none of the other reads with it."""
+    rng, common = random.Random(0), GENOME[:3000]
+    rare, variants = with_variants(common, 250)
+    reads = []
+    for _ in range(400):
+        parts = (
+            rng.choices((common, rare), (39, 1))[0][at : at + 250] for at in range(0, 3000, 250)
+        )
+        read = "".join(rng.choice("ACGT") if rng.random() < 0.004 else b for b in "".join(parts))
+        reads.append(rng.choice([read, reverse_complement(read)]))
+    before = carriers(reads, variants)
+    assert len(before & carriers(correct_sequences(reads), variants)) > 0.95 * len(before) > 90

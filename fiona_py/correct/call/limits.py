@@ -24,7 +24,8 @@ def _moves_protected_bases(window: Window, parameters: Parameters, site: Site) -
 def bar_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     """What a wrong change costs, in errors left: more, the more a caller would make of the base."""
     if not growth_of(call):
-        by_chance = call.support * call.alt_scale * math.exp(call.misread)
+        likelier = max(0.0, call.context + call.site_quality + call.supporters_quality)
+        by_chance = call.support * call.alt_scale * math.exp(call.misread + likelier)
         is_shared = call.unlinked_own_molecules > max(0.5, _BEYOND_CHANCE * by_chance)
         is_shared &= not locus.pileup.in_repeat
         return parameters.change_odds + parameters.shared_odds * is_shared

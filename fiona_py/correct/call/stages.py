@@ -110,7 +110,10 @@ def vote_on_window(evidence: Evidence, stages: Stages, carried: Int64s) -> None:
         return
     has_more = limit < min(candidates.count, parameters.most_overlaps)
     if has_more and (_wants_more(parameters, stages, limit) or _wants_mates(parameters, stages)):
-        _pile_up_and_call(evidence, stages, parameters.most_overlaps, pileup.in_repeat)
+        most = parameters.most_overlaps
+        if window.is_piece and not pileup.in_repeat:  # errors break the seeds of a rare allele
+            most = candidates.count
+        _pile_up_and_call(evidence, stages, most, pileup.in_repeat)
     if _wants_mates(parameters, stages):
         phase_by_mates(window, parameters, store, selection, pileup, phase)
         if phase.is_known:
@@ -148,7 +151,8 @@ def _wants_more(parameters: Parameters, stages: Stages, limit: int) -> bool:
         may_be_rare |= is_near and is_unsure and not growth_of(call)
         may_change |= margin_of(locus, parameters, call) > -parameters.close_call
     if locus.window.is_piece:  # its own overlaps share the most seeds, and so came first
-        is_deep = locus.pileup.accepted > limit - LONE_VOTE and locus.candidates.count > 3 * limit
+        is_deep = locus.pileup.accepted > (1 - parameters.paralog_share) * limit
+        is_deep &= locus.candidates.count > 2 * limit
         return (is_thin and locus.pileup.in_repeat) or (may_be_rare and is_deep)
     return (
         locus.pileup.accepted < parameters.few_accepted * limit

@@ -42,6 +42,7 @@ def assess(
         )
     elif not (left and run and _has_deep_evidence(sample, run[0])):
         return accuracy, alleles
+    left = max(left, 0.5 / bases)  # so few bases can show no more
     changed = sum(tally.corrections.total for tally in tallies) / bases
     return replace(accuracy, qv_before=qv(changed + left), qv_after=qv(left)), alleles
 

@@ -25,7 +25,9 @@ _SMALL_SHARE = 0.1  # of the errors that the spectrum shows
 def estimates_of(sample: Sample, settings: Settings, history: History) -> Estimates:
     options, rates = settings.options, _error_rates(sample, history)
     found = sum(rates) if _own_counts(sample, history).places.any() else settings.error_rate
-    genome_length = options.genome_length or _covered_length(sample, settings, history.library)
+    genome_length = options.genome_length or settings.genome_length
+    if not options.genome_length and found <= NOISY:  # noisy reads may find no overlap when deep
+        genome_length = _covered_length(sample, settings, history.library)
     others = sum(map(settings.spectrum.share_of_reads, settings.spectrum.others))
     return Estimates(
         genome_length=int(genome_length),
@@ -62,12 +64,7 @@ def _error_rates(sample: Sample, history: History) -> list[float]:
 
 
 def _covered_length(sample: Sample, settings: Settings, library: Library) -> int:
-    """Beside deep places, the spectrum takes the seeds of shallow ones for errors.
-
-    Very noisy reads may find no overlap at any coverage.
-    """
-    if settings.spectrum.error_rate > NOISY:
-        return settings.genome_length
+    """Beside deep places, the spectrum takes the seeds of shallow ones for errors."""
     if library.uncovered < SHALLOW_SHARE or settings.seed_coverage < _LOW_SEED_COVERAGE:
         return settings.genome_length
     return settings.genome_length + round(library.thin_length * sample.bases)

@@ -115,6 +115,8 @@ def _fill_options(
         parameters.longest_bridge = min(parameters.longest_bridge, options.indel_length)
     parameters.rates_all_bases = options.consensus_qualities
     parameters.keeps_commonest_only = options.keeps_commonest_only
+    if options.keeps_commonest_only:
+        parameters.shared_odds = 0.0
     if settings.minor_overlaps:  # the user says that rare alleles are as likely as any
         parameters.keeps_minor_variants = True
         parameters.rare_variant_odds = max(

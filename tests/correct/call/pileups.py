@@ -126,7 +126,7 @@ def vote(drawing, **changed):
 
     settings, history = _learned()
     parameters, scale = parameters_of(settings, history, 0), history.scales[0]
-    for name, value in {"has_fast_path": False, **changed}.items():
+    for name, value in {"has_fast_path": False, "is_later_round": False, **changed}.items():
         parameters[name] = value
     target, stages = batch.part(0, 1), new_stages()
     phred = np.array(scale.phred, np.uint8)[phred[:length]]
