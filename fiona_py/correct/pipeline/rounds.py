@@ -46,6 +46,20 @@ _CALIBRATED_RATE = 0.015  # errors per base, for which a whole calibration sampl
 _INDEX_SHARE = 0.3  # of a round's work
 
 
+def is_finished(tallies: Sequence[Tally], iterations: int | None) -> bool:
+    """Whether the rounds so far are enough. `iterations` is the number that the user asked for."""
+    if not tallies:
+        return False
+    if not tallies[-1].open_bases:
+        return True
+    if iterations:
+        return len(tallies) >= iterations
+    left = tallies[-1].expected_errors_open + sum(t.expected_errors_left for t in tallies)
+    little = max(_LITTLE_OF_FIRST * tallies[0].corrections.total, _LITTLE_OF_LEFT * left)
+    changed_little = len(tallies) > 1 and tallies[-1].corrections.total <= little
+    return changed_little or not tallies[-1].corrections.total or len(tallies) >= MAX_ROUNDS
+
+
 class Engine:
     """Leaves each round's edits in the sample's folder, from where the output is made."""
 
@@ -80,7 +94,7 @@ class Engine:
         self._plan = Plan(sample, self._budget, settings.density, settings.members_per_base, shared)
         logger.info("%s", self._plan.describe())
         self._plan.check_disk()
-        while not self._is_finished(history.tallies):
+        while not is_finished(history.tallies, options.iterations):
             if not has_store(self._folder, len(history.tallies)):
                 self._pack(len(history.tallies), history.scoring)
             mended = history.tallies[0].corrections.total / sample.bases if history.tallies else 0
@@ -88,18 +102,6 @@ class Engine:
             save_history(history, sample, options)
         remove_store(self._folder, self._runner)
         return settings, history
-
-    def _is_finished(self, tallies: Sequence[Tally]) -> bool:
-        if not tallies:
-            return False
-        if not tallies[-1].open_bases:
-            return True
-        if self._options.iterations:
-            return len(tallies) >= self._options.iterations
-        left = tallies[-1].expected_errors_open + sum(t.expected_errors_left for t in tallies)
-        little = max(_LITTLE_OF_FIRST * tallies[0].corrections.total, _LITTLE_OF_LEFT * left)
-        changed_little = len(tallies) > 1 and tallies[-1].corrections.total <= little
-        return changed_little or not tallies[-1].corrections.total or len(tallies) >= MAX_ROUNDS
 
     def _survey(self) -> History | None:
         """Pack the reads, and count a sample of seeds that are long enough to be unique."""
