@@ -12,7 +12,9 @@ from functools import partial
 
 from evaluation.corrector.libraries import Molecule, sequence
 from evaluation.genomes import reverse_complement
+from evaluation.train.alleles import with_alleles
 from evaluation.train.reads import UNSCORED, Reads
+from evaluation.train.simulated import noisy_long_reads
 
 _Row = tuple[str, str, str]  # a read's bases, qualities and truth
 _Kind = Callable[[random.Random, str], Iterator[_Row]]
@@ -55,6 +57,20 @@ def _duplicates(rng: random.Random, _: str) -> Iterator[_Row]:
     molecules = rng.sample([truth, _substituted(rng, truth, rng.randrange(45, 85))], 2)
     yield molecules[0][30:], _GOOD * 100, truth
     yield from [(molecules[1][:100], _GOOD * 100, truth)] * rng.randint(3, 10)
+
+
+def _two_alleles(rng: random.Random, _: str) -> Iterator[_Row]:
+    """Each of two alleles has many reads. A poor quality there is mostly a false alarm."""
+    first = _dna(rng, 160)
+    for allele in (first, _substituted(rng, first, 80)):
+        for start in rng.choices(range(60), k=rng.randint(6, 20)):
+            truth = read = allele[start : start + 100]
+            at, quality = 80 - start, rng.choice([_POOR, _GOOD, _GOOD])
+            if quality == _POOR and rng.random() < 0.15:
+                read = _substituted(rng, truth, at)
+            scores = _GOOD * at + quality + _GOOD * (99 - at)
+            other_strand = reverse_complement(read), scores[::-1], reverse_complement(truth)
+            yield rng.choice([(read, scores, truth), other_strand])
 
 
 def _tail(rng: random.Random, genome: str) -> Iterator[_Row]:
@@ -129,6 +145,14 @@ def _long_indels(seed: int) -> Reads:
     return Reads(bases, None, truths[:_SITES] + [UNSCORED] * (len(truths) - _SITES))
 
 
+def _deep_alleles(seed: int) -> Reads:
+    """A few of some hundred long reads share an allele, and by chance as many share an error."""
+    rng = random.Random(seed)
+    coverage, rate = rng.uniform(150, 400), rng.uniform(0.008, 0.02)
+    reads = noisy_long_reads([_dna(rng, 3100)], coverage, rate, seed, length=3000)
+    return with_alleles(reads, 200, (3, 4, 5, 7))
+
+
 def _scattered_lengths(is_long: bool, seed: int) -> Reads:
     """Half of the reads, or more, have a homopolymer too long or too short, as often either way."""
     rng = random.Random(seed)
@@ -158,9 +182,11 @@ def rare_site_sets() -> dict[str, Callable[[], Reads]]:
     kinds: dict[str, Callable[[int], Reads]] = {
         "lone pairs": partial(_short_library, _lone_pair),
         "duplicates": partial(_short_library, _duplicates),
+        "two alleles": partial(_short_library, _two_alleles),
         "tails": partial(_short_library, _tail),
         "between copies": _between_copies,
         "long indels": _long_indels,
+        "deep alleles": _deep_alleles,
     }
     return {
         f"{name} {seed}": partial(make, seed)

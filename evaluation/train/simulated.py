@@ -156,7 +156,9 @@ def _long_runs(coverage: int) -> Reads:
     return Reads([re.sub(r"(.)\1{7,}", scattered, truth) for truth in truths], None, truths)
 
 
-def noisy_long_reads(haplotypes: list[str], coverage: float, rate: float, seed: int = 0) -> Reads:
+def noisy_long_reads(
+    haplotypes: list[str], coverage: float, rate: float, seed: int = 0, length: int = 8 * KB
+) -> Reads:
     """Errors are as often substitutions, insertions and deletions; twice as many in a run.
 
     Most errors have a poor quality, and some right bases too.
@@ -165,7 +167,7 @@ def noisy_long_reads(haplotypes: list[str], coverage: float, rate: float, seed: 
     truths: list[str] = []
     qualities = []
     for haplotype in haplotypes:
-        truths += _shotgun(rng, haplotype, coverage / len(haplotypes), 8 * KB)
+        truths += _shotgun(rng, haplotype, coverage / len(haplotypes), length)
     rng.shuffle(truths)
     letters = np.frombuffer(b"ACGT", np.uint8)
     for truth in truths:
