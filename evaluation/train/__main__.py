@@ -5,6 +5,7 @@
 SETS holds the real sets, as folders named real-* and debian-*. A pass corrects every set with the
 weights as they are, labels the sites that the model was asked about, and fits it anew. Later rounds
 see what earlier ones left, so make two passes after a change to the features, or three --afresh.
+Seeds differ in calls that few sites speak of. After a small change, --refine keeps these.
 """
 
 import argparse
@@ -61,6 +62,8 @@ def main() -> None:
     )
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--afresh", action="store_true", help="start from the likelihood alone")
+    parser.add_argument("--refine", action="store_true", help="move today's weights only a little")
+    parser.add_argument("--seed", type=int, default=0, help="of the fit")
     parser.add_argument("--only", default="", help="label anew only sets that match this pattern")
     parser.add_argument("--report", action="store_true", help="leave out each real set and feature")
     arguments = parser.parse_args()
@@ -80,7 +83,9 @@ def main() -> None:
             label = partial(_label, arguments.sets, work, current)
             for line in pool.map(label, wanted, chunksize=3):
                 print(line, flush=True)
-            weights = exported(fit(sites_of(sets, [load_labels(work, each) for each in sets])))
+            sites = sites_of(sets, [load_labels(work, each) for each in sets])
+            refined = json.loads(WEIGHTS.read_text()) if arguments.refine else None
+            weights = exported(fit(sites, seed=arguments.seed, refined=refined))
             save_weights(weights)
             current = model.model_of(weights)
         if arguments.report:

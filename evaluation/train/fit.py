@@ -21,6 +21,7 @@ _NO_BETTER = 0.15  # what a change from one wrong allele to another costs, of a 
 _LIBRARY_RATES = "scarce_alleles", "rare_alleles", "even_alleles", "even_gaps", "uncovered"
 _BATCH, _BATCHES = 1024, 400  # of an epoch
 _LEARNING_RATE = 4e-3
+_REFINING = 0.08  # of a fit's epochs and learning rate
 _PENALTY = 1e-4  # on the squared weights: where no site speaks, the likelihood decides
 
 
@@ -135,9 +136,14 @@ def fit(
     epochs: int = 100,
     penalty: float = _PENALTY,
     seed: int = 0,
+    refined: Weights | None = None,
 ) -> Weights:
-    """Most sites are easy, so each epoch draws them by how much they have left to teach."""
-    weights, rng = _squashing(sites, names), np.random.default_rng(seed)
+    """Most sites are easy, so each epoch draws them by how much they have left to teach.
+
+    To be `refined`, weights are the start of a shorter fit in smaller steps, which keeps their
+    calls where the sites say nothing new.
+    """
+    weights, rng = refined or _squashing(sites, names), np.random.default_rng(seed)
     inputs = _squashed(sites.features, weights)
     mean, deviation = inputs.mean(axis=0), inputs.std(axis=0) + 0.1
     inputs -= mean
@@ -153,7 +159,13 @@ def fit(
     layers |= {
         f"{name}_bias": np.zeros(shape[1:] or 1, np.float32) for name, shape in shapes.items()
     }
-    optimiser = optax.adam(optax.linear_schedule(_LEARNING_RATE, 0, epochs * _BATCHES))
+    rate = _LEARNING_RATE
+    if refined:
+        layers = {name: np.array(refined[name], np.float32) for name in layers}
+        layers["first_bias"] += mean @ layers["first"]
+        layers["first"] *= deviation[:, None]
+        epochs, rate = round(epochs * _REFINING), rate * _REFINING
+    optimiser = optax.adam(optax.linear_schedule(rate, 0, epochs * _BATCHES))
 
     def loss(layers: Weights, inputs: Any, start: Any, sign: Any, weight: Any) -> Any:
         squares = sum((layers[name] ** 2).sum() for name in shapes)

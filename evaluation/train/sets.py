@@ -39,6 +39,8 @@ _MOST_BASES, _MOST_BASES_OF_A_FORM = (8_000_000, 2_000_000), (1_500_000, 600_000
 _REAL_FORMS, _SIMULATED_FORMS, _RANDOM_RUNS = 6, 3, 100
 # What a set weighs, beside a simulated one. Real reads decide.
 _REAL, _RANDOM, _SCATTERED, _RARE_SITES = 3.0, 0.5, 2.0, 4.0
+# Sets of kinds that the others all but lack, by a part of their name.
+_OWN_WEIGHTS = {"splice": _RARE_SITES, "long reads at": _RARE_SITES, "long indels": 10.0}
 SIMULATED = "simulated"
 
 
@@ -75,9 +77,13 @@ def training_sets(real: Path, work: Path) -> list[TrainingSet]:
     for some, weight in ((simulated, 1), (random_runs, _RANDOM), (scattered_sets(), _SCATTERED)):
         sets += [TrainingSet(name, SIMULATED, load, weight) for name, load in some.items()]
     rare = rare_site_sets().items()
-    return sets + [
-        TrainingSet(n, SIMULATED, load, _RARE_SITES, has_rare_sites=True) for n, load in rare
-    ]
+    sets += [TrainingSet(n, SIMULATED, load, _RARE_SITES, has_rare_sites=True) for n, load in rare]
+    return list(map(_with_own_weight, sets))
+
+
+def _with_own_weight(training_set: TrainingSet) -> TrainingSet:
+    own = (weight for part, weight in _OWN_WEIGHTS.items() if part in training_set.name)
+    return training_set._replace(weight=next(own, training_set.weight))
 
 
 _load = lru_cache(1)(load_reads)
