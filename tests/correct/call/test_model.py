@@ -23,7 +23,8 @@ features, ones = np.load(sys.argv[1])[:, : len(Features._fields)], np.ones(4000)
 is_better = (features[:, 0] + features[:, 3] > 0) ^ (features[:, 20] > 4)
 sites = Sites(features, is_better, 0 * ones, ones, ones, ones)
 weights = exported(fit(sites, Features._fields[::-1], epochs=1))
-print(json.dumps([weights, predict(weights, sites).tolist(), is_better.tolist()]))
+refined = predict(fit(sites, epochs=13, seed=1, refined=weights), sites).tolist()
+print(json.dumps([weights, predict(weights, sites).tolist(), refined, is_better.tolist()]))
 """
 
 
@@ -42,10 +43,11 @@ def test_the_kernel_gives_what_the_fit_predicts(tmp_path, pytestconfig):
     np.save(tmp_path / "features.npy", features)
     command = [sys.executable, "-c", FIT, tmp_path / "features.npy"]
     printed = subprocess.check_output(command, cwd=pytestconfig.rootpath)
-    weights, expected, is_better = json.loads(printed)
+    weights, expected, refined, is_better = json.loads(printed)
     found = odds(model_of(weights), features)
     assert found == pytest.approx(expected, abs=1e-3)
     assert np.mean((found > 0) == is_better) > 0.9 > np.mean((features[:, 0] > 0) == is_better)
+    assert np.corrcoef(found, refined)[0, 1] > 0.98 and found != pytest.approx(refined, abs=0.1)
 
 
 @pytest.mark.kernel
