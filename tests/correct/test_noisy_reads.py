@@ -9,7 +9,7 @@ import pytest
 from fiona_py import CorrectionOptions, OptionError, correct_file, correct_sequences
 from tests.cli.small_sample import correct
 from tests.correct.sampling import carriers, errors, sample_reads, with_variants
-from tests.support import fastq_text, parse_records, random_bases
+from tests.support import fastq_text, parse_records, random_bases, require_shared
 
 pytestmark = pytest.mark.kernel
 GENOME = random_bases(9000, seed=14)
@@ -73,6 +73,25 @@ def test_evidence_mends_shallow_long_reads_and_is_not_written(tmp_path):
     assert errors(correct_sequences(reads), truths) > 10 * errors(fixed, truths)
     with pytest.raises(Exception, match=r"short0\.fq"):
         correct_file(long, halves[0], evidence=halves[0])
+
+
+def test_deep_evidence_leaves_a_long_indel_its_spanning_reads(tmp_path):
+    (reads, truths), short = noisy(), sample_reads(GENOME, 150, 150)[0]
+    broken = [
+        read[:1500] + random_bases(200, seed) + read[1500:] for seed, read in enumerate(reads)
+    ]
+    long, out = write(tmp_path / "long.fq", broken[:12] + reads[12:], "+"), tmp_path / "out.fq"
+    correct_file(long, out, evidence=write(tmp_path / "short.fq", short, "I"), workers=1)
+    assert errors(bases_in(out), truths) < 50
+
+
+def test_real_noisy_reads_beside_deep_evidence_are_no_lone_repeat_copies(tmp_path):
+    long = require_shared("bench/real/real-ont-r9-hybrid-highgc/reads.fq.gz")
+    short = [require_shared(f"bench/real/real-hiseqx-hybrid-highgc/reads_{n}.fq.gz") for n in "12"]
+    options = CorrectionOptions(iterations=1)
+    result = correct_file(long, tmp_path / "out.fq", options, evidence=short, workers=2)
+    assert "lone_copies" not in [found.kind for found in result.findings]
+    assert result.rounds[0].corrections.total > 0.1 * result.files[0].bases_in
 
 
 def test_evidence_of_another_strain_does_not_overwrite_what_the_long_reads_agree_on(tmp_path):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fiona_py.align.overlap import MAX_COLUMNS
 from fiona_py.correct.call.calibration import Calibration
 from fiona_py.correct.call.model import Model, packaged_model
 from fiona_py.correct.call.tally import Tally
@@ -88,7 +89,10 @@ class Engine:
             logger.info("resuming after round %d", len(history.tallies))
         elif (history := self._survey()) is None:
             return None
-        settings = Settings(options, sample.lengths, history.pilot_seeds, history.pilot_k)
+        long_share = sample.share_of_longer(MAX_COLUMNS)
+        settings = Settings(
+            options, sample.lengths, history.pilot_seeds, history.pilot_k, long_share
+        )
         suffixes = history.pilot_seeds * np.arange(len(history.pilot_seeds))
         shared = 1 - suffixes[1] / suffixes.sum()
         self._plan = Plan(sample, self._budget, settings.density, settings.members_per_base, shared)

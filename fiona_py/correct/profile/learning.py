@@ -6,10 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from fiona_py.correct.call.calibration import Calibration
-from fiona_py.correct.pileup.inputs import ALIKE
+from fiona_py.correct.pileup.inputs import ALIKE, MORE_ACCURATE
 from fiona_py.correct.profile.error_counts import ErrorCounts, count_errors
 from fiona_py.correct.profile.history import History
-from fiona_py.correct.profile.library import find_tags, learn_library, misread_only
+from fiona_py.correct.profile.library import (
+    Library,
+    find_tags,
+    learn_library,
+    misread_only,
+    with_lone_copies_of,
+)
 from fiona_py.correct.profile.qualities import PHREDS, measured_phreds, rescaled
 from fiona_py.correct.profile.vote_parameters import standings
 from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
@@ -32,7 +38,13 @@ def learn(
         history.protection = replace(known, tags=merged([*known.tags, *tags]))
         pack()
         calibrations = vote(0)
-    history.library = learn_library(calibrations, len(history.errors))
+    sources = len(history.errors)
+    history.library = learn_library(calibrations, sources)
+    # Until the platforms are told apart, a noisy one's errors pass for diverged repeat copies.
+    no_copies = with_lone_copies_of([], history.library)
+    noisy = _noisy_sources(_by_source(calibrations, no_copies)) if sources > 1 else set()
+    if noisy:
+        history.library = no_copies
     for done in range(1, _MOST_CALIBRATIONS + 1):
         if _count(history, calibrations):
             pack()
@@ -40,16 +52,27 @@ def learn(
         if done == _MOST_CALIBRATIONS or not (has_gaps or any(standings(history.errors, 0))):
             break
         calibrations = vote(min(counts.rate() for counts in history.errors))
+        if noisy and done == 1:
+            accurate = [each for each in calibrations if each.source not in noisy]
+            history.library = with_lone_copies_of(accurate, history.library)
+
+
+def _noisy_sources(errors: Sequence[ErrorCounts]) -> set[int]:
+    return {source for source in range(len(errors)) if MORE_ACCURATE in standings(errors, source)}
+
+
+def _by_source(calibrations: Sequence[Calibration], library: Library) -> list[ErrorCounts]:
+    counts = []
+    for source in range(len(library.differences)):
+        own = [calibration for calibration in calibrations if calibration.source == source]
+        counts.append(count_errors(own, [misread_only(each, library) for each in own]))
+    return counts
 
 
 def _count(history: History, calibrations: Sequence[Calibration]) -> bool:
     """Count each input's errors, and scale its qualities by them. Did any base change its bin?"""
     has_moved, phreds = False, PHREDS.astype(np.uint8)
-    masks = [misread_only(each, history.library) for each in calibrations]
-    by_source = []
-    for source in range(len(history.scales)):
-        own = [i for i, calibration in enumerate(calibrations) if calibration.source == source]
-        by_source.append(count_errors([calibrations[i] for i in own], [masks[i] for i in own]))
+    by_source = _by_source(calibrations, history.library)
     for source, (old, counts) in enumerate(zip(history.scales, by_source, strict=True)):
         if counts.places[SUBSTITUTE].sum() < _ENOUGH_BASES:
             others = zip(by_source, standings(by_source, source), strict=True)

@@ -6,7 +6,7 @@ for a tag or damage, for some pair of bases after bisulfite, or among diverged r
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -333,29 +333,43 @@ def _inserts(calibrations: Sequence[Calibration]) -> tuple[float, int, int]:
     return len(seen) / len(inserts), int(seen[len(seen) // 2]) if len(seen) else 0, int(shortest)
 
 
+def _uncovered_and_thin(calibrations: Sequence[Calibration]) -> tuple[float, float]:
+    """The shares of the unprotected bases with no overlap, and with too few."""
+    uncovered = thin = free = 0
+    for calibration in calibrations:
+        marks, is_free = calibration.notes.marks, calibration.phred != PROTECTED
+        uncovered += int(np.count_nonzero(is_free & (marks & UNCOVERED != 0)))
+        thin += int(np.count_nonzero(is_free & (marks & (UNCOVERED | COVERED) == 0)))
+        free += int(np.count_nonzero(is_free))
+    return uncovered / max(free, 1), thin / max(free, 1)
+
+
+def with_lone_copies_of(calibrations: Sequence[Calibration], library: Library) -> Library:
+    """The library, with lone repeat copies as these reads show them. No reads show none."""
+    share = usual = 0.0
+    if calibrations:
+        best, (uncovered, _) = _best_phred(calibrations), _uncovered_and_thin(calibrations)
+        share, usual = _unseen_copies([_Evidence(each, best) for each in calibrations], uncovered)
+    return replace(library, unseen_share=share, usual_divergence=usual)
+
+
 def learn_library(calibrations: Sequence[Calibration], sources: int) -> Library:
     best, differences = _best_phred(calibrations), plain_library(sources).differences
     evidence = [_Evidence(calibration, best) for calibration in calibrations]
     for source in {calibration.source for calibration in calibrations}:
         differences[source] = _differences([p for p in evidence if p.calibration.source == source])
-    uncovered = thin = free = 0
-    for part in evidence:
-        marks = part.calibration.notes.marks
-        is_free = part.calibration.phred != PROTECTED
-        uncovered += int(np.count_nonzero(is_free & (marks & UNCOVERED != 0)))
-        thin += int(np.count_nonzero(is_free & (marks & (UNCOVERED | COVERED) == 0)))
-        free += int(np.count_nonzero(is_free))
+    uncovered, thin = _uncovered_and_thin(calibrations)
     mates_overlap, usual_insert, shortest_insert = _inserts(calibrations)
     return Library(
         differences,
-        *_unseen_copies(evidence, uncovered / max(free, 1)),
+        *_unseen_copies(evidence, uncovered),
         rare_alleles=_rare_alleles(evidence),
         scarce_alleles=_rare_alleles(evidence, tuning()["usual_overlaps"] / 2),
         even_alleles=_share_marked(calibrations, EVEN_ALLELE),
         even_gaps=_share_marked(calibrations, EVEN_GAP),
         chimeric_ends=_chimeric_ends(calibrations, best),
-        uncovered=uncovered / max(free, 1),
-        thin_length=(uncovered + thin / _THIN_COVERAGE) / max(free, 1),
+        uncovered=uncovered,
+        thin_length=uncovered + thin / _THIN_COVERAGE,
         mates_overlap=mates_overlap,
         usual_insert=usual_insert,
         shortest_insert=shortest_insert,

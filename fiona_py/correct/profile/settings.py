@@ -25,6 +25,7 @@ _SUFFIXES_PER_GENOME_BASE, _SUFFIXES_PER_READ, _SPARSEST = 1.7, 7.0, 1 / 20
 _SPARSEST_IF_DEEP = 1 / 12  # not all reads of a place are aligned, so seeds must find rare alleles
 # Once the open reads touch less than this share of the genome, they can afford more seeds.
 _LITTLE_OPEN, _MOST_BOOST = 0.1, 4.0
+_LEAST_LONG_SHARE = 0.25  # bounds the memory that a seed's reads take
 
 
 def _repeat_size(usual: float) -> int:
@@ -33,9 +34,19 @@ def _repeat_size(usual: float) -> int:
 
 
 class Settings:
-    def __init__(self, options: CorrectionOptions, lengths: Lengths, seeds: Int64s, k: int) -> None:
-        """`seeds` is the spectrum of a sample of the seeds of k bases."""
-        self.options, self._lengths = options, lengths
+    def __init__(
+        self,
+        options: CorrectionOptions,
+        lengths: Lengths,
+        seeds: Int64s,
+        k: int,
+        long_share: float = 0.0,
+    ) -> None:
+        """`seeds` is the spectrum of a sample of the seeds of k bases.
+
+        `long_share` of the bases are in inputs of long reads, if any are to be corrected.
+        """
+        self.options, self._lengths, self._long_share = options, lengths, long_share
         self.bases = lengths.seeds(1)
         self.spectrum = read_spectrum(seeds, k)
         estimated_length = max(1, round(self.spectrum.genome_share * lengths.seeds(k)))
@@ -108,6 +119,8 @@ class Settings:
     def anchoring(self) -> Anchoring:
         """Segments are short where nodes are small, so that a base names one or two members."""
         members = max(DEEP_NODE, self.minor_overlaps // 2)
+        if self._long_share:  # only long reads span a long indel, so short ones must not oust them
+            members = max(members, round(DEEP_NODE / max(self._long_share, _LEAST_LONG_SHARE)))
         shift = min(max(round(math.log2(max(self.seed_coverage / 1.3, 1))), 1), 4)
         return Anchoring(
             self.k_min,

@@ -122,6 +122,15 @@ class Sample:
     def own_bases(self) -> int:
         return sum(block.bases for block in self.own_blocks)
 
+    def share_of_longer(self, length: int) -> float:
+        """Of the bases, in inputs whose reads are longer on average. 0 if all such are evidence."""
+        surplus: Counter[int] = Counter()
+        for block in self.blocks:
+            surplus[block.source] += block.bases - length * block.reads
+        if not any(surplus[block.source] > 0 for block in self.own_blocks):
+            return 0.0
+        return sum(block.bases for block in self.blocks if surplus[block.source] > 0) / self.bases
+
     @property
     def longest(self) -> int:
         return max(self._lengths, default=0)
