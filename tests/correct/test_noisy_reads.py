@@ -104,6 +104,15 @@ def test_evidence_of_another_strain_does_not_overwrite_what_the_long_reads_agree
     assert [file.reads for file in result.files] == [len(reads)]
 
 
+@pytest.mark.parametrize("spacing", [15, 30])
+def test_evidence_of_a_diverged_copy_is_set_aside(tmp_path, spacing):
+    reads, truths = noisy(with_variants(GENOME, spacing)[0], 14, rate=0.08)
+    short = write(tmp_path / "short.fq", sample_reads(GENOME, 40, 150)[0], "I")
+    long, out = write(tmp_path / "long.fq", reads, "+"), tmp_path / "out.fq"
+    correct_file(long, out, evidence=short, workers=1)
+    assert errors(bases_in(out), truths) < 40
+
+
 def test_noisy_reads_do_not_spoil_a_lane_of_accurate_ones(tmp_path):
     reads, truths = sample_reads(GENOME, 14, 100)
     short, long = (

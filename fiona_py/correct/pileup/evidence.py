@@ -1,6 +1,8 @@
 """Whether a site is left to more accurate reads, or to those of the target read's own kind."""
 
 from fiona_py.correct.parameters import Parameters
+from fiona_py.correct.pileup.candidates import Candidates
+from fiona_py.correct.pileup.inputs import MORE_ACCURATE, SET_ASIDE
 from fiona_py.correct.pileup.sites import ABSENT, Locus, Site, allele_length
 from fiona_py.jit import helper, inline_helper
 
@@ -15,11 +17,12 @@ def _votes(locus: Locus, site: Site, allele: int, is_accurate: bool) -> float:
 
 
 @helper
-def choose_voters(locus: Locus, parameters: Parameters, site: Site) -> None:
+def choose_voters(locus: Locus, parameters: Parameters, site: Site) -> bool:
     """The accurate reads vote alone, unless they are few, or plainly of another strain.
 
     They are if the own kind agrees on an allele that they lack, and next to none of it has theirs.
-    In a long homopolymer, noisy reads agree on a wrong length too.
+    In a long homopolymer, noisy reads agree on a wrong length too. Returns whether the accurate
+    reads were overruled.
     """
     accurate = own_kind = confirmed = most = 0.0
     commonest = theirs = 0
@@ -43,3 +46,11 @@ def choose_voters(locus: Locus, parameters: Parameters, site: Site) -> None:
             if locus.selection.is_accurate[overlap] != by_evidence:
                 site.allele_of[overlap], site.bin_of[overlap] = ABSENT, 0
     site.by_evidence = by_evidence
+    return is_other_strain and accurate >= 1
+
+
+@helper
+def set_evidence_aside(candidates: Candidates) -> None:
+    for i in range(candidates.count):
+        if candidates.standing[i] == MORE_ACCURATE:
+            candidates.standing[i] = SET_ASIDE

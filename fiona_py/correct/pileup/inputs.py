@@ -5,7 +5,7 @@ from typing import NamedTuple
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.jit import inline_helper
 
-ALIKE, MORE_ACCURATE, NOISIER = range(3)
+ALIKE, MORE_ACCURATE, NOISIER, SET_ASIDE = range(4)
 
 
 class Inputs(NamedTuple):

@@ -6,7 +6,7 @@ from fiona_py.align.overlap import align_overlaps
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.chimeras import rate_chimeras
 from fiona_py.correct.pileup.draft import count_differences, has_own_copy, redraft
-from fiona_py.correct.pileup.evidence import choose_voters
+from fiona_py.correct.pileup.evidence import choose_voters, set_evidence_aside
 from fiona_py.correct.pileup.mates import find_mate
 from fiona_py.correct.pileup.selection import load_frames, select_overlaps
 from fiona_py.correct.pileup.sites import Disputes, Locus, Site, find_sites
@@ -26,7 +26,25 @@ def pile_up(
     disputes: Disputes,
     sites: Sequence[Site],
 ) -> None:
-    """With up to `limit` of the candidates, beside the forced and the more accurate ones."""
+    """With up to `limit` of the candidates, beside the forced and the more accurate ones.
+
+    Where the latter are overruled at several sites, they are of another repeat copy or strain.
+    """
+    while _pile_up(store, parameters, limit, in_repeat, locus, disputes, sites) > 1:
+        set_evidence_aside(locus.candidates)
+
+
+@helper
+def _pile_up(
+    store: PackedReads,
+    parameters: Parameters,
+    limit: int,
+    in_repeat: bool,
+    locus: Locus,
+    disputes: Disputes,
+    sites: Sequence[Site],
+) -> int:
+    """Returns the number of sites at which the target read's own kind overrules the evidence."""
     window, candidates, selection, overlaps, draft, pileup, mates, phase = locus
     select_overlaps(window, candidates, store, parameters, limit, selection)
     load_target(window, overlaps)
@@ -48,7 +66,9 @@ def pile_up(
     find_mate(window, selection, overlaps, pileup, parameters, mates)
     find_sites(locus, parameters, disputes, sites)
     rate_chimeras(locus, parameters, sites[: disputes.count])
+    overruled = 0
     for i in range(disputes.count):
         sites[i].by_evidence = False
         if selection.has_accurate:
-            choose_voters(locus, parameters, sites[i])
+            overruled += choose_voters(locus, parameters, sites[i])
+    return overruled
