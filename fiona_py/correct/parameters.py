@@ -58,7 +58,8 @@ class Parameters(Record):
     fixed_end: Int64s = array_field(np.int64, 2)
     max_indel: int
     rates_all_bases: bool
-    keeps_minor_variants: bool
+    minor_share: float  # of the reads: the user expects alleles in so many or more. Or 0
+    minor_odds: float  # by which these are likelier than the library's rare ones
     keeps_commonest_only: bool
 
     # The round.

@@ -133,6 +133,14 @@ def test_minor_variants_are_kept_unless_the_commonest_allele_is_asked_for():
     assert kept(min_variant_fraction=1) <= 0.05 * len(before)
 
 
+@pytest.mark.parametrize("fraction", [0.01, 0.2])
+@pytest.mark.parametrize("coverage", [30, 1000])
+def test_errors_still_go_where_minor_variants_are_kept(coverage, fraction):
+    reads, truths = sample_reads(GENOME[: 200_000 // coverage + 800], coverage, substitutions=0.005)
+    fixed = correct(reads, min_variant_fraction=fraction)
+    assert errors(fixed, truths) < 0.1 * errors(reads, truths)
+
+
 def test_lengths_that_scatter_both_ways_go_to_the_middle():
     """Pair by pair, the shorter of two lengths is the likelier, and all reads would drift to it."""
     rng, reads, truths = random.Random(0), [], []

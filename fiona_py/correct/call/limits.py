@@ -41,8 +41,10 @@ def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     odds = call.log_odds
     if call.alt == OWN:
         return odds
-    if parameters.keeps_minor_variants:
-        odds = min(odds, call.against_two_alleles)
+    if parameters.minor_share:
+        own, other = call.own_support, call.support * call.alt_scale
+        if own > 0.5 and own + 1 >= parameters.minor_share * (own + 1 + other):
+            odds = min(odds, call.against_two_alleles - parameters.minor_odds)
     elif parameters.keeps_commonest_only and not locus.pileup.in_repeat and call.own_variant > 0.01:
         odds = max(odds, min(call.against_one_allele, call.against_difference))
     return odds - bar_of(locus, parameters, call)

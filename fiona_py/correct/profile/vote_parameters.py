@@ -117,11 +117,9 @@ def _fill_options(
     parameters.keeps_commonest_only = options.keeps_commonest_only
     if options.keeps_commonest_only:
         parameters.shared_odds = 0.0
-    if settings.minor_overlaps:  # the user says that rare alleles are as likely as any
-        parameters.keeps_minor_variants = True
-        parameters.rare_variant_odds = max(
-            parameters.rare_variant_odds, parameters.variant_odds / 2
-        )
+    elif options.min_variant_fraction:  # by chance, an allele's reads may be half as many
+        parameters.minor_share = options.min_variant_fraction / 2
+        parameters.minor_odds = max(0.0, parameters.variant_odds / 2 - parameters.rare_variant_odds)
 
 
 def standings(errors: Sequence[ErrorCounts], source: int) -> list[int]:
