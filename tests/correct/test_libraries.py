@@ -51,13 +51,13 @@ def plain(depth=25):
         ("24 inline barcodes of 7 bases", 0, 0.85, "bases 1-7 of the reads look like a tag"),
         ("Nextera adapter", 0.01, 0.85, f"the adapter {NEXTERA[:25]}"),
         ("chromosomal copy beside a 20-copy plasmid", 0.01, 0.95, None),
-        ("6x strain beside an 80x one, 1.5% apart", 0.05, 0.95, "a mixed sample"),
+        ("6x strain beside an 80x one, 1.5% apart", 0.03, 0.95, "a mixed sample"),
         ("amplicons of 100 reads, 2% from the dominant", 0.005, 0.85, "a mixed sample"),
         ("4x splice junction beside an 80x one", 0.03, 0.95, None),
         ("0.7x skim, repeats 3% diverged", 0.01, 0.05, "a shallow or uneven sample"),
-        ("bisulfite", 0.05, 0.55, "as after bisulfite"),
-        ("ancient DNA, damaged at its last bases only", 0.05, 0.6, "terminal damage (G>A)"),
-        ("ancient DNA", 0.05, 0.6, "terminal damage (C>T)"),
+        ("bisulfite", 0.02, 0.55, "as after bisulfite"),
+        ("ancient DNA, damaged at its last bases only", 0.03, 0.6, "terminal damage (G>A)"),
+        ("ancient DNA", 0.03, 0.6, "terminal damage (C>T)"),
     ],
 )
 def test_true_sequence_stays(tmp_path, name, most_harmed, least_mended, finding):
