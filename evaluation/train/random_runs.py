@@ -93,7 +93,7 @@ def _read(rng: Generator, instrument: _Instrument, molecule: str) -> tuple[str, 
 def _haplotypes(rng: Generator, length: int) -> list[str]:
     """Each as often as its share of ten."""
     name = rng.choice(list(_STARTS))
-    first = region(name, _STARTS[name] + rng.integers(100 * KB), length)
+    first = region(name, _STARTS[name] + int(rng.integers(100 * KB)), length)
     rate, codes = _between(rng, 5e-4, 1e-2), _codes(first)
     copies = rng.choice(3, len(codes), p=[rate / 12, 1 - rate / 6, rate / 12])
     second = _text(np.repeat(_substituted(rng, codes, rate), copies))
@@ -163,7 +163,7 @@ def _short_run(rng: Generator) -> Reads:
     if coverage < 10 or rng.random() < 0.3:
         return reads
     # Depth is uneven: a few molecules, some of them amplified, are alone in their places.
-    rare = [region("saureus", rng.integers(2000 * KB), round(_between(rng, 3 * KB, 40 * KB)))]
+    rare = [region("saureus", int(rng.integers(2000 * KB)), round(_between(rng, 3 * KB, 40 * KB)))]
     for copies in (1, _between(rng, 2, 10)):
         few = _sequenced(rng, rare, instrument, 0.7 * copies, length, insert, copies)
         reads = _joined(reads, few)

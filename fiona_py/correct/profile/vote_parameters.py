@@ -67,8 +67,9 @@ def parameters_of(
     parameters.seed_coverage = settings.seed_coverage
 
     usual = parameters.usual_overlaps * (2 if rounds else 1)
-    parameters.first_overlaps = max(usual, settings.minor_overlaps // 2)
-    parameters.most_overlaps = max(parameters.most_overlaps, settings.minor_overlaps)
+    minor_overlaps = 0 if is_calibration else settings.minor_overlaps
+    parameters.first_overlaps = max(usual, minor_overlaps // 2)
+    parameters.most_overlaps = max(parameters.most_overlaps, minor_overlaps)
     is_plain = not (rounds or is_calibration or counts.is_slippery or settings.minor_overlaps)
     is_plain &= not any(standings(history.errors, source))
     parameters.has_fast_path = (
@@ -76,7 +77,7 @@ def parameters_of(
     )
     parameters.is_later_round, parameters.is_calibration = rounds > 0, is_calibration
     if is_calibration:  # errors are counted, and nothing is overwritten
-        parameters.change_odds = parameters.long_gap_odds
+        parameters.change_odds, parameters.minor_share = parameters.long_gap_odds, 0.0
     return parameters
 
 
