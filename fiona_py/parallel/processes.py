@@ -14,7 +14,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -22,6 +22,7 @@ import numpy as np
 
 from fiona_py.errors import FionaError
 from fiona_py.parallel.crashes import describe_signal
+from fiona_py.parallel.futures import cancel, first_result, submit
 from fiona_py.parallel.signals import signals_held
 from fiona_py.parallel.tasks import Arguments, ConcurrentRunner, attempt
 
@@ -61,24 +62,20 @@ class ProcessRunner(ConcurrentRunner):
             return
         self._threads = ThreadPoolExecutor(self._count)
         self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
-        self._death: Future[str] = Future()
+        self._death: Future[None] = Future()
         for _ in range(self._count):
             with signals_held():
                 self._forked.append(_Worker())
             self._idle.put(self._forked[-1])
 
     def _submit(self, function: Callable[..., Any], arguments: Arguments) -> Future[Any]:
-        return self._threads.submit(self._run_on_idle_worker, function, arguments)
+        return submit(self._threads, self._run_on_idle_worker, function, arguments)
 
     def _result(self, future: Future[Any]) -> Any:
-        wait([future, self._death], return_when=FIRST_COMPLETED)
-        if self._death.done():
-            raise FionaError(self._death.result())
-        return future.result()
+        return first_result(self._death, future)
 
     def _abandon(self, futures: list[Future[Any]]) -> None:
-        for future in futures:
-            future.cancel()
+        cancel(futures)
 
     def _run_on_idle_worker(self, function: Callable[..., Any], arguments: Arguments) -> Any:
         worker = self._idle.get()
@@ -86,7 +83,7 @@ class ProcessRunner(ConcurrentRunner):
             _send(worker.channel, (function, arguments))
             result, error = _receive(worker.channel)
         except (EOFError, ConnectionError):
-            self._death.set_result(_describe_death(worker.pid, worker.reap()))
+            self._death.set_exception(FionaError(_describe_death(worker.pid, worker.reap())))
             return None
         finally:
             self._idle.put(worker)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from fiona_py.parallel.futures import cancel, first_result, submit
 from fiona_py.parallel.tasks import Arguments, ConcurrentRunner
 
 
@@ -21,11 +22,10 @@ class ThreadRunner(ConcurrentRunner):
         self._threads = ThreadPoolExecutor(self._count)
 
     def _submit(self, function: Callable[..., Any], arguments: Arguments) -> Future[Any]:
-        return self._threads.submit(function, *arguments)
+        return submit(self._threads, function, *arguments)
 
     def _result(self, future: Future[Any]) -> Any:
-        return future.result()
+        return first_result(future)
 
     def _abandon(self, futures: list[Future[Any]]) -> None:
-        for future in futures:
-            future.cancel()
+        cancel(futures)

@@ -110,3 +110,35 @@ def test_the_first_task_can_be_the_warm_up():
     with open_runner(2, warm_up=FIRST_TASK) as runner:
         first, *others = runner.map(os.getpid, [()] * 3)
     assert first == os.getpid() and len(others) == 2 and first not in others
+
+
+STOPPED_IN_A_LOCK = """
+import signal, sys, threading, time
+from contextlib import closing
+from fiona_py.parallel.processes import ProcessRunner
+from fiona_py.parallel.threads import ThreadRunner
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+enter = threading.Condition.__enter__
+
+def interrupted(condition):
+    enter(condition)
+    if threading.current_thread() is threading.main_thread():
+        threading.Condition.__enter__ = enter
+        signal.raise_signal(signal.SIGINT)
+
+try:
+    with closing(globals()[sys.argv[1]](2)) as runner:
+        results = runner.map(time.sleep, [(0.05,)] * 20)
+        next(results)
+        threading.Condition.__enter__ = interrupted
+        list(results)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+
+
+@pytest.mark.parametrize("kind", ["ProcessRunner", "ThreadRunner"])
+def test_ctrl_c_inside_a_lock_of_the_thread_pool_still_ends_the_run(kind):
+    command = [sys.executable, "-c", STOPPED_IN_A_LOCK, kind]
+    assert subprocess.check_output(command, timeout=60) == b"stopped\n"
