@@ -16,6 +16,7 @@ import dnaio
 import edlib
 
 from evaluation.commands import FIONA_PY, find_program, run
+from evaluation.corrector.heterozygous import CONTEXT, Allele
 from evaluation.genomes import region, reverse_complement, write_fasta
 from evaluation.markdown import table
 from evaluation.read_sets import KB, MB
@@ -66,8 +67,10 @@ class Score:
     before: int = 0
     after: int = 0
     alleles: int = 0  # heterozygous, in the reads' origins
-    switched: int = 0  # of those, the ones that now read as the other haplotype's
+    switched: int = 0  # of those, the ones in which the read is nearer to the other haplotype
     switched_before: int = 0
+    copied: int = 0  # and those in which it has the other's allele and flanks with no error
+    copied_before: int = 0
 
 
 def lay_out(case: Case, work: Path) -> Path:
@@ -124,8 +127,13 @@ def score(folder: Path, corrected: Path) -> Score:
             own, other = site.alleles[haplotype], site.alleles[1 - haplotype]
             if own in truth and other not in truth:
                 total.alleles += 1
-                total.switched += other in now
-                total.switched_before += other in raw
+                left, _, right = truth.partition(own)
+                allele = Allele(*(left[-CONTEXT:] + a + right[:CONTEXT] for a in (own, other)))
+                near = slice(max(0, len(left) - DRIFT), len(left) + DRIFT)
+                total.switched += allele.lead_in(now[near]) < 0
+                total.switched_before += allele.lead_in(raw[near]) < 0
+                total.copied += other in now
+                total.copied_before += other in raw
     return total
 
 
@@ -169,9 +177,11 @@ def main(work: Path, which: str, no_peer: bool) -> None:
             shutil.rmtree(scratch)
             gain, cost = 100 * (1 - found.after / found.before), 1e6 * cpu_seconds / found.bases
             switches = f"{found.switched_before:,} → {found.switched:,}"
-            counts = [found.before, found.after, f"{gain:.2f}", found.alleles, switches]
+            copies = f"{found.copied_before:,} → {found.copied:,}"
+            counts = [found.before, found.after, f"{gain:.2f}", found.alleles, switches, copies]
             rows.append([case.name, tool, *counts, f"{cost:.2f}"])
-    header = ["errors", "left", "gain", "heterozygous alleles", "switched", "µs of CPU per base"]
+    header = ["errors", "left", "gain", "heterozygous alleles", "switched", "with no error near"]
+    header.append("µs of CPU per base")
     click.echo(table(["set", "tool", *header], rows, text_columns=2))
 
 

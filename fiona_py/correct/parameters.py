@@ -77,6 +77,7 @@ class Parameters(Record):
     few_accepted: float
     max_difference: float
     poor_difference: float
+    least_difference: float
     copy_odds: float
     copy_divergence: float
     copy_excess: float
@@ -100,6 +101,8 @@ class Parameters(Record):
     systematic: float
     highest_rate: float
     shared_errors: float
+    weaker_strand: float
+    evidence_error_rate: float
     before_sequencing: float
     least_spanning: int
     longest_bridge: int  # 0 where none is made

@@ -1,6 +1,7 @@
 """Long reads with many errors: by themselves, and with accurate reads as evidence."""
 
 import functools
+import gzip
 import random
 
 import numpy as np
@@ -138,3 +139,41 @@ def test_consensus_qualities_tell_the_errors_that_are_left(tmp_path):
     assert errors(bases_in(out), truths) / 3 < expected < 0.1 * errors(reads, truths)
     with pytest.raises(OptionError, match="exclude each other"):
         CorrectionOptions(keep_qualities=True, consensus_qualities=True)
+
+
+@pytest.mark.parametrize("has_evidence", [False, True])
+def test_a_read_of_another_genome_stays_as_it_is(tmp_path, has_evidence):
+    """Where nearly all bases are G or C, it shares many seeds with the others by chance."""
+    rng = random.Random(0)
+    genome, *foreign = ("".join(rng.choices("ACGT", (1, 4, 4, 1), k=20_000)) for _ in range(4))
+    long, out = write(tmp_path / "in.fq", foreign + noisy(genome, 20)[0], "+"), tmp_path / "out.fq"
+    short = write(tmp_path / "short.fq", sample_reads(genome, 40, 150)[0], "I")
+    correct_file(long, out, evidence=[short] * has_evidence, workers=1)
+    assert errors(bases_in(out), foreign) < 30
+
+
+def test_an_error_at_a_variant_is_not_mended_to_either_haplotype_by_chance(tmp_path):
+    """Each read has a third letter at each variant, and no other long read tells its haplotype."""
+    other, variants = with_variants(GENOME, 400)
+    third, _ = with_variants(other, 400)
+    reads = noisy(third, 1, rate=0.06)[0]
+    short = sample_reads(GENOME, 20, 150)[0] + sample_reads(other, 20, 150, seed=1)[0]
+    long, out = write(tmp_path / "long.fq", reads, "+"), tmp_path / "out.fq"
+    correct_file(long, out, evidence=write(tmp_path / "short.fq", short, "I"), workers=1)
+    alleles = variants + [GENOME[at - 8 : at + 9] for at in range(200, len(GENOME) - 20, 400)]
+    truths = noisy(third, 1, rate=0.06)[1]
+    assert errors(bases_in(out), truths) < 0.1 * errors(reads, truths)
+    assert len(carriers(bases_in(out), alleles)) < 0.2 * len(reads) * 3000 / 400
+
+
+def test_real_nanopore_reads_keep_alleles_that_they_misread_next_to(tmp_path):
+    """Three heterozygous CpGs, in a region whose many Alu repeats must not decide the phase."""
+    given = require_shared("bench/real/real-ont-r9-diploid-hg002/reads.fq.gz")
+    correct_file(given, tmp_path / "out.fq", CorrectionOptions(iterations=1), workers=2)
+    truths = gzip.decompress(given.with_name("truth.txt.gz").read_bytes()).decode().split()
+    fixed, switched = bases_in(tmp_path / "out.fq"), 0
+    for site in ("GAGGACGCTA?GGCCCACAAC", "GGATTACAGA?GTGAGTCACT", "GCACCTAGTA?GTGCAGGCTA"):
+        own = {read for read, _ in carriers(truths, [site.replace("?", "C")])}
+        switched += len(own & {read for read, _ in carriers(fixed, [site.replace("?", "T")])})
+        assert len(own) > 15
+    assert switched <= 6

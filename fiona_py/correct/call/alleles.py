@@ -9,7 +9,7 @@ from fiona_py.correct.call.record import MAX_SITE_EDITS, Call
 from fiona_py.correct.call.repair import IMPOSSIBLE, Repair, describe_runs, plan_repair
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import MAX_ALLELES, OWN, Locus, Site, allele_length
-from fiona_py.correct.store.edits import DELETE, LENGTHEN, MAX_RUN
+from fiona_py.correct.store.edits import DELETE, LENGTHEN, MAX_RUN, SUBSTITUTE
 from fiona_py.jit import helper, inline_helper
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import GOOD, low_bits
@@ -42,6 +42,23 @@ def count_votes(locus: Locus, site: Site, weights: Floats, counts: AlleleCounts)
         counts.bin_votes[allele, site.bin_of[overlap]] += weight
 
 
+@inline_helper
+def _misreading_rate(
+    parameters: Parameters, site: Site, counts: AlleleCounts, allele: int, commonest: int
+) -> float:
+    """At which the voters may read the commonest allele as this one."""
+    if site.by_evidence:
+        return parameters.evidence_error_rate
+    rate, run = parameters.overlap_error_rate, min(site.longest_run, MAX_RUN)
+    if allele_length(site, allele) != allele_length(site, commonest):
+        slip = max(parameters.misread[DELETE, run], parameters.misread[LENGTHEN, run])
+        return min(rate + math.exp(slip), parameters.highest_rate)
+    weaker = min(counts.votes[allele, 0], counts.votes[allele, 1])
+    if weaker > parameters.weaker_strand * votes_for(counts, allele):
+        return min(rate, 3 * math.exp(parameters.misread[SUBSTITUTE, 1]))  # to any other letter
+    return rate
+
+
 @helper
 def log_real(
     parameters: Parameters, site: Site, counts: AlleleCounts, allele: int, commonest: int
@@ -50,10 +67,7 @@ def log_real(
     votes, most = votes_for(counts, allele), votes_for(counts, commonest) + (commonest == OWN)
     if votes >= most:
         return 0.0
-    rate, run = parameters.overlap_error_rate, min(site.longest_run, MAX_RUN)
-    if allele_length(site, allele) != allele_length(site, commonest):
-        slip = max(parameters.misread[DELETE, run], parameters.misread[LENGTHEN, run])
-        rate = min(rate + math.exp(slip), parameters.highest_rate)
+    rate = _misreading_rate(parameters, site, counts, allele, commonest)
     share = max(votes / (votes + most), rate)
     beside = parameters.variant_odds + votes * math.log(share / rate)
     beside += most * math.log((1 - share) / (1 - rate))
@@ -81,7 +95,7 @@ def choose_alt(
     if site.is_protected or commonest == OWN or call.own_support > 2 * total + LONE_VOTE:
         return
     describe_runs(locus.window, site, repair)
-    best, runner_up = IMPOSSIBLE / 2, IMPOSSIBLE
+    best, runner_up, second = IMPOSSIBLE / 2, IMPOSSIBLE, OWN
     for allele in range(OWN + 1, site.alleles):
         votes = votes_for(counts, allele) + LONE_VOTE * (allele == site.drafted)
         if votes < min(most / 2, LONE_VOTE):
@@ -94,14 +108,16 @@ def choose_alt(
             continue
         score = in_burst(parameters, odds, repair.count) + real + math.log(votes)
         if score > best:
-            best, runner_up = score, best
+            best, runner_up, second = score, best, call.alt
             call.alt, call.edit_count, call.repair_odds = allele, repair.count, odds
             for i in range(repair.count):
                 call.edits[i] = repair.edits[repair.count - 1 - i]
-        else:
-            runner_up = max(runner_up, score)
+        elif score > runner_up:
+            runner_up, second = score, allele
     if call.alt != OWN:
         call.certainty = 1 / (1 + math.exp(runner_up - best))
+        is_slip = allele_length(site, second) != allele_length(site, call.alt)
+        call.against_other_alt = best - runner_up if site.by_evidence or not is_slip else math.inf
         call.support = votes_for(counts, call.alt)
         call.dissent = total - call.support
         _take_sides(site, counts, call)

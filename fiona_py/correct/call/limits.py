@@ -47,7 +47,10 @@ def margin_of(locus: Locus, parameters: Parameters, call: Call) -> float:
             odds = min(odds, call.against_two_alleles - parameters.minor_odds)
     elif parameters.keeps_commonest_only and not locus.pileup.in_repeat and call.own_variant > 0.01:
         odds = max(odds, min(call.against_one_allele, call.against_difference))
-    return odds - bar_of(locus, parameters, call)
+    margin = odds - bar_of(locus, parameters, call)
+    if locus.window.is_piece:  # the wrong haplotype's allele misleads phasing; an error does not
+        return min(margin, call.against_other_alt - parameters.change_odds)
+    return margin
 
 
 @inline_helper

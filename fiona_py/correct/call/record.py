@@ -15,6 +15,7 @@ class Call(Record):
     # From `alleles.py`.
     alt: int  # OWN if there is none
     certainty: float  # that it is this alt, if the target read is wrong
+    against_other_alt: float  # the same as odds, if the next best may be another haplotype's
     edit_count: int
     edits: Int64s = array_field(np.int64, MAX_SITE_EDITS)  # from the own allele to the alt
     repair_odds: float  # that the target read needs them, before any overlap is seen

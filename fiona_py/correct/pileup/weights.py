@@ -11,11 +11,11 @@ from fiona_py.correct.pileup.selection import Selection
 from fiona_py.intrinsics import popcount, trailing_zeros, without_lowest_bit
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
-from fiona_py.seqio.packed import BIN_HIGH, BIN_LOW, FAIR, GOOD, POOR
+from fiona_py.seqio.packed import BIN_HIGH, BIN_LOW, FAIR, GOOD, HIGH, LOW, POOR, low_bits
 
 _SEEDS_APART = 12  # bases; an overlap that shares seeds so far apart is no chance match
 _COPY_FITS = 3  # rounds of fitting close copies, which settle quickly
-_PER_BASE = math.log(4)  # the odds that a matching base puts against an overlap by chance
+_PER_BASE = math.log(4)  # where all four are as common
 
 
 class Pileup(Record):
@@ -25,6 +25,7 @@ class Pileup(Record):
     in_repeat: bool
     divergence: float  # well-read differences per base that are the overlaps', not the target's
     common_columns: int
+    per_base: float  # the odds that a matching base puts against an overlap by chance
     # By column: the overlaps that cover it and those that differ; a bit where most differ, and
     # one where enough do for a site.
     cover: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
@@ -49,11 +50,14 @@ def weigh_overlaps(
 
     The alternatives are a diverged repeat copy, and a short overlap by chance.
     """
-    _count_columns(pileup, overlaps, parameters)
+    pileup.per_base = _odds_per_base(overlaps) if parameters.least_difference else _PER_BASE
+    _count_columns(pileup, selection, overlaps, parameters)
     bases = own_differences = undisputed = 0
     for overlap in range(overlaps.count):
         if pileup.weight[overlap]:
-            own_differences += _doubt_overlap(pileup, overlaps, parameters, overlap)
+            # A more accurate read has no errors of its own that would excuse a difference.
+            least = 1.0 if selection.is_accurate[overlap] else parameters.least_difference
+            own_differences += _doubt_overlap(pileup, overlaps, parameters, overlap, least)
             undisputed += pileup.undisputed[overlap, GOOD]
             bases += overlaps.end[overlap] - overlaps.begin[overlap]
     # One difference may be at the very site that is called.
@@ -83,6 +87,17 @@ def weigh_overlaps(
 
 
 @inline_helper
+def _odds_per_base(overlaps: Overlaps) -> float:
+    """Unrelated reads match more often where some bases are rare."""
+    g_or_c = 0
+    for chunk in range((overlaps.columns + 63) >> 6):
+        is_g_or_c = overlaps.target[chunk, LOW] ^ overlaps.target[chunk, HIGH]
+        g_or_c += popcount(is_g_or_c & low_bits(min(64, overlaps.columns - 64 * chunk)))
+    share = g_or_c / max(overlaps.columns, 1)
+    return -math.log((share * share + (1 - share) * (1 - share)) / 2)
+
+
+@inline_helper
 def _tally(pileup: Pileup, overlaps: Overlaps, overlap: int, step: int) -> None:
     for chunk in range((overlaps.columns + 63) >> 6):
         differs = overlaps.differs[overlap, chunk]
@@ -103,9 +118,15 @@ def _weighted(parameters: Parameters, differs: int, reliable: int) -> float:
 
 
 @inline_helper
-def _is_related(parameters: Parameters, overlaps: Overlaps, overlap: int) -> bool:
+def _is_related(
+    parameters: Parameters, selection: Selection, overlaps: Overlaps, overlap: int
+) -> bool:
     bases, errors = overlaps.end[overlap] - overlaps.begin[overlap], overlaps.errors[overlap]
     if _PER_BASE * bases < parameters.log_places - 3 or errors > bases:
+        return False
+    # A window's edge may cut a short read down to the part that fits a noisy one by chance.
+    is_cut = 2 * bases < min(selection.length[overlap], overlaps.columns)
+    if is_cut and selection.is_accurate[overlap]:
         return False
     if errors <= parameters.max_difference * bases:
         return True
@@ -117,13 +138,15 @@ def _is_related(parameters: Parameters, overlaps: Overlaps, overlap: int) -> boo
 
 
 @inline_helper
-def _count_columns(pileup: Pileup, overlaps: Overlaps, parameters: Parameters) -> None:
+def _count_columns(
+    pileup: Pileup, selection: Selection, overlaps: Overlaps, parameters: Parameters
+) -> None:
     """Every overlap that is not plainly unrelated starts with a weight of 1."""
     columns = overlaps.columns
     for column in range(columns + 1):
         pileup.cover[column] = pileup.differ[column] = 0
     for overlap in range(overlaps.count):
-        pileup.weight[overlap] = _is_related(parameters, overlaps, overlap)
+        pileup.weight[overlap] = _is_related(parameters, selection, overlaps, overlap)
         if pileup.weight[overlap]:
             pileup.cover[np.uint64(overlaps.begin[overlap])] += 1
             pileup.cover[np.uint64(overlaps.end[overlap])] -= 1
@@ -143,8 +166,13 @@ def _count_columns(pileup: Pileup, overlaps: Overlaps, parameters: Parameters) -
 
 
 @inline_helper
-def _doubt_overlap(pileup: Pileup, overlaps: Overlaps, parameters: Parameters, overlap: int) -> int:
-    """By itself. Returns its well-read differences that most other overlaps do not have."""
+def _doubt_overlap(
+    pileup: Pileup, overlaps: Overlaps, parameters: Parameters, overlap: int, least: float
+) -> int:
+    """By itself. Returns its well-read differences that most other overlaps do not have.
+
+    Against an overlap by chance, the differences count for `least` each, or more.
+    """
     errors = private = 0.0
     poor = fair = good = own_differences = 0
     for chunk in range((overlaps.columns + 63) >> 6):
@@ -170,7 +198,8 @@ def _doubt_overlap(pileup: Pileup, overlaps: Overlaps, parameters: Parameters, o
         - parameters.copy_divergence * bases
     )
     # Any difference counts for something, as the alignment was free to place it.
-    chance = parameters.log_places - _PER_BASE * (bases - overlaps.errors[overlap])
+    chance = parameters.log_places - pileup.per_base * (bases - overlaps.errors[overlap])
+    errors = max(errors, least * overlaps.errors[overlap])
     pileup.doubt[overlap] = max(copy, chance + parameters.chance_per_error * errors)
     return own_differences
 

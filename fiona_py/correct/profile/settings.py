@@ -46,7 +46,7 @@ class Settings:
 
         `long_share` of the bases are in inputs of long reads, if any are to be corrected.
         """
-        self.options, self._lengths, self._long_share = options, lengths, long_share
+        self.options, self._lengths, self.long_share = options, lengths, long_share
         self.bases = lengths.seeds(1)
         self.spectrum = read_spectrum(seeds, k)
         estimated_length = max(1, round(self.spectrum.genome_share * lengths.seeds(k)))
@@ -119,8 +119,8 @@ class Settings:
     def anchoring(self) -> Anchoring:
         """Segments are short where nodes are small, so that a base names one or two members."""
         members = max(DEEP_NODE, self.minor_overlaps // 2)
-        if self._long_share:  # only long reads span a long indel, so short ones must not oust them
-            members = max(members, round(DEEP_NODE / max(self._long_share, _LEAST_LONG_SHARE)))
+        if self.long_share:  # only long reads span a long indel, so short ones must not oust them
+            members = max(members, round(DEEP_NODE / max(self.long_share, _LEAST_LONG_SHARE)))
         shift = min(max(round(math.log2(max(self.seed_coverage / 1.3, 1))), 1), 4)
         return Anchoring(
             self.k_min,

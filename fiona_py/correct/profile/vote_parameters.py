@@ -54,6 +54,9 @@ def parameters_of(
     )
     if rate > NOISY or is_calibration:  # noisy reads share errors so often that it says little
         parameters.shared_odds = parameters.false_call_cost = 0.0
+    if not (settings.long_share or (is_counted and rate > NOISY)):
+        # A short read's poor bases are in its tail, and its other errors are mostly substitutions.
+        parameters.least_difference, parameters.weaker_strand = 0.0, 1.0
     if rate <= NOISY or not rounds:
         parameters.longest_bridge = 0
     rate = settings.options.error_rate or rate * (1.5 if is_counted else 1)
