@@ -39,6 +39,7 @@ from fiona_py.correct.pipeline.ingest import (
 from fiona_py.correct.pipeline.rounds import Engine
 from fiona_py.correct.pipeline.work_folder import open_work_folder, take_over_fitting_folder
 from fiona_py.correct.pipeline.workers import compiling_vote, make_budget, open_workers
+from fiona_py.correct.profile.vote_parameters import shared_error_rates
 from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.store.protection import Protection
 from fiona_py.kmers.sampling import sparseness_for
@@ -129,6 +130,7 @@ def correct_file(
                 protection,
                 sparseness_for(sample.own_bases),
                 options.consensus_qualities,
+                shared_error_rates(run[1]) if run else (),
             )
             reports.make_folder()
             opened = publishing.enter_context(

@@ -228,7 +228,9 @@ def test_a_changed_base_gets_the_quality_of_its_change(tmp_path):
                 assert score == old_scores[at]
             else:
                 changed.append(ord(score) - 33)
-    assert min(changed) >= 3 and sorted(changed)[len(changed) // 2] >= 30 and max(changed) == 40
+    assert (
+        min(changed) >= 3 and sorted(changed)[len(changed) // 2] >= 30 and 34 <= max(changed) < 40
+    )
 
 
 def test_findings_reach_every_report(tmp_path, caplog):

@@ -177,3 +177,10 @@ def test_real_nanopore_reads_keep_alleles_that_they_misread_next_to(tmp_path):
         switched += len(own & {read for read, _ in carriers(fixed, [site.replace("?", "T")])})
         assert len(own) > 15
     assert switched <= 6
+
+
+def test_a_new_base_is_no_surer_than_the_errors_that_noisy_reads_share(tmp_path):
+    """A fiftieth of 12% is Q26."""
+    correct_file(write(tmp_path / "in.fq", noisy()[0], "+"), tmp_path / "out.fq", workers=1)
+    best = max(max(scores) for _, _, scores in parse_records((tmp_path / "out.fq").read_text()))
+    assert 25 <= ord(best) - 33 <= 28

@@ -1,18 +1,27 @@
-"""The quality of every base after the vote, changed or not, for `--consensus-qualities`."""
+"""Qualities after the vote: of new bases, and for `--consensus-qualities` of every base."""
 
 import math
 from collections.abc import Sequence
 
-from fiona_py.arrays import Bytes
+import numpy as np
+
+from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.call.editing import phred_of
 from fiona_py.correct.call.limits import margin_of
 from fiona_py.correct.call.record import Call
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
+from fiona_py.correct.store.edits import MAX_PHRED, edit_phred, with_phred
 from fiona_py.jit import kernel
 from fiona_py.seqio.packed import PROTECTED
 
 AS_READ = 255  # in place of a Phred score: no vote has checked the base
+
+
+def with_shared_errors(edits: Int64s, rate: float) -> Int64s:
+    """A new base is also wrong where most reads are, which its posterior cannot see."""
+    lowered = np.array([phred_of(10 ** (phred / -10) + rate) for phred in range(MAX_PHRED + 1)])
+    return with_phred(edits, lowered[edit_phred(edits)])
 
 
 @kernel

@@ -170,7 +170,7 @@ def _vote(
         if locus.pileup.accepted < parameters.paralog_share * locus.pileup.paralogs:
             results.pending[number] = _BROKEN
             return
-        if not locus.phase.is_known and is_contested(parameters, stages):
+        if is_contested(parameters, stages):
             results.pending[number] = _IN_DOUBT
     edit_window(
         locus, parameters, disputes, sites, calls, editing, results.edits, results.is_edited, done

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.call.consensus_qualities import AS_READ
+from fiona_py.correct.call.consensus_qualities import AS_READ, with_shared_errors
 from fiona_py.correct.call.tally import CORRECTION_OF_KIND
 from fiona_py.correct.output.formats import FileFormat
 from fiona_py.correct.store.blocks import (
@@ -57,6 +57,7 @@ class Rendering:
     protection: Protection = field(default_factory=Protection)
     kmer_sparseness: int = 0
     consensus_qualities: bool = False
+    shared_error_rates: Sequence[float] = ()  # by source
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,8 @@ def corrected_reads(
             phred = load_phred(folder, block, round_number)
             rated = np.where(phred == AS_READ, reads.qualities, phred + np.uint8(offset))
             reads = replace(reads, qualities=rated)
+        if rates := rendering.shared_error_rates:
+            round_edits = with_shared_errors(round_edits, rates[block.source])
         reads = apply_edits(reads, round_edits, 0 if rendering.keep_qualities else offset)
     return reads
 

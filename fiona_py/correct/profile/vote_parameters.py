@@ -84,6 +84,12 @@ def parameters_of(
     return parameters
 
 
+def shared_error_rates(history: History) -> list[float]:
+    """By source: the errors per base that no vote can see."""
+    share = tuning()["shared_errors"]
+    return [share * counts.rate() if counts.edits.any() else 0.0 for counts in history.errors]
+
+
 def _fill_library(library: Library, source: int, parameters: Parameters) -> None:
     differences = library.differences[source]
     parameters.differs_from_start, parameters.differs_from_end = differences.swapaxes(0, 1)

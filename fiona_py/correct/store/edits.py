@@ -44,7 +44,7 @@ def placed_edit(edit: int, read: int, start: int) -> int:
 
 
 @inline_helper
-def with_phred(edit: int, phred: int) -> int:
+def with_phred(edit: Edits, phred: Edits) -> Edits:
     return edit & ~(127 << 9) | phred << 9
 
 
