@@ -25,8 +25,8 @@ _MOST_PROCESSES = 4  # the last step, which is one process's, then takes most of
 
 
 @contextmanager
-def compiling_ahead(kernel: Kernel, processes: int) -> Iterator[None]:
-    """This process goes on. It waits only for a kernel that another has begun to compile."""
+def compiling_ahead(kernel: Any, processes: int) -> Iterator[None]:
+    """This process goes on, and joins in once it needs the kernel."""
     with ExitStack() as stack:
         if processes > 0 and is_worth_compiling_ahead(kernel, signature_of(kernel)):
             processes = min(processes, _MOST_PROCESSES)
@@ -37,7 +37,9 @@ def compiling_ahead(kernel: Kernel, processes: int) -> Iterator[None]:
             callees = _callees(kernel)[::-1]
             shares = [[kernel], *(callees[i :: processes - 1] for i in range(processes - 1))]
             for share in shares:
-                stack.enter_context(in_background(partial(_compile, share)))
+                stack.enter_context(in_background(partial(_compile_silently, share)))
+            compilation.meanwhile[kernel.py_func] = partial(_compile, callees)
+            stack.callback(compilation.meanwhile.clear)
         yield
 
 
@@ -46,8 +48,12 @@ def signature_of(kernel: Any) -> tuple[Any, ...]:
     return tuple(_numba_type(kind) for name, kind in annotations.items() if name != "return")
 
 
-def _compile(kernels: Sequence[Any]) -> None:
+def _compile_silently(kernels: Sequence[Any]) -> None:
     compilation.is_silent = True
+    _compile(kernels)
+
+
+def _compile(kernels: Sequence[Any]) -> None:
     for kernel in kernels:
         with suppress(TypeError):  # an annotation that does not tell the type
             kernel.compile(signature_of(kernel))

@@ -12,7 +12,7 @@ import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -38,6 +38,8 @@ class Compilation:
     all_saved: bool = True
     is_silent: bool = False
     turns: Turns | None = None
+    # By function: work to do once, before this process waits for another to compile that one.
+    meanwhile: dict[Kernel, Callable[[], None]] = field(default_factory=dict)
 
 
 compilation = Compilation()
@@ -117,7 +119,7 @@ class _Cache(_NullCache or object):  # type: ignore[misc]
     """Stands in for numba's cache of one function."""
 
     def __init__(self, function: Kernel, allocates: bool) -> None:
-        self._allocates = allocates
+        self._function, self._allocates = function, allocates
         self.source = Path(function.__code__.co_filename)
         self._files = KernelFiles(self.source, function.__name__)
         self._line = function.__code__.co_firstlineno
@@ -131,6 +133,8 @@ class _Cache(_NullCache or object):  # type: ignore[misc]
             return loaded
         _announce_compilation()
         if compilation.turns:
+            if work := compilation.meanwhile.pop(self._function, None):
+                work()
             compilation.turns.take(self._turn(signature))
             if (loaded := self._load(signature, target_context)) is not None:
                 compilation.turns.give_up(self._turn(signature))
