@@ -22,10 +22,10 @@ def submit(
 def first_result(*futures: Future[Any]) -> Any:
     """Of the one that ends first. Of several that have ended, the first one given."""
     while True:
-        with signals_held():
-            done = wait(futures, _SIGNAL_DELAY_SECONDS, FIRST_COMPLETED).done
-            if done:
-                return next(future for future in futures if future in done).result()
+        with signals_held() as arrived:
+            while not arrived:
+                if done := wait(futures, _SIGNAL_DELAY_SECONDS, FIRST_COMPLETED).done:
+                    return next(future for future in futures if future in done).result()
 
 
 def cancel(futures: Iterable[Future[Any]]) -> None:
