@@ -200,3 +200,33 @@ def test_a_turn_is_waited_for_and_ends_with_its_process():
         os.set_blocking(taken, False)
         assert os.read(taken, 1) == b"2"
     turns.close()
+
+
+def test_a_process_that_needs_the_kernel_compiles_its_callees_meanwhile(example):
+    """The other process never gets to them."""
+    example.write_text(
+        MODULE.replace("(number)", "(number: int)").format(1)
+        + "@kernel\ndef twice(number: int):\n    return answer(answer(number))\n"
+    )
+    program = """
+import os, time
+from fiona_py import compile_ahead
+from fiona_py.jit import compilation
+from example import answer, twice
+def hold_the_turn(kernels):
+    compilation.turns.take(twice._cache._turn(compile_ahead.signature_of(twice)))
+    open("held", "w").close()
+    deadline = time.time() + 30
+    while time.time() < deadline:
+        if any("answer" in name for name in os.listdir("__pycache__")):
+            return open("helped", "w").close()
+        time.sleep(0.02)
+compile_ahead._compile_silently = hold_the_turn
+with compile_ahead.compiling_ahead(twice, 1):
+    while not os.path.exists("held"):
+        time.sleep(0.02)
+    print(twice(4))
+"""
+    (example.parent / "__pycache__").mkdir()
+    assert outcome(start(program))[0] == 6
+    assert (example.parent / "helped").exists()
