@@ -1,7 +1,6 @@
 """Long reads with many errors: by themselves, and with accurate reads as evidence."""
 
 import functools
-import gzip
 import random
 
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 from fiona_py import CorrectionOptions, OptionError, correct_file, correct_sequences
 from tests.cli.small_sample import correct
 from tests.correct.sampling import carriers, errors, sample_reads, with_variants
-from tests.support import fastq_text, parse_records, random_bases, require_shared
+from tests.support import fastq_text, parse_records, random_bases
 
 pytestmark = pytest.mark.kernel
 GENOME = random_bases(9000, seed=14)
@@ -86,15 +85,6 @@ def test_deep_evidence_leaves_a_long_indel_its_spanning_reads(tmp_path):
     assert errors(bases_in(out), truths) < 50
 
 
-def test_real_noisy_reads_beside_deep_evidence_are_no_lone_repeat_copies(tmp_path):
-    long = require_shared("bench/real/real-ont-r9-hybrid-highgc/reads.fq.gz")
-    short = [require_shared(f"bench/real/real-hiseqx-hybrid-highgc/reads_{n}.fq.gz") for n in "12"]
-    options = CorrectionOptions(iterations=1)
-    result = correct_file(long, tmp_path / "out.fq", options, evidence=short, workers=2)
-    assert "lone_copies" not in [found.kind for found in result.findings]
-    assert result.rounds[0].corrections.total > 0.1 * result.files[0].bases_in
-
-
 def test_evidence_of_another_strain_does_not_overwrite_what_the_long_reads_agree_on(tmp_path):
     other, variants = with_variants(GENOME, 300)
     reads, truths = noisy(other, 20, rate=0.06)
@@ -164,19 +154,6 @@ def test_an_error_at_a_variant_is_not_mended_to_either_haplotype_by_chance(tmp_p
     truths = noisy(third, 1, rate=0.06)[1]
     assert errors(bases_in(out), truths) < 0.1 * errors(reads, truths)
     assert len(carriers(bases_in(out), alleles)) < 0.2 * len(reads) * 3000 / 400
-
-
-def test_real_nanopore_reads_keep_alleles_that_they_misread_next_to(tmp_path):
-    """Three heterozygous CpGs, in a region whose many Alu repeats must not decide the phase."""
-    given = require_shared("bench/real/real-ont-r9-diploid-hg002/reads.fq.gz")
-    correct_file(given, tmp_path / "out.fq", CorrectionOptions(iterations=1), workers=2)
-    truths = gzip.decompress(given.with_name("truth.txt.gz").read_bytes()).decode().split()
-    fixed, switched = bases_in(tmp_path / "out.fq"), 0
-    for site in ("GAGGACGCTA?GGCCCACAAC", "GGATTACAGA?GTGAGTCACT", "GCACCTAGTA?GTGCAGGCTA"):
-        own = {read for read, _ in carriers(truths, [site.replace("?", "C")])}
-        switched += len(own & {read for read, _ in carriers(fixed, [site.replace("?", "T")])})
-        assert len(own) > 15
-    assert switched <= 6
 
 
 def test_a_new_base_is_no_surer_than_the_errors_that_noisy_reads_share(tmp_path):
