@@ -27,8 +27,10 @@ from evaluation.simulators import AccurateLong, BadTails, Illumina, IonTorrent, 
 from evaluation.train.alleles import with_alleles
 from evaluation.train.forms import with_rare_alleles, without_qualities
 from evaluation.train.reads import Reads, load_reads
+from evaluation.train.repeats import with_repeat_families
 
 _DIPLOID = 0.5, 0.002
+_FAMILY_COVERAGES = {"illumina": (10, 16, 21, 32), "ion-torrent": (10, 17), "454": (13,)}
 RECIPES = {
     "hiseq-2000-30x": Recipe("vcholerae", 1500 * KB, 150 * KB, HISEQ_2000, 30),
     "hiseq-2000-repeats": Recipe("ecoli", 200 * KB, 500 * KB, HISEQ_2000, 24),
@@ -202,13 +204,17 @@ def _hybrid(coverage: int, strain_divergence: float) -> Reads:
     return replace(noisy_long_reads(haplotypes, coverage, 0.06), evidence=evidence)
 
 
-def _of_preset(folder: Path, preset: str, coverage: int, genome: str, length: int) -> Reads:
+def _of_preset(
+    folder: Path, preset: str, coverage: int, genome: str, length: int, has_families: bool = False
+) -> Reads:
     """From the package's own simulator, which is fast enough for a genome of many repeats."""
-    folder = folder / f"{preset}-{genome}-{length}"
+    folder = folder / (f"{preset}-{genome}-{length}" + f"-families-{coverage}x" * has_families)
     is_diploid, is_paired = genome == "human", preset == "illumina"
     if not (folder / "reads.fq").exists():
         folder.mkdir(parents=True, exist_ok=True)
-        write_fasta(folder / "ref.fa", region(genome, 3 * MB, length), "x")
+        bases = region(genome, 3 * MB, length)
+        reference = with_repeat_families(bases, coverage) if has_families else bases
+        write_fasta(folder / "ref.fa", reference, "x")
         simulate = [*FIONA_PY, "simulate", "--seed", 7, "-nt", 1, "-f"]
         variants = ["--snp-rate", 0.0012, "--indel-rate", 0.00015, *["--diploid"] * is_diploid]
         run([*simulate, "ref.fa", *variants, "--donor-out", "donor.fa"], cwd=folder)
@@ -222,7 +228,7 @@ def _of_preset(folder: Path, preset: str, coverage: int, genome: str, length: in
         run([*simulate, "donor.fa", *model, "-o", "reads.fq"], cwd=folder)
     with dnaio.open(folder / "donor.fa") as records:
         donor = {record.id: record.sequence for record in records}
-    bases, qualities, truths = [], [], []
+    reads, qualities, truths = [], [], []
     with dnaio.open(folder / "reads.fq") as records:
         for record in records:
             contig, *fields = record.id.split("_")
@@ -230,9 +236,9 @@ def _of_preset(folder: Path, preset: str, coverage: int, genome: str, length: in
             margin = 20 + len(record) // 20
             truth = donor[contig][max(0, position - margin) : position + len(record) + margin]
             truths.append(reverse_complement(truth) if strand else truth)
-            bases.append(record.sequence)
+            reads.append(record.sequence)
             qualities.append(record.qualities or "")
-    return Reads(bases, qualities, truths, is_paired)
+    return Reads(reads, qualities, truths, is_paired)
 
 
 def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
@@ -260,6 +266,12 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
         sets[f"subclones at {coverage}x"] = lambda x=coverage: with_rare_alleles(_plain(x), x)  # type: ignore[misc]
     for coverage, cycle, rate in ((50, 139, 0.3), (25, 139, 0.1), (40, 70, 0.15)):
         sets[f"bad cycle at {coverage}x"] = partial(_bad_cycle, coverage, cycle, rate)
+    for preset, coverages in _FAMILY_COVERAGES.items():
+        for coverage in coverages:
+            load = partial(_of_preset, folder, preset, coverage, "human", 900 * KB, True)
+            sets[f"repeat families, {preset} {coverage}x"] = load
+    paired = sets["repeat families, illumina 21x"]
+    sets["repeat families, unpaired"] = lambda: replace(paired(), is_paired=False)
     return sets | {
         "two strains in flows, 90x": partial(_flows, (70, 20), 0.007),
         "two strains in flows, 200x": partial(_flows, (170, 30), 0.004),

@@ -30,12 +30,13 @@ class Parameters(Record):
     slip_bias: float  # that a homopolymer is read too short, and not too long
     polymerase_error: float  # a substitution that both mates and all duplicates show
     # Not logarithms: a base's chance of an error, and of one that no vote sees; how often
-    # two reads of one place differ, in all and by the lower bin of two bases.
+    # two reads of one place differ: in all, and as by a substitution by the lower bin of two bases.
     error_rate: Floats = array_field(np.float64, MAX_PHRED + 1)
     shared_error_rate: float
     overlap_error_rate: float
     overlap_differences: Floats = array_field(np.float64, 4)
-    copy_odds_per_error: float
+    copy_odds_per_error: float  # for a substitution
+    gap_weight: float  # beside a substitution: little where most errors are gaps
 
     # The library. Not logarithms: how the molecules truly differ. See `profile/library.py`.
     differs_from_start: Floats = array_field(np.float64, 2, END_CYCLES + 1, 4, 4)
@@ -73,14 +74,17 @@ class Parameters(Record):
     fast_path_overlaps: int
     usual_overlaps: int
     most_overlaps: int
+    overlaps_per_seed: float
     thin_coverage: int
     few_accepted: float
     max_difference: float
     poor_difference: float
     least_difference: float
     copy_odds: float
+    copy_growth: float
     copy_divergence: float
     copy_excess: float
+    hidden_gaps: float
     chance_per_error: float
     least_weight: float
     paralog_share: float

@@ -81,8 +81,8 @@ class Features(NamedTuple):
     uncovered: float
     in_repeat: float
     divergence: float
-    paralog_share: float
-    copies: float  # the window's commonest seed, relative to a single copy's
+    usual_copies: float  # the window's usual seed, relative to a single copy's
+    copies: float  # and its commonest
     sampled_share: float  # of that seed's reads
     is_phased: float
     by_evidence: float
@@ -175,7 +175,7 @@ def describe_site(
         uncovered=parameters.uncovered,
         in_repeat=1.0 * pileup.in_repeat,
         divergence=pileup.divergence,
-        paralog_share=pileup.paralogs / (locus.selection.count + 1),
+        usual_copies=locus.candidates.usual_seed / (parameters.seed_coverage + 1),
         copies=largest_seed / (parameters.seed_coverage + 1),
         sampled_share=min(1.0, locus.selection.count / (largest_seed + 1)),
         is_phased=1.0 * locus.phase.is_known,

@@ -153,7 +153,7 @@ def _vote(
     stages: Stages,
     results: _Results,
 ) -> None:
-    locus, disputes, _, _, calls, variants, _, editing, _ = stages
+    locus, disputes, _, _, calls, variants, _, editing, _, _ = stages
     window, parameters = locus.window, evidence.parameters
     open_window(text, evidence.store, evidence.reads, core[0], core[1], window)
     editing.mark, done = 1 + number % 64, results.done[number]

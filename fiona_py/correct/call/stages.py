@@ -20,8 +20,9 @@ from fiona_py.correct.pileup.candidates import Candidates, list_candidates
 from fiona_py.correct.pileup.draft import Draft
 from fiona_py.correct.pileup.fast_path import list_few
 from fiona_py.correct.pileup.inputs import Inputs
+from fiona_py.correct.pileup.mate_links import MateScratch, link_by_mates, phase_by_mates
 from fiona_py.correct.pileup.mates import Mates
-from fiona_py.correct.pileup.phasing import Phase, SharedVariants, phase_by_mates, phase_by_variants
+from fiona_py.correct.pileup.phasing import Phase, SharedVariants, phase_by_variants
 from fiona_py.correct.pileup.selection import Selection
 from fiona_py.correct.pileup.sites import MAX_SITES, OWN, Disputes, Locus, Site
 from fiona_py.correct.pileup.stages import pile_up
@@ -53,6 +54,7 @@ class Stages(NamedTuple):
     spanning: Spanning
     editing: Editing
     activations: Activations
+    links: MateScratch
 
 
 def new_stages() -> Stages:
@@ -67,6 +69,7 @@ def new_stages() -> Stages:
         new_record(Spanning),
         new_record(Editing),
         new_record(Activations),
+        new_record(MateScratch),
     )
 
 
@@ -104,18 +107,23 @@ def vote_on_window(evidence: Evidence, stages: Stages, carried: Int64s) -> None:
         if _is_settled(parameters, stages):
             return
     list_candidates(window, store, reads, anchoring, inputs, carried, candidates)
+    if window.mate_in_store >= 0 and candidates.in_repeat:
+        link_by_mates(window, parameters, store, reads, anchoring, inputs, stages.links, candidates)
     limit = max(parameters.first_overlaps, 2 * parameters.usual_overlaps * window.is_piece)
     _pile_up_and_call(evidence, stages, limit, candidates.in_repeat)
     if parameters.has_fast_path and _is_settled(parameters, stages):
         return
-    has_more = limit < min(candidates.count, parameters.most_overlaps)
+    most = parameters.most_overlaps
+    if candidates.usual_seed and not window.is_piece:
+        coverage = max(candidates.usual_seed, parameters.seed_coverage)
+        most = min(most, int(parameters.overlaps_per_seed * coverage))
+    has_more = limit < min(candidates.count, most)
     if has_more and (_wants_more(parameters, stages, limit) or _wants_mates(parameters, stages)):
-        most = parameters.most_overlaps
         if window.is_piece and not pileup.in_repeat:  # errors break the seeds of a rare allele
             most = candidates.count
         _pile_up_and_call(evidence, stages, most, pileup.in_repeat)
     if _wants_mates(parameters, stages):
-        phase_by_mates(window, parameters, store, selection, pileup, phase)
+        phase_by_mates(window, parameters, store, selection, pileup, stages.links, phase)
         if phase.is_known:
             _call(evidence, stages)
 

@@ -27,7 +27,7 @@ from fiona_py.correct.store.blocks import (
     save_phred,
 )
 from fiona_py.correct.store.edits import EDIT_READ_SHIFT, edited_starts
-from fiona_py.correct.store.packed import load_store, save_open_reads
+from fiona_py.correct.store.packed import load_open_reads, load_store, save_open_reads
 from fiona_py.correct.store.scoring import Scoring
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import BASE_CODES, OPEN, PROTECTED, UNKNOWN_BASE
@@ -136,7 +136,10 @@ def _votes(task: VoteTask, blocks: Sequence[Block], voters: Sequence[range]) -> 
     # A calibration learns from true reads too, and a few neighbours may share a rare allele.
     clears = not (task.parameters[0].is_calibration or task.parameters[0].keeps_commonest_only)
     clear_by = store if clears else None
-    anchored = anchor_reads(task.anchors, group.start, index_words, task.anchoring, room, clear_by)
+    is_open = np.concatenate([load_open_reads(task.folder, b, task.rounds) for b in task.blocks])
+    anchored = anchor_reads(
+        task.anchors, group.start, index_words, task.anchoring, room, clear_by, ~is_open
+    )
     if anchored is None:
         yield from _votes(task, blocks[: len(blocks) // 2], voters)
         yield from _votes(task, blocks[len(blocks) // 2 :], voters)

@@ -27,19 +27,21 @@ from fiona_py.correct.index.traversal import (
 )
 from fiona_py.intrinsics import popcount, prefetch
 from fiona_py.jit import inline_helper, kernel
-from fiona_py.seqio.packed import LENGTH_MASK, OPEN, low_bits
+from fiona_py.seqio.packed import LENGTH_MASK, OPEN, low_bits, mate_of
 
 # The columns of a segment.
 ANCHOR_PLACE, ANCHOR_NODE, FIRST_MEMBER = range(3)
 # What is known of a read, beside the anchors' own flags.
 HAS_PLAIN_SEED = 8
 TARGET = 16
+_HAS_REPEAT_SEED = 32
 
 UNIQUE_EXTRA_BASES = 7  # a seed this much longer than k_min does not recur by chance
 BRANCH_SHIFT = 5  # a segment for branches has 2 ** this bases
 BRANCH_MEMBERS = 16  # their qualities are sample enough, and the node tells their number
 _SMALL_BRANCH = 4  # times smaller than the read's deepest node; a sample finds a larger one
 
+_FEW_COPIES = 4  # times the sample; one of a larger node holds few reads of the target's copy
 _PIVOT_ATTEMPTS = 5  # segments, from the middle outwards
 _ANCHOR_BITS = 36
 _ANY_READ = (1 << 62) - 1  # tells the compiler that an index is not negative
@@ -53,7 +55,7 @@ class Anchoring(NamedTuple):
     segment_shift: int  # a segment has 2 ** this bases
     members: int  # taken from one node at most
     repeat_size: int
-    repeat_members: int  # taken from a larger node
+    repeat_members: int  # taken from a larger node, of a few copies
 
 
 class Anchored(NamedTuple):
@@ -78,9 +80,8 @@ def member_count(node: int, anchoring: Anchoring) -> int:
     size = node_size(node)
     if node & _AS_BRANCH == _AS_BRANCH and not solid_length(node):
         return min(size, BRANCH_MEMBERS)
-    return min(
-        size, anchoring.repeat_members if size > anchoring.repeat_size else anchoring.members
-    )
+    is_few_copies = anchoring.repeat_size < size <= _FEW_COPIES * anchoring.repeat_members
+    return min(size, anchoring.repeat_members if is_few_copies else anchoring.members)
 
 
 @inline_helper
@@ -113,11 +114,13 @@ def choose_anchors(
     anchoring: Anchoring,
     confirm: Callable[[Int64s], NDArray[np.bool_]] | None = None,
     pieces: Int64s | None = None,
+    is_settled: NDArray[np.bool_] | None = None,
 ) -> tuple[Anchored, Int64s]:
     """Also returns, by anchor, the segment that chose it or -1. The members are yet to gather.
 
     `confirm` is given the numbers of some anchors, in order, and tells whose reads to clear.
     `pieces` are the begins and ends of runs of anchors, in an order that keeps to the cache.
+    A read that `is_settled` is no target: it is open only for its mate's sake.
     """
     lengths = np.where(index & OPEN, index & LENGTH_MASK, 0)
     segments = -(-lengths >> anchoring.segment_shift) - (-lengths >> BRANCH_SHIFT)
@@ -141,6 +144,8 @@ def choose_anchors(
         pivots.sort()
         cleared = anchors[pivots[confirm(pivots)], PLACE] >> READ_SHIFT
         reads.flags[cleared - first_read] ^= TARGET
+    if is_settled is not None:
+        reads.flags[is_settled] &= ~np.uint8(TARGET)
     chosen_by = np.full(len(anchors), -1, np.int64)
     members = _keep_choices(anchors, reads, anchoring, choices, chosen_by)
     return reads._replace(members=np.empty(members, np.int64)), chosen_by
@@ -175,6 +180,7 @@ def _rank_anchors(
         # The best anchor is the solid one with the fewest repeat copies. Among those with one
         # copy, and among weak ones, it is the one with the most reads.
         size = node_size(node)
+        reads.flags[read] |= _HAS_REPEAT_SEED * (size > anchoring.repeat_size)
         rank = size
         if k:
             rank = _SOLID_RANK + (size if size <= anchoring.repeat_size else -size)
@@ -215,13 +221,20 @@ def _find_targets(reads: Anchored, anchoring: Anchoring, ranking: _Ranking, pivo
     return count
 
 
+@inline_helper
+def _places_its_mate(reads: Anchored, read: int) -> bool:
+    """A target in a repeat finds its own copy's reads through its mate's seeds."""
+    mate, wanted = mate_of(read, reads.index_words[read]), TARGET | _HAS_REPEAT_SEED
+    return 0 <= mate < len(reads.flags) and reads.flags[mate] & wanted == wanted
+
+
 @kernel
 def _keep_choices(
     anchors: Int64s, reads: Anchored, anchoring: Anchoring, choices: Int64s, chosen_by: Int64s
 ) -> int:
     members = 0
     for read in range(len(reads.index_words)):
-        if not reads.flags[read] & TARGET:
+        if not (reads.flags[read] & TARGET or _places_its_mate(reads, read)):
             continue
         branches, deepest = first_branch(reads, read), 0
         for segment in range(reads.first_segment[read], reads.first_segment[read + 1]):

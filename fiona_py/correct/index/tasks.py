@@ -294,16 +294,18 @@ def anchor_reads(
     anchoring: Anchoring,
     room: float,
     clear_by: PackedReads | None = None,
+    is_settled: NDArray[np.bool_] | None = None,
 ) -> Anchored | None:
     """None if repeats name more members than there is room for. One range is mapped at a time.
 
-    A read that its neighbours in `clear_by` confirm is not a target.
+    A read that its neighbours in `clear_by` confirm is not a target, nor one that `is_settled`.
     """
     anchors, starts = load_anchors(source, first_read)
     confirm = partial(_confirm, source, clear_by, anchors, starts) if clear_by else None
     tiles = first_read + np.arange(0, len(index_words), source.layout.tile_reads)
+    pieces = _by_tile(anchors, starts, tiles)
     anchored, chosen_by = choose_anchors(
-        anchors, first_read, index_words, anchoring, confirm, _by_tile(anchors, starts, tiles)
+        anchors, first_read, index_words, anchoring, confirm, pieces, is_settled
     )
     if len(anchored.members) > room:
         return None

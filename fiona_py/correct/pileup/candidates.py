@@ -33,6 +33,7 @@ MAX_SCORE = 255
 MAX_BRANCHES = (MAX_COLUMNS >> BRANCH_SHIFT) + 1
 MAX_FORCED = MAX_BRANCHES * BRANCH_MEMBERS + 1
 MOST_CARRIED = 64  # overlaps, from one window to the next
+MOST_LINKED = 24  # through the mate
 _SEED_SCORE = 8  # for a shared single-copy seed; a repeat's scores less in proportion
 _SAME_OVERLAP = CENTRE - 4  # diagonals this close are one overlap with indels
 
@@ -40,7 +41,11 @@ _SAME_OVERLAP = CENTRE - 4  # diagonals this close are one overlap with indels
 class Candidates(Record):
     count: int
     in_repeat: bool  # a long seed of the window is too frequent for one copy
-    largest_seed: int  # in occurrences
+    # In occurrences: the window's commonest seed, and the median of its solid ones.
+    largest_seed: int
+    usual_seed: int
+    solid_sizes: Int32s = array_field(np.int32, MAX_COLUMNS)  # in order
+    copies: float  # at least so many have its commonest seed
     table_bits: int
     slots: NDArray[np.int16] = array_field(np.int16, 2 * MAX_CANDIDATES)  # a hash table
     candidate: Int64s = array_field(np.int64, MAX_CANDIDATES)  # read << 1 | opposite strand
@@ -106,13 +111,14 @@ def enter_candidate(
     on_reverse = place_strand(anchor)
     candidate = place >> READ_SHIFT << 1 | place_strand(place) ^ on_reverse
     position = (place_offset(anchor) - place_offset(place)) << 1 | on_reverse
-    return _enter(window, store, candidate, position, candidates)
+    return enter_at(window, store, candidate, position, candidates)
 
 
 @inline_helper
-def _enter(
+def enter_at(
     window: Window, store: PackedReads, candidate: int, position: int, candidates: Candidates
 ) -> int:
+    """The same for a known position. `Candidates` explains the arguments."""
     slot = hash_slot(candidate, candidates.table_bits)
     known = candidates.slots[np.uint64(slot)]
     while known >= 0 and not _is_same(window, candidates, store, known, candidate, position):
@@ -137,6 +143,29 @@ def _segments(window: Window, first: int, shift: int, k_min: int) -> tuple[int, 
     return first + (window.start >> shift), first + (last_seed >> shift) + 1
 
 
+@inline_helper
+def _measure_seeds(
+    reads: Anchored, anchoring: Anchoring, first: int, end: int, candidates: Candidates
+) -> int:
+    """Returns the number of these segments' members."""
+    members = solid = largest = 0
+    sizes, candidates.in_repeat = candidates.solid_sizes, False
+    for segment in range(first, end):
+        node = reads.segments[segment, ANCHOR_NODE]
+        members, size = members + member_count(node, anchoring), node_size(node)
+        largest = max(largest, size)
+        is_long = solid_length(node) >= anchoring.k_min + UNIQUE_EXTRA_BASES
+        candidates.in_repeat |= is_long & (size > anchoring.repeat_size)
+        if solid_length(node):
+            at, solid = solid, solid + 1
+            while at and sizes[at - 1] > size:
+                sizes[at], at = sizes[at - 1], at - 1
+            sizes[at] = size
+    candidates.usual_seed = sizes[solid >> 1] if solid else 0
+    candidates.largest_seed, candidates.copies = largest, largest / anchoring.repeat_size
+    return members
+
+
 @kernel
 def list_candidates(
     window: Window,
@@ -150,13 +179,8 @@ def list_candidates(
     """Each overlap that a chosen seed suggests, scored by its seeds' number and rarity."""
     read, shift = window.read_in_group, anchoring.segment_shift
     first, end = _segments(window, reads.first_segment[read], shift, anchoring.k_min)
-    members, candidates.in_repeat, candidates.largest_seed = 1 + carried[0], False, 0
-    for segment in range(first, end):
-        node = reads.segments[segment, ANCHOR_NODE]
-        members += member_count(node, anchoring)
-        candidates.largest_seed = max(candidates.largest_seed, node_size(node))
-        is_long = solid_length(node) >= anchoring.k_min + UNIQUE_EXTRA_BASES
-        candidates.in_repeat |= is_long & (node_size(node) > anchoring.repeat_size)
+    members = _measure_seeds(reads, anchoring, first, end, candidates) + 1 + carried[0]
+    members += MOST_LINKED * (window.mate_in_store >= 0)
     branches = _segments(window, first_branch(reads, read), BRANCH_SHIFT, anchoring.k_min)
     branch_members = 0
     for segment in range(branches[0], branches[1]):
@@ -167,7 +191,7 @@ def list_candidates(
     candidates.count = candidates.forced_count = candidates.branches = 0
     for i in range(carried[0]):
         at = np.uint64(
-            _enter(window, store, carried[1 + 2 * i], carried[2 + 2 * i] << 1, candidates)
+            enter_at(window, store, carried[1 + 2 * i], carried[2 + 2 * i] << 1, candidates)
         )
         candidates.score[at] = MAX_SCORE // 4
         # Its diagonal is known at the window's start, so only a seed further on knows better.
@@ -184,7 +208,8 @@ def list_candidates(
             (segment - first) << shift,
             reads.segments[segment, FIRST_MEMBER],
         )
-        taken = min(member_count(node, anchoring), MAX_CANDIDATES - MAX_FORCED - candidates.count)
+        room = MAX_CANDIDATES - MAX_FORCED - MOST_LINKED - candidates.count
+        taken = min(member_count(node, anchoring), room)
         for member in range(first_member, first_member + taken):
             place = reads.members[np.uint64(member)]
             if place >> READ_SHIFT == window.read_in_store:

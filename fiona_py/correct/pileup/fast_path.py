@@ -58,6 +58,8 @@ def list_few(
         return False
     candidates.table_bits, candidates.mate, candidates.is_mixed = _FEW_BITS, -1, False
     candidates.in_repeat = candidates.largest_seed > anchoring.repeat_size
+    candidates.copies = candidates.largest_seed / anchoring.repeat_size
+    candidates.usual_seed = node_size(reads.segments[leftmost, ANCHOR_NODE])
     candidates.count = candidates.forced_count = candidates.branches = 0
     for slot in range(1 << _FEW_BITS):
         candidates.slots[slot] = -1

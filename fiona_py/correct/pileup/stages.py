@@ -53,7 +53,7 @@ def _pile_up(
     for drafts_left in range(parameters.most_drafts * window.is_piece, -1, -1):
         load_frames(window, store, selection, overlaps)
         align_overlaps(overlaps)
-        weigh_overlaps(selection, overlaps, parameters, in_repeat, pileup)
+        weigh_overlaps(selection, overlaps, parameters, in_repeat, candidates.copies, pileup)
         is_noisy = drafts_left > 0 and pileup.common_columns > enough
         if is_noisy and not draft.is_used:
             is_noisy = not has_own_copy(parameters, pileup, overlaps)

@@ -26,13 +26,14 @@ class Pileup(Record):
     divergence: float  # well-read differences per base that are the overlaps', not the target's
     common_columns: int
     per_base: float  # the odds that a matching base puts against an overlap by chance
+    copy_odds: float  # on an overlap from another copy, before its bases are seen
     # By column: the overlaps that cover it and those that differ; a bit where most differ, and
     # one where enough do for a site.
     cover: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
     differ: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
     common: Int64s = array_field(np.int64, MAX_COLUMNS // 64)
     disputed: Int64s = array_field(np.int64, MAX_COLUMNS // 64)
-    # By overlap: the log odds that it is from elsewhere; and its differences in undisputed
+    # By overlap: the log odds that it is from elsewhere; and its substitutions in undisputed
     # columns, by the lower quality bin of the two bases.
     doubt: Floats = array_field(np.float64, MAX_OVERLAPS)
     undisputed: Int32s = array_field(np.int32, MAX_OVERLAPS, GOOD + 1)
@@ -44,6 +45,7 @@ def weigh_overlaps(
     overlaps: Overlaps,
     parameters: Parameters,
     known_repeat: bool,
+    copies: float,
     pileup: Pileup,
 ) -> None:
     """A weight is the chance that an overlap is from the target read's place.
@@ -51,6 +53,7 @@ def weigh_overlaps(
     The alternatives are a diverged repeat copy, and a short overlap by chance.
     """
     pileup.per_base = _odds_per_base(overlaps) if parameters.least_difference else _PER_BASE
+    pileup.copy_odds = parameters.copy_odds + parameters.copy_growth * math.log(max(copies, 1.0))
     _count_columns(pileup, selection, overlaps, parameters)
     bases = own_differences = undisputed = 0
     for overlap in range(overlaps.count):
@@ -175,17 +178,21 @@ def _doubt_overlap(
     """
     errors = private = 0.0
     poor = fair = good = own_differences = 0
+    gap = overlaps.gap_count[overlap] - 1
     for chunk in range((overlaps.columns + 63) >> 6):
-        differs = overlaps.differs[overlap, chunk]
+        differs, gaps = overlaps.differs[overlap, chunk], 0
         if not differs:
             continue
+        while gap >= 0 and overlaps.gaps[overlap, gap] >> 1 < 64 * (chunk + 1):
+            gaps, gap = gaps | 1 << (overlaps.gaps[overlap, gap] >> 1 & 63), gap - 1
         reliable = _both_reach(overlaps, overlap, chunk, BIN_HIGH)
         well_read = reliable & _both_reach(overlaps, overlap, chunk, BIN_LOW)
         errors += _weighted(parameters, differs, reliable)
         differs &= ~pileup.common[chunk]
-        private += _weighted(parameters, differs, reliable)
+        private += _weighted(parameters, differs & ~gaps, reliable)
+        private += parameters.gap_weight * _weighted(parameters, differs & gaps, reliable)
         own_differences += popcount(differs & well_read)
-        differs &= ~pileup.disputed[chunk]
+        differs &= ~(pileup.disputed[chunk] | gaps)
         poor += popcount(differs & ~reliable)
         fair += popcount(differs & reliable & ~well_read)
         good += popcount(differs & well_read)
@@ -193,7 +200,7 @@ def _doubt_overlap(
     counts[POOR], counts[FAIR], counts[GOOD] = poor, fair, good
     bases = overlaps.end[overlap] - overlaps.begin[overlap]
     copy = (
-        parameters.copy_odds
+        pileup.copy_odds
         + parameters.copy_odds_per_error * private
         - parameters.copy_divergence * bases
     )

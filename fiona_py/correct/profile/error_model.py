@@ -109,7 +109,8 @@ def fill_profile(
     near, all_edits = counts.bursts
     parameters.after_error = math.log((near + 1) / (all_edits + _STRONG_PRIOR) / (2 * NEAR))
     parameters.error_rate = NOMINAL_RATES
-    in_bin = (rates[:, :1] * by_bin).sum(axis=0)
+    as_substitutions = np.where(np.arange(KINDS) == SUBSTITUTE, 1, parameters.hidden_gaps)
+    in_bin = (as_substitutions[:, None] * rates[:, :1] * by_bin).sum(axis=0)
     parameters.overlap_differences = (in_bin + in_bin[GOOD]) * 10 ** (scale.gained / -10)
     well_read = odds[SUBSTITUTE, 0] * by_bin[SUBSTITUTE, GOOD]
     parameters.polymerase_error = math.log(parameters.before_sequencing * well_read)

@@ -63,11 +63,16 @@ def parameters_of(
     rate *= 10 ** (scale.gained / -10)
     rate = max(rate * settings.options.overlap_error_scale, _LOWEST_OVERLAP_RATE)
     parameters.overlap_error_rate = rate = min(rate, parameters.highest_rate)
+    # Copies differ mostly by substitutions, which say more the fewer the instrument makes.
+    parameters.gap_weight = counts.rate(SUBSTITUTE) / counts.rate() if is_counted else 1.0
+    rate *= parameters.gap_weight + parameters.hidden_gaps * (1 - parameters.gap_weight)
+    rate = max(rate, _LOWEST_OVERLAP_RATE)
     parameters.copy_odds_per_error = math.log1p(parameters.copy_divergence / rate)
     parameters.log_places = math.log(
         2 * (settings.genome_length + library.thin_length * settings.bases)
     )
     parameters.seed_coverage = settings.seed_coverage
+    parameters.overlaps_per_seed /= (1 - settings.error_rate) ** settings.k_min  # some misread it
 
     usual = parameters.usual_overlaps * (2 if rounds else 1)
     minor_overlaps = 0 if is_calibration else settings.minor_overlaps

@@ -24,6 +24,7 @@ from fiona_py.seqio.packed import (
     pack_reads,
 )
 from fiona_py.seqio.reads.batch import ReadBatch, starts_of
+from fiona_py.seqio.reads.mate_roles import MATE_FOLLOWS, MATE_NUMBER
 
 Scoring = Callable[[Block, ReadBatch, Bytes], Bytes]  # Phred scores, from reads and mate roles
 
@@ -46,6 +47,13 @@ def save_open_reads(
     """What the store after so many rounds needs of a block, beside its edits."""
     chunks = np.array([chunks_of(lengths).sum()]).view(np.uint8)
     folder.save(f"open-{rounds}-{block.number}", np.concatenate([chunks, np.packbits(is_open)]))
+
+
+def load_open_reads(folder: Workspace, block: Block, rounds: int) -> NDArray[np.bool_]:
+    if not rounds:
+        return np.ones(block.reads, bool)
+    bits = folder.read(f"open-{rounds}-{block.number}", _COUNT_BYTES)
+    return np.unpackbits(bits, count=block.reads).view(bool)
 
 
 def has_open_reads(folder: Workspace, block: Block, rounds: int) -> bool:
@@ -99,15 +107,20 @@ def _count_chunks(folder: Workspace, rounds: int, blocks: Sequence[Block]) -> In
     return np.concatenate(counts).view(np.int64)
 
 
+def _with_mates(is_open: NDArray[np.bool_], roles: Bytes) -> NDArray[np.bool_]:
+    """An open read's vote may need its mate's seeds."""
+    of_pair = (is_open[:-1] | is_open[1:]) & (roles[:-1] & MATE_NUMBER == MATE_FOLLOWS)
+    is_open[:-1] |= of_pair
+    is_open[1:] |= of_pair
+    return is_open
+
+
 def _pack_group(task: _Packing) -> int:
     """Returns the length of its longest read."""
     folder, longest = task.folder, 0
     for block, first_chunk in zip(task.blocks, task.first_chunks.tolist(), strict=True):
         reads, roles = load_block(folder, block, task.rounds), load_roles(folder, block)
-        is_open: Any = True
-        if task.rounds:
-            bits = folder.read(f"open-{task.rounds}-{block.number}", _COUNT_BYTES)
-            is_open = np.unpackbits(bits, count=block.reads)
+        is_open = _with_mates(load_open_reads(folder, block, task.rounds), roles)
         phred = task.scoring(block, reads, roles)
         words, index = pack_reads(reads.bases, phred, reads.starts, is_open, roles)
         folder.fill(_NEW_WORDS, PLANES * first_chunk, words[PLANES:])
