@@ -43,6 +43,7 @@ from tests.support import random_bases, reverse_complement
 LEFT, RIGHT = random_bases(30, seed=11), random_bases(30, seed=12)
 _OUTER = random_bases(30, seed=13)
 GOOD, POOR = 38, 12
+COPIES = 1  # of the target read's commonest seed
 ANCHORING = Anchoring(14, 24, 4, members=200, repeat_size=200, repeat_members=200)
 
 
@@ -121,6 +122,9 @@ def vote(drawing, **changed):
     ]
     segments = np.zeros((-(-length >> 4) - (-length >> BRANCH_SHIFT), 3), np.int64)
     segments[0] = seed << 2, make_node(0, len(reads)) | ANCHORING.k_min << 3, 0
+    if COPIES > 1:  # a second seed, whose sample holds only the target read itself
+        segments[1] = 0, make_node(0, COPIES * ANCHORING.repeat_size), len(members)
+        members += [0] * ANCHORING.members
     flags, bounds = np.array([TARGET], np.uint8), np.array([0, len(segments)])
     anchored = Anchored(0, store.index_words[:1], flags, bounds, segments, np.array(members))
 

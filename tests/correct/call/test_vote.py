@@ -49,6 +49,56 @@ def test_weigh_overlaps_drops_another_copy_but_not_a_badly_read_neighbour():
     assert neighbours == [1] * 6 and copy == 0 and badly_read > 0.9
 
 
+def test_gaps_say_little_of_an_overlaps_copy_where_most_errors_are_gaps():
+    drawing = """
+        GATTACAGGCTTAACGTCAGTCCATG
+        ..........................  x6
+        .C....G...A.....T...C...G.
+        .-....-...-.....-...-...-.
+    """
+    *_, with_substitutions, with_gaps = vote(drawing, gap_weight=0.1, copy_excess=math.inf).weights
+    assert with_substitutions == 0 and with_gaps == 1
+    assert vote(drawing, copy_excess=math.inf).weights[-1] < 0.5
+
+
+def test_gaps_do_not_show_close_copies():
+    voted = vote(
+        """
+        GATTACAGGCTTAACGTCAGTCCATG
+        ..........................  x8
+        .-....-...................
+        .........-.....-..........
+        ..................-....-..
+        ....-.......-.............
+    """,
+        gap_weight=0.1,
+    )
+    assert min(voted.weights) == 1
+
+
+def test_one_difference_counts_for_more_in_a_large_family(monkeypatch):
+    drawing = """
+        GATTACAGGCTTAACGTCAGTCCATG
+        ..........................  x19
+        ..........A...............
+    """
+    alone = vote(drawing).weights
+    monkeypatch.setattr("tests.correct.call.pileups.COPIES", 100)
+    *same, different = vote(drawing).weights
+    assert alone[-1] > 0.95 and different < 0.6 < min(same)
+
+
+def test_a_close_call_takes_no_more_overlaps_than_its_seeds_coverage_explains():
+    drawing = """
+        GATTACAGGCTTAACGTCAGTCCATG
+        ..........................  x2
+        ..........G...............  x28
+        ..........G...............  x28 <
+    """
+    assert len(vote(drawing, first_overlaps=12).weights) == 58
+    assert len(vote(drawing, first_overlaps=12, overlaps_per_seed=0.5).weights) == 29
+
+
 def test_weigh_overlaps_does_not_hold_the_targets_errors_against_them():
     voted = vote("""
         GATTACAGGCTTAACGTCAGTCCATG

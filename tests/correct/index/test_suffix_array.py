@@ -41,6 +41,7 @@ from fiona_py.correct.index.traversal import (
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import OPEN, pack_reads
 from fiona_py.seqio.reads.batch import make_batch
+from fiona_py.seqio.reads.mate_roles import roles_in_turn
 from tests.support import random_bases, reverse_complement
 
 pytestmark = pytest.mark.kernel
@@ -235,3 +236,28 @@ def test_a_short_seed_does_not_confirm_a_reads_end(last_seed, is_target):
     )
     reads, _ = choose_anchors(anchors, 0, np.array([OPEN | 40]), Anchoring(14, 24, 4, 32, 50, 96))
     assert bool(reads.flags[0] & TARGET) == is_target
+
+
+@pytest.mark.parametrize(("size", "members"), [(40, 32), (70, 70), (380, 96), (5000, 32)])
+def test_a_large_family_gives_no_more_members_than_a_single_copy(size, members):
+    anchors = np.array([(make_node(0, size) | 14 << 3, 1)])
+    reads, _ = choose_anchors(anchors, 0, np.array([OPEN | 40]), Anchoring(14, 24, 4, 32, 50, 96))
+    assert len(reads.members) == members
+
+
+@pytest.mark.parametrize(("size", "is_kept"), [(30, False), (5000, True)])
+def test_a_settled_read_keeps_its_seeds_for_a_mate_in_a_repeat(size, is_kept):
+    index_words = pack_reads(
+        *np.full((2, 80), 65, np.uint8), np.array([0, 40, 80]), roles=roles_in_turn(2)
+    ).index_words
+    anchors = np.array(
+        [(make_node(0, size) | 14 << 3, 1), (make_node(0, 30) | 14 << 3, 1 << READ_SHIFT | 1)]
+    )
+    reads, chosen_by = choose_anchors(
+        anchors,
+        0,
+        index_words,
+        Anchoring(14, 24, 4, 32, 50, 96),
+        is_settled=np.array([False, True]),
+    )
+    assert (reads.flags & TARGET).tolist() == [TARGET, 0] and (chosen_by[1] >= 0) == is_kept
