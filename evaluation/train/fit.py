@@ -21,7 +21,7 @@ _NO_BETTER = 0.15  # what a change from one wrong allele to another costs, of a 
 _LIBRARY_RATES = "scarce_alleles", "rare_alleles", "even_alleles", "even_gaps", "uncovered"
 _BATCH, _BATCHES = 1024, 400  # of an epoch
 _LEARNING_RATE = 4e-3
-_REFINING = 0.08  # of a fit's epochs and learning rate
+_REFINING = 0.16  # of a fit's epochs and learning rate
 _PENALTY = 1e-4  # on the squared weights: where no site speaks, the likelihood decides
 
 

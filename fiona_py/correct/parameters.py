@@ -76,7 +76,6 @@ class Parameters(Record):
     most_overlaps: int
     overlaps_per_seed: float
     thin_coverage: int
-    few_accepted: float
     max_difference: float
     poor_difference: float
     least_difference: float

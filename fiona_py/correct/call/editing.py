@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.call.alleles import LONE_VOTE
 from fiona_py.correct.call.limits import is_allowed, margin_of

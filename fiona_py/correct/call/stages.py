@@ -109,16 +109,13 @@ def vote_on_window(evidence: Evidence, stages: Stages, carried: Int64s) -> None:
     list_candidates(window, store, reads, anchoring, inputs, carried, candidates)
     if window.mate_in_store >= 0 and candidates.in_repeat:
         link_by_mates(window, parameters, store, reads, anchoring, inputs, stages.links, candidates)
-    limit = max(parameters.first_overlaps, 2 * parameters.usual_overlaps * window.is_piece)
+    limit, most = _overlap_limits(parameters, window, candidates)
     _pile_up_and_call(evidence, stages, limit, candidates.in_repeat)
     if parameters.has_fast_path and _is_settled(parameters, stages):
         return
-    most = parameters.most_overlaps
-    if candidates.usual_seed and not window.is_piece:
-        coverage = max(candidates.usual_seed, parameters.seed_coverage)
-        most = min(most, int(parameters.overlaps_per_seed * coverage))
-    has_more = limit < min(candidates.count, most)
-    if has_more and (_wants_more(parameters, stages, limit) or _wants_mates(parameters, stages)):
+    if limit < most and (
+        _wants_more(parameters, stages, limit) or _wants_mates(parameters, stages)
+    ):
         if window.is_piece and not pileup.in_repeat:  # errors break the seeds of a rare allele
             most = candidates.count
         _pile_up_and_call(evidence, stages, most, pileup.in_repeat)
@@ -126,6 +123,20 @@ def vote_on_window(evidence: Evidence, stages: Stages, carried: Int64s) -> None:
         phase_by_mates(window, parameters, store, selection, pileup, stages.links, phase)
         if phase.is_known:
             _call(evidence, stages)
+
+
+@inline_helper
+def _overlap_limits(
+    parameters: Parameters, window: Window, candidates: Candidates
+) -> tuple[int, int]:
+    """For a first look, and a second. That is not worth its time for a few more."""
+    first, most = parameters.first_overlaps, min(parameters.most_overlaps, candidates.count)
+    if window.is_piece:
+        return max(first, 2 * parameters.usual_overlaps), most
+    if candidates.usual_seed:
+        coverage = max(candidates.usual_seed, parameters.seed_coverage)
+        most = min(most, int(parameters.overlaps_per_seed * coverage))
+    return (max(first, most) if 2 * most <= 3 * first else first), most
 
 
 @helper
@@ -163,8 +174,7 @@ def _wants_more(parameters: Parameters, stages: Stages, limit: int) -> bool:
         is_deep &= locus.candidates.count > 2 * limit
         return (is_thin and locus.pileup.in_repeat) or (may_be_rare and is_deep)
     return (
-        locus.pileup.accepted < parameters.few_accepted * limit
-        or (locus.pileup.in_repeat and (has_close_call or may_change or is_thin))
+        (locus.pileup.in_repeat and (has_close_call or may_change or is_thin))
         or (has_close_call and locus.candidates.count > 2 * limit)
         or may_be_rare
         or (locus.window.is_forked and may_change and locus.candidates.count > 4 * limit)

@@ -21,6 +21,7 @@ from fiona_py.correct.store.bits import append_bits, bits_at
 from fiona_py.intrinsics import (
     funnel_right,
     leading_zeros,
+    prefetch,
     reverse_bits,
     shift_right,
     trailing_zeros,
@@ -52,6 +53,7 @@ FILTER_SLICES = 16  # by a seed's first two bases, so that tasks can fill them a
 _KEY_BITS = 63
 _LENGTH_BITS = 5
 _FILTER_FACTOR = 0x2545F4914F6CDD1D
+_CACHED_WORDS = 1 << 17
 _TANDEM_BASES = 12  # two copies of the longest masked period
 _LANE_NUMBERS = np.arange(LANES, dtype=np.uint32)
 _SMALL_SORT = 40
@@ -186,6 +188,25 @@ def _sampled_starts(low: int, high: int, seeding: Seeding) -> int:
     return chosen
 
 
+@inline_helper
+def _sample_strand(
+    strand_words: Int64s, length: int, seeding: Seeding, wanted: Int64s, sampled: Int64s
+) -> None:
+    """Set a bit for each sampled start, 32 to a word, and fetch their bits of `wanted` together."""
+    for start in range(0, length - seeding.k_min + 1, 32):
+        low, high = _plane_bits(strand_words, LOW, start), _plane_bits(strand_words, HIGH, start)
+        chosen = _sampled_starts(low, high, seeding)
+        chosen &= low_bits(min(32, length - seeding.k_min + 1 - start))
+        if seeding.end_prefix - seeding.first_prefix < PREFIXES:
+            chosen &= _starts_from(low, high, seeding.first_prefix)
+            chosen &= ~_starts_from(low, high, seeding.end_prefix)
+        sampled[np.uint64(start >> 5)] = chosen
+        while chosen and len(wanted) > _CACHED_WORDS:
+            i = trailing_zeros(chosen)
+            chosen &= chosen - 1
+            prefetch(wanted, _filter_bit(low >> i, high >> i, low_bits(seeding.k_min), wanted) >> 6)
+
+
 @kernel
 def scan_suffixes(
     reads: PackedReads,
@@ -195,6 +216,7 @@ def scan_suffixes(
     wanted: Int64s,
     marking: bool,
     strand_words: Int64s,
+    sampled: Int64s,
     suffixes: Int64s,
 ) -> tuple[int, int]:
     """List the sampled suffixes of reads until `suffixes` is full; return the next read and count.
@@ -214,16 +236,13 @@ def scan_suffixes(
             return read, count
         for strand in range(2):
             copy_bases(reads.words, index_word, strand == 1, 0, (length >> 6) + 2, strand_words, 0)
+            _sample_strand(strand_words, length, seeding, wanted, sampled)
             for start in range(0, length - seeding.k_min + 1, 32):
                 low = _plane_bits(strand_words, LOW, start)
                 high = _plane_bits(strand_words, HIGH, start)
                 known = _plane_bits(strand_words, BIN_LOW, start)
                 known |= _plane_bits(strand_words, BIN_HIGH, start)
-                chosen = _sampled_starts(low, high, seeding)
-                chosen &= low_bits(min(32, length - seeding.k_min + 1 - start))
-                if seeding.end_prefix - seeding.first_prefix < PREFIXES:
-                    chosen &= _starts_from(low, high, seeding.first_prefix)
-                    chosen &= ~_starts_from(low, high, seeding.end_prefix)
+                chosen = sampled[np.uint64(start >> 5)]
                 while chosen:
                     i = trailing_zeros(chosen)
                     chosen &= chosen - 1

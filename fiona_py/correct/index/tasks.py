@@ -127,12 +127,12 @@ def _scan(
     lengths = store.index_words[reads.start : reads.stop] & LENGTH_MASK
     longest = int(lengths.max(initial=0))
     room = 2 * longest + int(2.2 * lengths.sum() * seeding.threshold / ALL_SEEDS) * (not marking)
-    strand_words = np.empty(PLANES * (longest // 64 + 2), np.int64)
+    strand_words, sampled = np.empty((2, PLANES * (longest // 64 + 2)), np.int64)
     rows, used, read = np.empty((room, 2), np.int64), 0, reads.start
     while read < reads.stop:
         end = min(read + _READS_PER_CALL, reads.stop)
         read, count = scan_suffixes(
-            store, read, end, seeding, wanted, marking, strand_words, rows[used:]
+            store, read, end, seeding, wanted, marking, strand_words, sampled, rows[used:]
         )
         used += count
         if read < end:

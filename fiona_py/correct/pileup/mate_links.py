@@ -38,11 +38,12 @@ from fiona_py.correct.pileup.selection import Selection
 from fiona_py.correct.pileup.weights import Pileup
 from fiona_py.correct.pileup.window import Window
 from fiona_py.hashing import hash_slot
-from fiona_py.intrinsics import funnel_right, popcount
+from fiona_py.intrinsics import funnel_right, popcount, prefetch
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import (
     BIN_HIGH,
+    CHUNK_SHIFT,
     HIGH,
     LENGTH_MASK,
     LOW,
@@ -176,6 +177,14 @@ def _link(
     return True
 
 
+@inline_helper
+def _prefetch_strand(store: PackedReads, members: Int64s, strand: int) -> None:
+    for place in members:
+        index_word = store.index_words[(place >> READ_SHIFT) * (place_strand(place) == strand)]
+        prefetch(store.words, PLANES * (index_word >> CHUNK_SHIFT))
+        prefetch(store.words, PLANES * (index_word >> CHUNK_SHIFT) + 8)
+
+
 @kernel
 def link_by_mates(
     window: Window,
@@ -204,7 +213,9 @@ def link_by_mates(
             if (node_size(node) > anchoring.repeat_size) != of_repeats:
                 continue
             anchor = reads.segments[segment, ANCHOR_PLACE]
-            for place in reads.members[first : first + member_count(node, anchoring)]:
+            members = reads.members[first : first + member_count(node, anchoring)]
+            _prefetch_strand(store, members, place_strand(anchor))
+            for place in members:
                 read, slot = place >> READ_SHIFT, hash_slot(place >> READ_SHIFT, _TRIED_BITS)
                 if place_strand(place) != place_strand(anchor) or scratch.tried[slot] == read:
                     continue
