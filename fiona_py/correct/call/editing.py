@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.call.alleles import LONE_VOTE
 from fiona_py.correct.call.limits import is_allowed, margin_of
@@ -44,6 +47,11 @@ class WindowEdits(Record):
     end: int
     shared_changes: int
     errors_left: float
+
+
+def stays_open(outcomes: Bytes) -> NDArray[np.bool_]:
+    """Whether a later round, with other seeds and corrected overlaps, could change each read."""
+    return outcomes & (THIN | UNDECIDED | TANGLED) != 0
 
 
 @inline_helper

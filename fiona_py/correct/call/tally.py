@@ -3,16 +3,14 @@
 from dataclasses import dataclass, field, fields
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fiona_py.arrays import Int64s
-from fiona_py.correct.call.editing import CHANGED, TANGLED, THIN, UNDECIDED, VOTED
+from fiona_py.correct.call.editing import CHANGED, THIN, VOTED, stays_open
 from fiona_py.correct.call.reads import BlockVote
 from fiona_py.correct.store.edits import edit_kind
 
 # The place in Corrections of each kind of edit.
 CORRECTION_OF_KIND = np.array([0, 2, 1, 1])
-_LITTLE = 0.1  # of the errors that are left in as many bases of its block
 _PARTS = 1 << 14  # of one expected error
 
 
@@ -56,24 +54,13 @@ def count_corrections(edits: Int64s) -> Corrections:
     return Corrections(*np.bincount(CORRECTION_OF_KIND[edit_kind(edits)], minlength=3).tolist())
 
 
-def stays_open(vote: BlockVote, lengths: Int64s) -> NDArray[np.bool_]:
-    """Whether a later round, with other seeds and corrected overlaps, is worth each read's time."""
-    parts = _in_parts(vote.errors_left)
-    is_notable = parts >= _LITTLE * lengths * (parts.sum() / max(lengths.sum(), 1))
-    is_unsettled = vote.outcomes & (UNDECIDED | TANGLED) != 0
-    return (vote.outcomes & THIN != 0) | (is_unsettled & is_notable)
-
-
-def _in_parts(errors: NDArray[np.float32]) -> Int64s:
-    """In whole parts, which add up alike in any order."""
-    return np.round(errors * _PARTS).astype(np.int64)
-
-
-def tally_vote(vote: BlockVote, is_open: NDArray[np.bool_], lengths: Int64s) -> Tally:
+def tally_vote(vote: BlockVote, open_bases: int) -> Tally:
     targets, thin, changed = (
         int(np.count_nonzero(vote.outcomes & bit)) for bit in (VOTED, THIN, CHANGED)
     )
-    parts, open_bases = _in_parts(vote.errors_left), int(lengths[is_open].sum())
+    is_open = stays_open(vote.outcomes)
+    # In whole parts, which add up alike in any order.
+    parts = np.round(vote.errors_left * _PARTS).astype(np.int64)
     left, still_open = (int(parts[some].sum()) / _PARTS for some in (~is_open, is_open))
     corrections = count_corrections(vote.edits)
     return Tally(

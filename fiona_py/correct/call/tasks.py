@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fiona_py.correct.call.calibration import Calibration, Notes, new_notes
+from fiona_py.correct.call.editing import stays_open
 from fiona_py.correct.call.model import Model
 from fiona_py.correct.call.reads import BlockVote, vote_on_block
 from fiona_py.correct.call.stages import Evidence, new_stages
-from fiona_py.correct.call.tally import Tally, stays_open, tally_vote
+from fiona_py.correct.call.tally import Tally, tally_vote
 from fiona_py.correct.index.anchors import Anchoring
 from fiona_py.correct.index.tasks import GroupAnchors, anchor_reads
 from fiona_py.correct.parameters import Parameters
@@ -73,7 +74,7 @@ def vote_on_group(task: VoteTask) -> Tally:
         save_open_reads(task.folder, block, task.rounds + 1, np.zeros(block.reads, bool), lengths)
     for block, text, _, vote in _votes(task, own, [task.targets]) if own else ():
         lengths = np.diff(edited_starts(text.starts, vote.edits))
-        is_open = stays_open(vote, lengths)
+        is_open = stays_open(vote.outcomes)
         save_edits(task.folder, block, task.rounds + 1, vote.edits)
         save_open_reads(task.folder, block, task.rounds + 1, is_open, lengths)
         if len(vote.phred):
@@ -81,7 +82,7 @@ def vote_on_group(task: VoteTask) -> Tally:
         if task.keeps_examples:
             examples = np.asarray(vote.examples).view(np.uint8)
             task.folder.save(examples_name(block, task.rounds), examples)
-        tally += tally_vote(vote, is_open, lengths)
+        tally += tally_vote(vote, int(lengths[is_open].sum()))
     return tally
 
 

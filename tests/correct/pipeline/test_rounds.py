@@ -1,11 +1,8 @@
 """When the rounds stop."""
 
-import numpy as np
 import pytest
 
-from fiona_py.correct.call.editing import TANGLED, THIN, UNDECIDED, VOTED
-from fiona_py.correct.call.reads import BlockVote
-from fiona_py.correct.call.tally import Corrections, Tally, stays_open
+from fiona_py.correct.call.tally import Corrections, Tally
 from fiona_py.correct.pipeline.rounds import MAX_ROUNDS, is_finished
 
 
@@ -37,13 +34,3 @@ def test_the_number_asked_for_is_run_while_a_read_is_open():
     assert not is_finished(rounds(10_000, 0), 3)
     assert is_finished(rounds(10_000, 9000, 8000), 3)
     assert is_finished(rounds(10_000, open_bases=0), 3)
-
-
-@pytest.mark.parametrize(
-    ("outcome", "others_errors", "is_open"),
-    [(TANGLED, 0, True), (TANGLED, 1, False), (UNDECIDED, 0, True), (THIN, 1, True), (0, 0, False)],
-)
-def test_a_read_closes_if_it_holds_few_of_the_errors_left(outcome, others_errors, is_open):
-    outcomes = np.array([VOTED | outcome, VOTED], np.uint8)
-    vote = BlockVote(None, outcomes, np.array([0.01, others_errors], np.float32), 0, None, ())
-    assert stays_open(vote, np.array([100, 100])).tolist() == [is_open, False]
