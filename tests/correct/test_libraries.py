@@ -139,6 +139,16 @@ def pairs(inserts, depth=25, length=100, genome=GENOME, copies=1):
     return run, [f"p{number // 2}/{number % 2 + 1}" for number in range(len(molecules))]
 
 
+def test_a_few_transitions_in_a_diverse_sample_are_no_conversion(tmp_path):
+    rng = random.Random(0)
+    reads = [
+        "".join({"A": "G", "T": "C"}.get(b, b) if rng.random() < 0.0025 else b for b in read)
+        for read in sample_reads(GENOME, 60, substitutions=0)[0]
+    ]
+    _, result = corrected(tmp_path, sequence(lambda *_: map(Molecule, reads)))
+    assert "conversion" not in [found.kind for found in result.findings]
+
+
 def test_one_mate_can_be_protected(tmp_path):
     run, names = pairs([300])
     records, _ = corrected(tmp_path, run, names, protect="R2:1-100")

@@ -46,6 +46,7 @@ _RARE_SURPRISE = 5  # the same for one allele
 _UNEVEN = 2.5  # times the mean rate, at a site that invites errors
 _GAP_CYCLES = 4  # from an end, in which a gap cannot be told from substitutions
 _LEAST_RATE = 5e-4  # a rarer difference is no feature of the library
+_LEAST_CONVERSION = 0.005  # bisulfite shows 0.02 or more, and the transitions of HIV 0.0015
 _CLEAN_DIVERGENCE, _CLEAN_SHARE = 0.003, 0.05  # windows below either show no other copies
 _FAR_MORE_IN_COPIES = 1.8  # in real reads, about 3 with lone copies and up to 1.2 without
 # A read is alone in its copy about as often as it is in single-copy sequence, which may be scarce.
@@ -209,7 +210,7 @@ def _differences(evidence: Sequence[_Evidence]) -> Floats:
     best_edits = sum(
         np.count_nonzero((p.is_best & p.counted)[p.calibration.edited]) for p in evidence
     )
-    by_pair *= (best * (by_pair > 0)).sum() > best_edits / 3
+    by_pair *= (best * (by_pair > 0)).sum() > best_edits / 3 and by_pair.max() > _LEAST_CONVERSION
     is_fixed = _end_at_one_cycle([part.calibration for part in evidence])
     differences = np.zeros((2, 2, END_CYCLES + 1, 4, 4))
     inner = np.zeros((2, 4, 4))
