@@ -78,8 +78,7 @@ class Index:
         Without a walk, seeds are only counted. `share` is the index's part in the round's work.
         """
         suffixes = 2 * self._sample.bases * seeding.threshold / ALL_SEEDS
-        listed = suffixes * (1 if wanted_share is None else 1 / _FILTER_BITS)  # as a rule
-        self._layout = self._lay_out(rounds, seeding, listed, wanted_share is not None)
+        self._layout = self._lay_out(rounds, seeding, suffixes, wanted_share is not None)
         if wanted_share is not None:
             self._mark_wanted(suffixes * wanted_share)
         self._used = self._folder.used_bytes()
