@@ -99,6 +99,12 @@ def test_a_close_call_takes_no_more_overlaps_than_its_seeds_coverage_explains():
     assert len(vote(drawing, first_overlaps=12, overlaps_per_seed=0.5).weights) == 29
 
 
+@pytest.mark.parametrize(("overlaps", "aligned"), [(34, 34), (40, 24)])
+def test_a_first_look_takes_all_overlaps_if_they_are_few_more(overlaps, aligned):
+    drawing = f"GATTACAGGCTTAACGTCAGTCCATG\n{'.' * 26} x{overlaps}"
+    assert len(vote(drawing, first_overlaps=24).weights) == aligned
+
+
 def test_weigh_overlaps_does_not_hold_the_targets_errors_against_them():
     voted = vote("""
         GATTACAGGCTTAACGTCAGTCCATG
