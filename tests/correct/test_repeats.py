@@ -69,6 +69,7 @@ def test_where_errors_are_gaps_a_substitution_speaks_for_another_copy(tmp_path):
         sample_of(tmp_path, reads), CorrectionOptions(iterations=1), Runner(), Budget(1 << 40, 1, 1)
     )
     settings, history = engine.run()
+    history.tallies.clear()  # as for the first round
     parameters = parameters_of(settings, history, 0)
     by_any_error = np.log1p(parameters.copy_divergence / parameters.overlap_error_rate)
     assert parameters.gap_weight < 0.1 and parameters.copy_odds_per_error > by_any_error + 0.5
