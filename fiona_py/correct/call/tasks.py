@@ -13,7 +13,7 @@ from fiona_py.correct.call.model import Model
 from fiona_py.correct.call.reads import BlockVote, vote_on_block
 from fiona_py.correct.call.stages import Evidence, new_stages
 from fiona_py.correct.call.tally import Tally, tally_vote
-from fiona_py.correct.index.anchors import Anchoring
+from fiona_py.correct.index.anchors import TARGET, Anchoring
 from fiona_py.correct.index.tasks import GroupAnchors, anchor_reads
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.inputs import Inputs
@@ -27,10 +27,16 @@ from fiona_py.correct.store.blocks import (
     save_phred,
 )
 from fiona_py.correct.store.edits import EDIT_READ_SHIFT, edited_starts
-from fiona_py.correct.store.packed import load_open_reads, load_store, save_open_reads
+from fiona_py.correct.store.packed import (
+    load_index_words,
+    load_open_reads,
+    load_store,
+    save_open_reads,
+)
 from fiona_py.correct.store.scoring import Scoring
 from fiona_py.parallel.workspace import Workspace
-from fiona_py.seqio.packed import BASE_CODES, OPEN, PROTECTED, UNKNOWN_BASE
+from fiona_py.seqio.packed import BASE_CODES, LENGTH_MASK, OPEN, PROTECTED, UNKNOWN_BASE
+from fiona_py.seqio.reads.batch import starts_of
 from fiona_py.seqio.reads.mate_roles import READ_2
 
 
@@ -72,8 +78,9 @@ def vote_on_group(task: VoteTask) -> Tally:
         lengths = np.diff(load_block(task.folder, block, 0).starts)
         save_edits(task.folder, block, task.rounds + 1, np.empty(0, np.int64))
         save_open_reads(task.folder, block, task.rounds + 1, np.zeros(block.reads, bool), lengths)
-    for block, text, _, vote in _votes(task, own, [task.targets]) if own else ():
-        lengths = np.diff(edited_starts(text.starts, vote.edits))
+    for block, _, _, vote in _votes(task, own, [task.targets]) if own else ():
+        lengths = load_index_words(task.folder, block, task.rounds) & LENGTH_MASK
+        lengths = np.diff(edited_starts(starts_of(lengths), vote.edits))
         is_open = stays_open(vote.outcomes)
         save_edits(task.folder, block, task.rounds + 1, vote.edits)
         save_open_reads(task.folder, block, task.rounds + 1, is_open, lengths)
@@ -145,10 +152,12 @@ def _votes(task: VoteTask, blocks: Sequence[Block], voters: Sequence[range]) -> 
     stages = new_stages()
     for block in blocks:
         if _is_among(block.first_read, block.reads, voters).any():
-            reads = load_block(task.folder, block, task.rounds)
-            phred = task.scoring.phred(block, reads, load_roles(task.folder, block))
             parameters, inputs = task.parameters[block.source], task.inputs[block.source]
             first, is_protected = block.first_read - group.start, bool(task.scoring.protection)
+            is_target = anchored.flags[first : first + block.reads] & TARGET != 0
+            needs_all = parameters.is_calibration or parameters.rates_all_bases
+            reads = load_block(task.folder, block, task.rounds, None if needs_all else is_target)
+            phred = task.scoring.phred(block, reads, load_roles(task.folder, block))
             text = Text(
                 first, reads.bases, phred, reads.starts, block.mates.has_pairs, is_protected
             )

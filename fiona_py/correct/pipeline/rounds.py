@@ -79,6 +79,7 @@ class Engine:
         )
         self._sample, self._folder, self._options = sample, sample.folder, options
         self._runner, self._budget = runner, budget
+        self._store_scoring: Scoring | None = None  # of a store that this run has made
 
     def run(self) -> tuple[Settings, History] | None:
         """None if the reads hold no seed."""
@@ -141,7 +142,10 @@ class Engine:
 
     def _pack(self, rounds: int, scoring: Scoring) -> None:
         start = time.perf_counter()
-        make_store(self._sample, rounds, self._plan.groups, scoring.for_packing, self._runner)
+        is_as_last = rounds > 0 and scoring == self._store_scoring
+        groups = self._plan.groups
+        make_store(self._sample, rounds, groups, scoring.for_packing, self._runner, is_as_last)
+        self._store_scoring = scoring
         logger.debug("packing in %.2f s", time.perf_counter() - start)
 
     def _run_round(self, settings: Settings, history: History) -> None:

@@ -65,7 +65,7 @@ def _warm_up_corrector(sample: Sample) -> None:
             Runner(),
             Budget(1 << 40, 1, 1),
         ).run()
-        batch = load_block(folder, example.blocks[0], 0)
+        batch = load_block(folder, example.blocks[0], 0, np.arange(len(reads)) == 0)
         protect_adapter(batch, Adapter("A" * ADAPTER_SEED, 1, 1), np.zeros_like(batch.bases))
         render_block(
             RenderTask(folder, example.blocks[0], Rendering(1, 1, False), [FileFormat("fastq")] * 2)

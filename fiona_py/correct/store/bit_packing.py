@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.store.bits import append_bits, bits_at, new_words
 from fiona_py.jit import inline_helper, kernel
+from fiona_py.seqio.reads.batch import starts_of
 
 _SAMPLE_BYTES = 1 << 13
 _EXCEPTION_BITS = 64 + 16  # its word, and a charge for its time
@@ -53,6 +54,21 @@ def bit_unpack(packed: Int64s) -> Bytes:
     column = eights.view(np.uint8)
     column[exceptions >> 8] = exceptions & 0xFF
     return column[:length]
+
+
+def bit_unpack_spans(packed: Int64s, begins: Int64s, ends: Int64s) -> Bytes:
+    """Only these parts of the column, end to end. They are in order, and do not overlap."""
+    head, *parts = split_arrays(packed)
+    width, starts = int(head.view(np.int64)[1]), starts_of(ends - begins)
+    if width == _PLAIN_WIDTH:
+        return parts[0][np.arange(starts[-1]) + np.repeat(begins - starts[:-1], ends - begins)]
+    palette, words, exceptions = parts[0], *(part.view(np.int64) for part in parts[1:])
+    column = np.empty(starts[-1], np.uint8)
+    _bit_unpack_spans(words, palette, width, begins, ends, column)
+    spans = np.searchsorted(ends, exceptions >> 8, "right")
+    offsets = (exceptions >> 8) - np.append(begins, np.iinfo(np.int64).max)[spans]
+    column[(starts[spans] + offsets)[offsets >= 0]] = exceptions[offsets >= 0] & 0xFF
+    return column
 
 
 def join_arrays(arrays: Sequence[NDArray[Any]]) -> Int64s:
@@ -117,6 +133,17 @@ def _bit_unpack(words: Int64s, table: NDArray[np.uint32], width: int, eights: In
         _look_up(words, table, 6, eights)
     else:
         _look_up(words, table, width, eights)
+
+
+@kernel
+def _bit_unpack_spans(
+    words: Int64s, palette: Bytes, width: int, begins: Int64s, ends: Int64s, column: Bytes
+) -> None:
+    at = np.uint64(0)
+    for span in range(len(begins)):
+        for i in range(begins[span], ends[span]):
+            column[at] = palette[np.uint64(bits_at(words, width * i, width))]
+            at += np.uint64(1)
 
 
 @inline_helper

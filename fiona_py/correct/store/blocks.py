@@ -10,8 +10,14 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.correct.store.bit_packing import bit_pack, bit_unpack, join_arrays, split_arrays
-from fiona_py.correct.store.edits import apply_edits
+from fiona_py.correct.store.bit_packing import (
+    bit_pack,
+    bit_unpack,
+    bit_unpack_spans,
+    join_arrays,
+    split_arrays,
+)
+from fiona_py.correct.store.edits import EDIT_READ_SHIFT, apply_edits
 from fiona_py.parallel.workspace import Workspace
 from fiona_py.seqio.packed import chunks_of
 from fiona_py.seqio.reads.batch import Column, ReadBatch, starts_of
@@ -21,6 +27,7 @@ from fiona_py.seqio.streams.compression import zstd
 
 BLOCK_BASES = 1 << 20
 _PHRED_WITHOUT_QUALITIES = 30
+_FEW_WANTED = 0.25  # of the bases; with more, all are unpacked as fast
 
 
 @dataclass(frozen=True)
@@ -220,14 +227,28 @@ def load_phred(folder: Workspace, block: Block, round_number: int) -> Bytes:
     return _decompressed(folder.read(f"round-{round_number}-phred-{block.number}"))
 
 
-def load_block(folder: Workspace, block: Block, rounds: int) -> ReadBatch:
-    """The block's reads as so many rounds have left them, with empty headers."""
+def load_block(
+    folder: Workspace, block: Block, rounds: int, wanted: NDArray[np.bool_] | None = None
+) -> ReadBatch:
+    """The block's reads as so many rounds have left them, with empty headers.
+
+    If few are `wanted`, the others are left empty, and cost next to nothing.
+    """
     lengths, *columns = split_arrays(folder.read(f"text-{block.number}"))
     starts = _starts(lengths)
-    bases, *qualities = (bit_unpack(column.view(np.int64)) for column in columns)
+    if wanted is None or np.diff(starts) @ wanted > _FEW_WANTED * block.bases:
+        wanted = None
+        bases, *qualities = (bit_unpack(column.view(np.int64)) for column in columns)
+    else:
+        spans = starts[:-1][wanted], starts[1:][wanted]
+        bases, *qualities = (bit_unpack_spans(column.view(np.int64), *spans) for column in columns)
+        starts = starts_of(np.diff(starts) * wanted)
     reads = ReadBatch(bases[:0], np.zeros_like(starts), bases, starts, next(iter(qualities), None))
     for round_number in range(1, rounds + 1):
-        reads = apply_edits(reads, load_edits(folder, block, round_number))
+        edits = load_edits(folder, block, round_number)
+        reads = apply_edits(
+            reads, edits if wanted is None else edits[wanted[edits >> EDIT_READ_SHIFT]]
+        )
     return reads
 
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fiona_py.correct.store.bit_packing import bit_pack, bit_unpack
+from fiona_py.correct.store.bit_packing import bit_pack, bit_unpack, bit_unpack_spans
 
 pytestmark = pytest.mark.kernel
 
@@ -22,6 +22,9 @@ def test_any_bytes_come_back(length, letters, chimeric, seed):
     )  # unseen by a sample
     column[is_chimeric] = rng.integers(256, size=is_chimeric.sum())
     assert bit_unpack(bit_pack(column)).tolist() == column.tolist()
+    begins, ends = np.sort(rng.integers(length + 1, size=2 * (seed % 9))).reshape(-1, 2).T.copy()
+    spans = [byte for span in map(slice, begins, ends) for byte in column[span].tolist()]
+    assert bit_unpack_spans(bit_pack(column), begins, ends).tolist() == spans
 
 
 def test_bases_with_a_few_n_take_two_bits():
