@@ -55,8 +55,13 @@ def truth_positions(bases: str, truth: str) -> Int64s:
     cigar = np.frombuffer(found["cigar"].encode(), np.uint8)
     lengths = np.array(found["cigar"].translate(_WITHOUT_LETTERS).split(), np.int64)
     steps = np.repeat(cigar[cigar > ord("9")], lengths)
+    begin, last = found["locations"][0]
+    # To edlib a wrong base at an end is as good as a missing one, which would leave it unlabelled.
+    leading, trailing = (int(np.argmax(some != ord("I"))) for some in (steps, steps[::-1]))
+    leading, trailing = min(leading, begin), min(trailing, len(target) - 1 - last)
+    steps[:leading] = steps[len(steps) - trailing :] = ord("X")
     in_query = np.concatenate(([0], np.cumsum(steps != ord("D"))))
-    in_target = np.concatenate(([0], np.cumsum(steps != ord("I")))) + found["locations"][0][0]
+    in_target = np.concatenate(([0], np.cumsum(steps != ord("I")))) + begin - leading
     in_read, in_truth = (in_target, in_query) if is_part else (in_query, in_target)
     positions = np.full(len(bases) + 1, -1)
     positions[in_read] = in_truth
