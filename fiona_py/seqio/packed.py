@@ -24,7 +24,9 @@ from fiona_py.arrays import Bytes, Int64s
 from fiona_py.intrinsics import (
     declare,
     element_address,
+    funnel_right,
     intrinsic,
+    prefetch,
     refuse_index_if,
     shift_right,
 )
@@ -128,6 +130,20 @@ def _pack_chunk(bases: Bytes, phred: Bytes, count: int, chunk: Int64s) -> None:
 def low_bits(count: int) -> int:
     """A mask of 1 to 64 bits."""
     return shift_right(-1, 64 - count)
+
+
+@inline_helper
+def plane_bits(chunks: Int64s, plane: int, at: int) -> int:
+    """Of the 64 bases from `at` on. `chunks` has a row for each chunk, and one to spare."""
+    return funnel_right(chunks[(at >> 6) + 1, plane], chunks[at >> 6, plane], at)
+
+
+@inline_helper
+def prefetch_read(store: PackedReads, read: int) -> None:
+    """Its first two cache lines, which hold most of a short read."""
+    first_word = PLANES * (store.index_words[read] >> CHUNK_SHIFT)
+    prefetch(store.words, first_word)
+    prefetch(store.words, first_word + 8)
 
 
 @intrinsic

@@ -25,13 +25,13 @@ from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.packed import (
     BIN_HIGH,
     BIN_LOW,
-    CHUNK_SHIFT,
     HIGH,
     LENGTH_MASK,
     LOW,
     PLANES,
     PackedReads,
     copy_bases,
+    prefetch_read,
 )
 
 LONGEST_CLEARED = 512
@@ -100,9 +100,7 @@ def _confirm(
             place = pivots[far, PLACE] if n == NEIGHBOURS else neighbours[far, n]
             prefetch(store.index_words, place >> READ_SHIFT)
             place = pivots[near, PLACE] if n == NEIGHBOURS else max(neighbours[near, n], 0)
-            first_word = PLANES * (store.index_words[place >> READ_SHIFT] >> CHUNK_SHIFT)
-            prefetch(store.words, first_word)
-            prefetch(store.words, first_word + 8)
+            prefetch_read(store, place >> READ_SHIFT)
         confirmed[i] = _is_confirmed(store, pivots[i, PLACE], neighbours[i], own, other, counts)
 
 

@@ -41,7 +41,8 @@ _SAME_OVERLAP = CENTRE - 4  # diagonals this close are one overlap with indels
 class Candidates(Record):
     count: int
     in_repeat: bool  # a long seed of the window is too frequent for one copy
-    # In occurrences: the window's commonest seed, and the median of its solid ones.
+    # In occurrences: the window's commonest seed, and the median of its solid ones. A first look
+    # takes any seed of a single copy for the median.
     largest_seed: int
     usual_seed: int
     solid_sizes: Int32s = array_field(np.int32, MAX_COLUMNS)  # in order

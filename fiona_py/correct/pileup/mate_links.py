@@ -38,12 +38,11 @@ from fiona_py.correct.pileup.selection import Selection
 from fiona_py.correct.pileup.weights import Pileup
 from fiona_py.correct.pileup.window import Window
 from fiona_py.hashing import hash_slot
-from fiona_py.intrinsics import funnel_right, popcount, prefetch
+from fiona_py.intrinsics import popcount
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import (
     BIN_HIGH,
-    CHUNK_SHIFT,
     HIGH,
     LENGTH_MASK,
     LOW,
@@ -51,6 +50,8 @@ from fiona_py.seqio.packed import (
     PackedReads,
     copy_bases,
     mate_of,
+    plane_bits,
+    prefetch_read,
 )
 
 _CHUNKS = 5  # of a read that are compared
@@ -68,10 +69,8 @@ class MateScratch(Record):
 
 @inline_helper
 def _word(planes: Int64s, at: int) -> int:
-    chunk, mask = at >> 6, (1 << _WORD) - 1
-    low = funnel_right(planes[chunk + 1, LOW], planes[chunk, LOW], at) & mask
-    high = funnel_right(planes[chunk + 1, HIGH], planes[chunk, HIGH], at) & mask
-    return low << _WORD | high
+    mask = (1 << _WORD) - 1
+    return (plane_bits(planes, LOW, at) & mask) << _WORD | plane_bits(planes, HIGH, at) & mask
 
 
 @inline_helper
@@ -177,14 +176,6 @@ def _link(
     return True
 
 
-@inline_helper
-def _prefetch_strand(store: PackedReads, members: Int64s, strand: int) -> None:
-    for place in members:
-        index_word = store.index_words[(place >> READ_SHIFT) * (place_strand(place) == strand)]
-        prefetch(store.words, PLANES * (index_word >> CHUNK_SHIFT))
-        prefetch(store.words, PLANES * (index_word >> CHUNK_SHIFT) + 8)
-
-
 @kernel
 def link_by_mates(
     window: Window,
@@ -214,7 +205,9 @@ def link_by_mates(
                 continue
             anchor = reads.segments[segment, ANCHOR_PLACE]
             members = reads.members[first : first + member_count(node, anchoring)]
-            _prefetch_strand(store, members, place_strand(anchor))
+            for place in members:
+                is_same_strand = place_strand(place) == place_strand(anchor)
+                prefetch_read(store, (place >> READ_SHIFT) * is_same_strand)
             for place in members:
                 read, slot = place >> READ_SHIFT, hash_slot(place >> READ_SHIFT, _TRIED_BITS)
                 if place_strand(place) != place_strand(anchor) or scratch.tried[slot] == read:

@@ -19,7 +19,7 @@ from fiona_py.correct.pileup.phasing import Phase
 from fiona_py.correct.pileup.selection import Selection
 from fiona_py.correct.pileup.weights import Pileup
 from fiona_py.correct.pileup.window import Window
-from fiona_py.intrinsics import funnel_right, leading_zeros
+from fiona_py.intrinsics import leading_zeros
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import (
@@ -32,6 +32,7 @@ from fiona_py.seqio.packed import (
     POOR,
     PROTECTED,
     low_bits,
+    plane_bits,
 )
 
 MAX_SITES = MAX_COLUMNS // 4
@@ -243,17 +244,12 @@ def _scale_to_coverage(locus: Locus, site: Site) -> None:
 
 
 @inline_helper
-def _bits(planes: Int64s, plane: int, at: int) -> int:
-    return funnel_right(planes[(at >> 6) + 1, plane], planes[at >> 6, plane], at)
-
-
-@inline_helper
 def _set_allele(planes: Int64s, begin: int, end: int, site: Site, allele: int) -> None:
     """No overlap shares an allele with an N in it."""
-    mask, known = low_bits(end - begin), _bits(planes, BIN_LOW, begin)
-    known |= _bits(planes, BIN_HIGH, begin)
-    site.low[allele] = 0 if ~known & mask else _bits(planes, LOW, begin) & mask | mask + 1
-    site.high[allele], site.carrier[allele] = _bits(planes, HIGH, begin) & mask, -1
+    mask, known = low_bits(end - begin), plane_bits(planes, BIN_LOW, begin)
+    known |= plane_bits(planes, BIN_HIGH, begin)
+    site.low[allele] = 0 if ~known & mask else plane_bits(planes, LOW, begin) & mask | mask + 1
+    site.high[allele], site.carrier[allele] = plane_bits(planes, HIGH, begin) & mask, -1
 
 
 @inline_helper
