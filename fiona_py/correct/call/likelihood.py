@@ -23,9 +23,9 @@ from fiona_py.correct.call.molecules import (
 )
 from fiona_py.correct.call.record import Call
 from fiona_py.correct.call.repair import IMPOSSIBLE, Repair
-from fiona_py.correct.parameters import CONTEXT_BASES, END_CYCLES, Parameters
+from fiona_py.correct.parameters import CONTEXT_BASES, Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
-from fiona_py.correct.pileup.window import Window
+from fiona_py.correct.pileup.window import Window, cycle_odds
 from fiona_py.correct.store.edits import SUBSTITUTE, edit_base, edit_kind, edit_position, edit_run
 from fiona_py.jit import helper, inline_helper, kernel
 
@@ -88,10 +88,7 @@ def _rate_edits(window: Window, parameters: Parameters, call: Call) -> _Edits:
         odds += float(parameters.odds[kind, run])
         misread += float(parameters.misread[kind, run])
         misread_back += float(parameters.misread_back[kind, run])
-    cycle = window.start + edit_position(call.edits[0])
-    to_end = max(window.read_length - 1 - cycle, 0)
-    by_cycle = parameters.by_cycle[window.mate, 0, min(cycle, END_CYCLES)]
-    by_cycle += parameters.by_cycle[window.mate, 1, min(to_end, END_CYCLES)]
+    by_cycle = cycle_odds(window, parameters, edit_position(call.edits[0]))
     call.own_misread = in_burst(parameters, call.repair_odds - odds + misread, count) + by_cycle
     call.cycle_odds = by_cycle
     call.misread = in_burst(parameters, misread, count)

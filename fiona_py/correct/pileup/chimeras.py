@@ -4,7 +4,8 @@
     .................TC.A.GT.C     well-read differences up to the end
 
 Other sequence explains each base with a chance of a quarter, and needs a breakpoint on each side
-that is inside the window. Misreading explains a match for nothing, and a difference by its quality.
+that is inside the window. Misreading explains a match for nothing, and a difference by its quality
+and its cycle.
 """
 
 import math
@@ -12,6 +13,7 @@ from collections.abc import Sequence
 
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import Locus, Site
+from fiona_py.correct.pileup.window import cycle_odds
 from fiona_py.jit import helper, inline_helper
 from fiona_py.seqio.packed import PROTECTED, UNKNOWN_BASE
 
@@ -31,6 +33,7 @@ def _gain(locus: Locus, parameters: Parameters, site: Site) -> float:
             differs, at = differs or draft.is_changed[column] > 0, draft.position[column]
         if differs and window.codes[at] != UNKNOWN_BASE and window.phred[at] != PROTECTED:
             gain -= math.log(parameters.error_rate[window.phred[at]] / 3)
+            gain -= cycle_odds(window, parameters, at)
     return gain
 
 

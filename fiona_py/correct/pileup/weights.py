@@ -63,8 +63,7 @@ def weigh_overlaps(
             own_differences += _doubt_overlap(pileup, overlaps, parameters, overlap, least)
             undisputed += pileup.undisputed[overlap, GOOD]
             bases += overlaps.end[overlap] - overlaps.begin[overlap]
-    # One difference may be at the very site that is called.
-    pileup.divergence = max(0, own_differences - 1) / max(bases, 1)
+    pileup.divergence = own_differences / max(bases, 1)
     expected = bases * parameters.overlap_differences[GOOD]
     if undisputed > parameters.copy_excess * (expected + 1):
         _doubt_close_copies(pileup, overlaps, parameters, (undisputed - expected) / bases)
@@ -125,7 +124,7 @@ def _is_related(
     parameters: Parameters, selection: Selection, overlaps: Overlaps, overlap: int
 ) -> bool:
     bases, errors = overlaps.end[overlap] - overlaps.begin[overlap], overlaps.errors[overlap]
-    if _PER_BASE * bases < parameters.log_places - 3 or errors > bases:
+    if not bases or errors > bases:
         return False
     # A window's edge may cut a short read down to the part that fits a noisy one by chance.
     is_cut = 2 * bases < min(selection.length[overlap], overlaps.columns)

@@ -8,6 +8,7 @@ from fiona_py.align.overlap import FRAME_CHUNKS, MAX_COLUMNS, Overlaps, frame_ch
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.index.anchors import Anchored
 from fiona_py.correct.index.traversal import FORKED
+from fiona_py.correct.parameters import END_CYCLES, Parameters
 from fiona_py.jit import inline_helper
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import (
@@ -128,3 +129,12 @@ def load_target(window: Window, overlaps: Overlaps) -> None:
             overlaps.target[chunk, plane] = window.planes[chunk, plane]
     for column in range(window.columns):
         overlaps.codes[column] = window.codes[column]
+
+
+@inline_helper
+def cycle_odds(window: Window, parameters: Parameters, column: int) -> float:
+    """How much likelier a misreading is at this cycle than its quality says, as a logarithm."""
+    cycle = window.start + column
+    to_end = max(window.read_length - 1 - cycle, 0)
+    from_start = parameters.by_cycle[window.mate, 0, min(cycle, END_CYCLES)]
+    return from_start + parameters.by_cycle[window.mate, 1, min(to_end, END_CYCLES)]

@@ -151,7 +151,7 @@ class Engine:
     def _run_round(self, settings: Settings, history: History) -> None:
         rounds, groups = len(history.tallies), self._plan.groups
         open_share = history.tallies[-1].open_bases / self._sample.bases if rounds else 1.0
-        seeding, walk = settings.seeding(rounds, open_share), settings.walk(rounds)
+        seeding, walk = settings.seeding(rounds), settings.walk(rounds)
         # Leaving out other seeds pays once the open reads no longer cover the genome.
         wanted_share = open_share if open_share * max(settings.seed_coverage, 1) < 1 else None
         step = f"round {rounds + 1}"

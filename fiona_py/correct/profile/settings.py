@@ -23,8 +23,6 @@ _HIGHEST_ESTIMATED_RATE = 0.05  # past it, lone seeds are likelier of low covera
 # and this share of all, at least.
 _SUFFIXES_PER_GENOME_BASE, _SUFFIXES_PER_READ, _SPARSEST = 1.7, 7.0, 1 / 20
 _SPARSEST_IF_DEEP = 1 / 12  # not all reads of a place are aligned, so seeds must find rare alleles
-# Once the open reads touch less than this share of the genome, they can afford more seeds.
-_LITTLE_OPEN, _MOST_BOOST = 0.1, 4.0
 _LEAST_LONG_SHARE = 0.25  # bounds the memory that a seed's reads take
 
 
@@ -99,11 +97,9 @@ class Settings:
         sparsest = _SPARSEST_IF_DEEP if self._repeat_size > tuning()["most_overlaps"] else _SPARSEST
         return min(1.0, max(by_coverage, _SUFFIXES_PER_READ / max(seeds_per_read, 1), sparsest))
 
-    def seeding(self, rounds: int, open_share: float) -> Seeding:
+    def seeding(self, rounds: int) -> Seeding:
         """Each round samples other seeds."""
-        boost = _LITTLE_OPEN / (open_share * max(self.seed_coverage, 1))
-        density = min(1.0, self.density * min(max(1.0, boost), _MOST_BOOST))
-        threshold = math.ceil(density * ALL_SEEDS)
+        threshold = math.ceil(self.density * ALL_SEEDS)
         return Seeding(self.k_min, self.k_max, threshold, rounds + 1, self.options.mask_repeats)
 
     def walk(self, rounds: int) -> Walk:

@@ -5,6 +5,7 @@ import random
 
 import edlib
 import numba
+import numpy as np
 import pytest
 
 from fiona_py.correct.call.alleles import allele_distance
@@ -295,3 +296,15 @@ def test_a_well_read_tail_is_other_sequence_and_a_poor_one_is_misread(
         {others} x8 <
     """).calls
     assert (call.log_odds > BAR) == is_changed
+
+
+def test_a_cycle_that_is_often_misread_is_no_sign_of_a_chimera():
+    drawing = """
+        GATTACAGGCTTAACGTCAGTCCATG
+        ..........C...............  x6
+        ..........C...............  x6 <
+    """
+    by_cycle = np.zeros_like(vote(drawing).parameters.by_cycle)
+    usual = vote(drawing, by_cycle=by_cycle).sites[0].chimeric_odds
+    by_cycle[:, 1, -1] = 3
+    assert vote(drawing, by_cycle=by_cycle).sites[0].chimeric_odds == pytest.approx(usual - 3)
