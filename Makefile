@@ -23,7 +23,7 @@ $(VENV)/.installed: pyproject.toml
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
+	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@
 
 demo: $(VENV)/.installed
@@ -53,8 +53,7 @@ $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -nE '/^dependencies/,/^cluster = /s/[^"]*"([a-z.-]+)(\[[a-z]+\])?>=([0-9.]+).*/\1==\3/p' \
 		pyproject.toml >$(LOWEST)/constraints.txt
-	$(LOWEST)/bin/pip install --quiet --no-compile --constraint $(LOWEST)/constraints.txt \
-		--editable ".[test]"
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[test]"
 	touch $@
 
 # The tests take the portable kernels, so these are compiled only once.
