@@ -5,7 +5,6 @@
 SETS holds the real sets, as folders named real-* and debian-*. A pass corrects every set with the
 weights as they are, labels the sites that the model was asked about, and fits it anew. Later rounds
 see what earlier ones left, so make two passes after a change to the features, or three --afresh.
-Seeds differ in calls that few sites speak of. After a small change, --refine keeps these.
 """
 
 import argparse
@@ -19,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from evaluation.train.fit import Weights, exported, fit, sites_of
+from evaluation.train.fit import Weights, fit, sites_of
 from evaluation.train.labels import Labelled, label_set
 from evaluation.train.report import report
 from evaluation.train.sets import TrainingSet, training_sets
@@ -62,7 +61,6 @@ def main() -> None:
     )
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--afresh", action="store_true", help="start from the likelihood alone")
-    parser.add_argument("--refine", action="store_true", help="move today's weights only a little")
     parser.add_argument("--seed", type=int, default=0, help="of the fit")
     parser.add_argument("--only", default="", help="label anew only sets that match this pattern")
     parser.add_argument("--report", action="store_true", help="leave out each real set and feature")
@@ -84,8 +82,7 @@ def main() -> None:
             for line in pool.map(label, wanted, chunksize=3):
                 print(line, flush=True)
             sites = sites_of(sets, [load_labels(work, each) for each in sets])
-            refined = json.loads(WEIGHTS.read_text()) if arguments.refine else None
-            weights = exported(fit(sites, seed=arguments.seed, refined=refined))
+            weights = fit(sites, seed=arguments.seed)
             save_weights(weights)
             current = model.model_of(weights)
         if arguments.report:

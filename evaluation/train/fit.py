@@ -1,6 +1,8 @@
-"""Fits the network to labelled sites, and says what a model's decisions would cost."""
+"""Fits the networks to labelled sites, and says what a model's decisions would cost."""
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +14,7 @@ from evaluation.train.labels import Labelled
 from evaluation.train.sets import TrainingSet
 from fiona_py.arrays import Floats
 from fiona_py.correct.call.features import Features
-from fiona_py.correct.call.model import FIRST_UNITS, LIKELIHOOD_RANGE, SECOND_UNITS
+from fiona_py.correct.call.model import FIRST_UNITS, LIKELIHOOD_RANGE, NETWORKS, SECOND_UNITS
 from fiona_py.correct.profile.tuning import tuning
 
 Weights = dict[str, Any]
@@ -21,8 +23,9 @@ _NO_BETTER = 0.15  # what a change from one wrong allele to another costs, of a 
 _LIBRARY_RATES = "scarce_alleles", "rare_alleles", "even_alleles", "even_gaps", "uncovered"
 _BATCH, _BATCHES = 1024, 400  # of an epoch
 _LEARNING_RATE = 4e-3
-_REFINING = 0.16  # of a fit's epochs and learning rate
-_PENALTY = 1e-4  # on the squared weights: where no site speaks, the likelihood decides
+# On each network's squared weights: where no site speaks, the likelihood decides. A light penalty
+# learns the rare kinds of site, and a heavy one holds best on new libraries. Their mean does both.
+PENALTIES = 3e-4, 1e-4, 1e-3, 3e-3
 
 
 class Sites(NamedTuple):
@@ -94,8 +97,10 @@ def _joined(parts: Sequence[Sites]) -> Sites:
     return Sites._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _squashed(features: NDArray[np.float32], weights: Weights) -> NDArray[np.float32]:
-    columns = [Features._fields.index(name) for name in weights["features"]]
+def _squashed(
+    features: NDArray[np.float32], names: Sequence[str], weights: Weights
+) -> NDArray[np.float32]:
+    columns = [Features._fields.index(name) for name in names]
     distance = features.take(columns, axis=1) - np.float32(weights["centre"])
     distance /= abs(distance) + np.float32(weights["scale"])
     return distance
@@ -115,8 +120,13 @@ def _outputs(layers: Weights, inputs: NDArray[np.float32]) -> NDArray[np.float32
 
 
 def predict(weights: Weights, sites: Sites) -> Floats:
-    layers = {name: np.float32(values) for name, values in weights.items() if name != "features"}
-    return sites.likelihood + _outputs(layers, _squashed(sites.features, weights))
+    """By the mean of all networks, as for a close call."""
+    inputs = _squashed(sites.features, weights["features"], weights)
+    outputs = [
+        _outputs({name: np.float32(values) for name, values in network.items()}, inputs)
+        for network in weights["networks"]
+    ]
+    return sites.likelihood + np.mean(outputs, axis=0)
 
 
 def _squashing(sites: Sites, names: Sequence[str]) -> Weights:
@@ -127,29 +137,37 @@ def _squashing(sites: Sites, names: Sequence[str]) -> Weights:
     distance = abs(columns - centre)
     spread = np.minimum(distance, 3 * distance.mean(axis=0)).mean(axis=0)
     spread = np.maximum(spread, np.quantile(distance, 0.999, axis=0) / 30)
-    return {"features": list(names), "centre": centre, "scale": 2 * spread + 1e-3}
+    return {"centre": centre, "scale": 2 * spread + 1e-3}
 
 
 def fit(
-    sites: Sites,
-    names: Sequence[str] = Features._fields,
-    epochs: int = 100,
-    penalty: float = _PENALTY,
-    seed: int = 0,
-    refined: Weights | None = None,
+    sites: Sites, names: Sequence[str] = Features._fields, epochs: int = 100, seed: int = 0
 ) -> Weights:
-    """Most sites are easy, so each epoch draws them by how much they have left to teach.
-
-    To be `refined`, weights are the start of a shorter fit in smaller steps, which keeps their
-    calls where the sites say nothing new.
-    """
-    weights, rng = refined or _squashing(sites, names), np.random.default_rng(seed)
-    inputs = _squashed(sites.features, weights)
+    """As JSON can hold them."""
+    squashing = _rounded(_squashing(sites, names))
+    inputs = _squashed(sites.features, names, squashing)
     mean, deviation = inputs.mean(axis=0), inputs.std(axis=0) + 0.1
     inputs -= mean
     inputs /= deviation
+
+    def network(number: int) -> Weights:
+        rng = np.random.default_rng([seed, number])
+        layers = _fit_network(sites, inputs, PENALTIES[number], epochs, rng)
+        layers["first"] /= deviation[:, None]
+        layers["first_bias"] -= mean @ layers["first"]
+        return _rounded(layers)
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:  # one small network keeps only one core busy
+        networks = list(pool.map(network, range(NETWORKS)))
+    return {"features": list(names), **squashing, "networks": networks}
+
+
+def _fit_network(
+    sites: Sites, inputs: NDArray[np.float32], penalty: float, epochs: int, rng: np.random.Generator
+) -> Weights:
+    """Most sites are easy, so each epoch draws them by how much they have left to teach."""
     shapes = {
-        "first": (len(names), FIRST_UNITS),
+        "first": (inputs.shape[1], FIRST_UNITS),
         "second": (FIRST_UNITS, SECOND_UNITS),
         "last": (SECOND_UNITS,),
     }
@@ -159,13 +177,7 @@ def fit(
     layers |= {
         f"{name}_bias": np.zeros(shape[1:] or 1, np.float32) for name, shape in shapes.items()
     }
-    rate = _LEARNING_RATE
-    if refined:
-        layers = {name: np.array(refined[name], np.float32) for name in layers}
-        layers["first_bias"] += mean @ layers["first"]
-        layers["first"] *= deviation[:, None]
-        epochs, rate = round(epochs * _REFINING), rate * _REFINING
-    optimiser = optax.adam(optax.linear_schedule(rate, 0, epochs * _BATCHES))
+    optimiser = optax.adam(optax.linear_schedule(_LEARNING_RATE, 0, epochs * _BATCHES))
 
     def loss(layers: Weights, inputs: Any, start: Any, sign: Any, weight: Any) -> Any:
         squares = sum((layers[name] ** 2).sum() for name in shapes)
@@ -192,15 +204,10 @@ def fit(
         drawn = drawn.reshape(_BATCHES, _BATCH)
         state = run_epoch(state, [column[drawn] for column in (inputs, start, sign, weight)])
         layers = jax.tree.map(np.array, state[0])
-    layers["first"] /= deviation[:, None]
-    layers["first_bias"] -= mean @ layers["first"]
-    return weights | layers
+    return layers
 
 
-def exported(weights: Weights) -> Weights:
-    """As JSON can hold them, to five digits."""
+def _rounded(arrays: Weights) -> Weights:
+    """To five digits."""
     rounded = np.vectorize(lambda value: float(f"{value:.5g}") if abs(value) > 1e-6 else 0.0)
-    return {
-        name: values if name == "features" else rounded(values).tolist()
-        for name, values in weights.items()
-    }
+    return {name: rounded(values).tolist() for name, values in arrays.items()}

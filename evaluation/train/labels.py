@@ -32,7 +32,7 @@ from fiona_py.seqio.reads.batch import make_batch
 
 _FLANK = 24  # bases of a long read on either side of a site, by which it is labelled
 _ROUNDS = 3  # later ones have few sites, and of the same kind
-_MOST_EXAMPLES = 12_000  # of one set
+_MOST_EXAMPLES = 16_000  # of one set
 
 
 class Labelled(NamedTuple):
@@ -112,8 +112,18 @@ def _errors(reads: Reads, sample: Sample, rounds: int) -> Int64s:
 
 
 def _chances(examples: list[NDArray[np.void]]) -> list[Floats]:
-    """Of labelling each. The closer the likelihood's call, the more there is to learn."""
-    wanted = [1 / (1 + (np.abs(some["features"][:, 0]) / 6) ** 3) + 0.05 for some in examples]
+    """Of labelling each. A close call teaches most, and more so if a wrong one is dear.
+
+    In a large genome, all but a few sites are easy, and a fair sample would hold none of the rest.
+    """
+
+    def worth(some: NDArray[np.void]) -> Floats:
+        by_model = abs(some["log_odds"] - some["bar"])
+        by_likelihood = abs(some["features"][:, 0] - some["bar"])
+        closeness = 1 / (1 + (by_model / 3) ** 3) + 0.3 / (1 + (by_likelihood / 3) ** 3)
+        return (closeness + 0.02) * np.exp(some["bar"] / 2)
+
+    wanted = list(map(worth, examples))
     scale = _MOST_EXAMPLES / max(sum(some.sum() for some in wanted), 1)
     return [np.minimum(some * scale, 1) for some in wanted]
 

@@ -73,6 +73,20 @@ def _two_alleles(rng: random.Random, _: str) -> Iterator[_Row]:
             yield rng.choice([(read, scores, truth), other_strand])
 
 
+def _strands_disagree(rng: random.Random, _: str) -> Iterator[_Row]:
+    """Each strand reads its own length of a homopolymer, and either may be right."""
+    left, right, run = _dna(rng, 79) + "C", "G" + _dna(rng, 79), rng.randint(1, 5)
+    alleles = rng.sample([left + "T" * length + right for length in (run, run + 1)], 2)
+    truth = rng.choice(alleles)
+    for allele, step in zip(alleles, (1, -1), strict=True):
+        texts = (allele, truth) if step > 0 else map(reverse_complement, (allele, truth))
+        bases, origin = texts
+        quality = rng.choice([_POOR, _GOOD])
+        for start in rng.choices(range(60), k=rng.choice([3, 4, 6, 12, 20])):
+            scores = (_GOOD * 80 + quality * run + _GOOD * 80)[start : start + 100]
+            yield bases[start : start + 100], scores, origin
+
+
 def _tail(rng: random.Random, genome: str) -> Iterator[_Row]:
     """A poor tail is mostly misread, and a well-read one is other sequence."""
     for quality, misread in ((_POOR, 0.97), (_GOOD, 0.1)):
@@ -183,6 +197,7 @@ def rare_site_sets() -> dict[str, Callable[[], Reads]]:
         "lone pairs": partial(_short_library, _lone_pair),
         "duplicates": partial(_short_library, _duplicates),
         "two alleles": partial(_short_library, _two_alleles),
+        "strands disagree": partial(_short_library, _strands_disagree),
         "tails": partial(_short_library, _tail),
         "between copies": _between_copies,
         "long indels": _long_indels,

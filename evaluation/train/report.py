@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from evaluation.markdown import table
-from evaluation.train.fit import Sites, Weights, exported, fit, predict
+from evaluation.train.fit import Sites, Weights, fit, predict
 from evaluation.train.labels import errors_after
 from evaluation.train.reads import load_reads
 from evaluation.train.sets import SIMULATED, TrainingSet, group_of, real_folders
@@ -49,7 +49,7 @@ def report(
     for fold in range(folds):
         left_out = names[fold::folds]
         is_left_out = np.isin(groups, left_out)
-        weights = exported(fit(sites.where(~is_left_out)))
+        weights = fit(sites.where(~is_left_out))
         for kind, chosen in enumerate((is_left_out, groups == SIMULATED)):
             losses[kind] += _shuffled_losses(weights, sites.where(chosen))
         folders = [folder for folder in real_folders(real) if group_of(folder) in left_out]

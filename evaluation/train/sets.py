@@ -41,7 +41,7 @@ _REAL_FORMS, _SIMULATED_FORMS, _RANDOM_RUNS = 6, 3, 100
 _REAL, _RANDOM, _SCATTERED, _RARE_SITES = 3.0, 0.5, 2.0, 4.0
 # Sets of kinds that the others all but lack, by a part of their name.
 _OWN_WEIGHTS = {"splice": 4.0, "long reads at": 10.0, "deep alleles": 10.0, "long indels": 10.0}
-_OWN_WEIGHTS |= dict.fromkeys(("repeat families", "plasmid", "strains at"), 3.0)
+_OWN_WEIGHTS |= dict.fromkeys(("repeat families", "plasmid", "strains at", "preset, diploid"), 3.0)
 SIMULATED = "simulated"
 
 

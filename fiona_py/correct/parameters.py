@@ -25,6 +25,9 @@ class Parameters(Record):
     by_pair: Floats = array_field(np.float64, 4, 4)  # by the base read and the true one
     by_context: Floats = array_field(np.float32, 4**CONTEXT_BASES, 4)  # and its neighbours
     by_cycle: Floats = array_field(np.float64, 2, 2, END_CYCLES + 1)  # by mate, and from either end
+    by_lag: Floats = array_field(np.float64, 2, 2, END_CYCLES + 1)  # see `lag_odds`
+    # That two haplotypes have a homopolymer of this length and the next, beside any other indel.
+    two_lengths: Floats = array_field(np.float64, MAX_RUN + 1)
     after_error: float  # that a given edit is needed beside another
     log_error_rate: float
     slip_bias: float  # that a homopolymer is read too short, and not too long
@@ -32,6 +35,7 @@ class Parameters(Record):
     # Not logarithms: a base's chance of an error, and of one that no vote sees; how often
     # two reads of one place differ: in all, and as by a substitution by the lower bin of two bases.
     error_rate: Floats = array_field(np.float64, MAX_PHRED + 1)
+    slip_evenness: float  # as `evenness`, of the lengths of homopolymers
     shared_error_rate: float
     overlap_error_rate: float
     overlap_differences: Floats = array_field(np.float64, 4)

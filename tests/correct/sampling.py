@@ -4,6 +4,13 @@ import random
 
 import edlib
 
+from fiona_py import CorrectionOptions
+from fiona_py.correct.pipeline.plan import Budget
+from fiona_py.correct.pipeline.rounds import Engine
+from fiona_py.correct.store.blocks import Sample
+from fiona_py.parallel.runner import Runner
+from fiona_py.parallel.workspace import open_workspace
+from fiona_py.seqio.reads.batch import make_batch
 from tests.support import reverse_complement
 
 
@@ -25,6 +32,15 @@ def sample_reads(genome, depth, length=100, *, substitutions=0.01, indels=0.0, s
         reads.append(read)
         truths.append(truth)
     return reads, truths
+
+
+def learned_from(*columns):
+    """The settings and the history of one round on reads, and their qualities if any."""
+    columns = [[text.encode() for text in column] for column in columns]
+    with open_workspace() as folder:
+        sample, options = Sample(folder), CorrectionOptions(iterations=1)
+        sample.add(make_batch([b""] * len(columns[0]), *columns), 0, "phred33")
+        return Engine(sample, options, Runner(), Budget(1 << 40, 1, 1)).run()
 
 
 def errors(reads, truths):

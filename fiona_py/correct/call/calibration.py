@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,15 @@ from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.call.record import Call
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
-from fiona_py.correct.store.edits import EDIT_READ_SHIFT, SUBSTITUTE, edit_kind, edit_position
-from fiona_py.jit import helper
+from fiona_py.correct.store.edits import (
+    EDIT_READ_SHIFT,
+    SUBSTITUTE,
+    edit_kind,
+    edit_position,
+    is_slip,
+    without_place,
+)
+from fiona_py.jit import helper, inline_helper
 from fiona_py.seqio.packed import GOOD, PROTECTED
 
 COVERED = 1  # by enough overlaps for an error to be found
@@ -24,7 +31,7 @@ PILED_UP = 8  # its read was put to the vote, and it has an overlap
 EVEN_ALLELE, EVEN_GAP = 16, 32
 
 _RARE_SHARE, _RARE_SUPPORTERS = 0.25, 2
-_MOST_READS = 0xFFFF
+_MOST_READS, _MOST_VOTES = 0xFFFF, 0xFF
 
 
 class Notes(NamedTuple):
@@ -37,6 +44,9 @@ class Notes(NamedTuple):
     # Where a minority shares the base: the well-read reads that do, and the reads that do not.
     minority: NDArray[np.uint16]
     majority: NDArray[np.uint16]
+    # Where a homopolymer's length is disputed: the edit, and each side's votes by strand.
+    slip: NDArray[np.uint16]
+    sides: Annotated[Bytes, 2]
 
 
 def new_notes(bases: int) -> Notes:
@@ -47,6 +57,8 @@ def new_notes(bases: int) -> Notes:
         np.zeros(bases, np.float32),
         np.zeros(bases, np.uint16),
         np.zeros(bases, np.uint16),
+        np.zeros(bases, np.uint16),
+        np.zeros((bases, 4), np.uint8),
     )
 
 
@@ -88,6 +100,17 @@ class Calibration:
         reads = slice(0 if mate else None) if self.is_read_2 is None else self.is_read_2 == mate
         read, cycle = np.nonzero(np.arange(cycles) < (ends - begins)[reads, None])
         return (ends[reads][read] - 1 - cycle if from_end else begins[reads][read] + cycle), cycle
+
+
+@inline_helper
+def _note_slip(site: Site, call: Call, at: int, notes: Notes) -> None:
+    votes = (call.own_support + call.dissent) * site.own_scale
+    votes += (call.support + call.dissent) * site.rest_scale
+    shrink = min(1.0, _MOST_VOTES / votes)
+    notes.slip[at] = without_place(call.edits[0])
+    for strand in range(2):
+        notes.sides[at, strand] = round(call.own_side[strand] * site.own_scale * shrink)
+        notes.sides[at, 2 + strand] = round(call.alt_side[strand] * site.rest_scale * shrink)
 
 
 @helper
@@ -133,6 +156,9 @@ def take_notes(
         is_rare, at = own < _RARE_SHARE * (own + other), first + min(column, window.columns - 1)
         if call.own_variant > 0.5 and not is_rare and other > _RARE_SHARE * (own + other):
             notes.marks[at] |= EVEN_GAP if is_gap else EVEN_ALLELE
+        is_own = window.core_begin <= window.start + site.begin < window.core_end
+        if is_slip(call.edits[0]) and is_own and not (site.open_left or site.open_right):
+            _note_slip(site, call, at, notes)
         if is_gap:
             continue
         well_read = 0

@@ -17,6 +17,7 @@ from fiona_py.records import Record, array_field
 class Example(Record):
     features: Floats = array_field(np.float32, MAX_FEATURES)
     bar: float
+    log_odds: float
     edit_count: int
     edits: Int64s = array_field(np.int64, MAX_SITE_EDITS)  # as edits to the block
 
@@ -39,6 +40,7 @@ def keep_examples(
             continue
         example, count = examples[count], count + 1
         example.bar, example.edit_count = bar_of(locus, parameters, call), call.edit_count
+        example.log_odds = call.log_odds
         for feature in range(MAX_FEATURES):
             example.features[feature] = call.features[feature]
         for edit in range(call.edit_count):

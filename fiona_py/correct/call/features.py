@@ -6,14 +6,13 @@ from typing import NamedTuple
 from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import END_CYCLES, Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
-from fiona_py.correct.pileup.window import Window
+from fiona_py.correct.pileup.window import Window, lag_odds
 from fiona_py.correct.store.edits import (
-    DELETE,
-    LENGTHEN,
     SUBSTITUTE,
     edit_kind,
     edit_position,
     edit_run,
+    is_slip,
 )
 from fiona_py.jit import helper, inline_helper
 from fiona_py.seqio.packed import PROTECTED
@@ -34,9 +33,11 @@ class Features(NamedTuple):
     misread: float
     misread_back: float
     slip_bias: float  # how much likelier the instrument is to err the alt's way in any homopolymer
+    two_lengths: float
+    slip_evenness: float  # as a logarithm, if the alt has a gap
     cycle_odds: float
+    lag_odds: float  # of those; an adapter's first base is no likelier to repeat the last
     context: float
-    repeats_last_base: float  # as a read does whose molecules lag by a cycle
     supporters_quality: float
     alt_quality: float
     site_quality: float
@@ -62,13 +63,11 @@ class Features(NamedTuple):
     exact_own_share: float
     certainty: float
     mate: float
-    is_alt_one_molecule: float
     edits: float
     gaps: float
     growth: float
     run: float  # the longest homopolymer that an edit lengthens or shortens
     site_bases: float
-    longest_run: float
     from_start: float
     to_end: float
     other_errors: float  # per base of the window
@@ -112,12 +111,10 @@ def describe_site(
     own = own_side[0] + own_side[1] + call.own_support * (site.own_scale - 1)
     alt = (alt_side[0] + alt_side[1]) * site.rest_scale
     votes = call.own_support + call.support + call.dissent + 1
-    at = min(edit_position(call.edits[call.edit_count - 1]), window.columns - 1)
-    repeats_last_base = at > 0 and window.codes[at] == window.codes[at - 1]
     gaps = run = 0
     for edit in call.edits[: call.edit_count]:
         gaps += edit_kind(edit) != SUBSTITUTE
-        run = max(run, edit_run(edit) * (edit_kind(edit) in (DELETE, LENGTHEN)))
+        run = max(run, edit_run(edit) * is_slip(edit))
     return Features(
         likelihood=call.likelihood,
         against_one_allele=call.against_one_allele,
@@ -129,9 +126,11 @@ def describe_site(
         misread=call.misread,
         misread_back=call.misread_back,
         slip_bias=parameters.slip_bias * max(-1, min(growth_of(call), 1)),
+        two_lengths=call.two_lengths,
+        slip_evenness=math.log(parameters.slip_evenness / parameters.evenness) * (gaps > 0),
         cycle_odds=call.cycle_odds,
+        lag_odds=lag_odds(window, parameters, edit_position(call.edits[0])),
         context=call.context,
-        repeats_last_base=1.0 * repeats_last_base,
         supporters_quality=call.supporters_quality,
         alt_quality=call.alt_quality,
         site_quality=call.site_quality,
@@ -157,13 +156,11 @@ def describe_site(
         exact_own_share=call.own_support / votes,
         certainty=call.certainty,
         mate=float(call.mate),
-        is_alt_one_molecule=1.0 * call.is_alt_one_molecule,
         edits=float(call.edit_count),
         gaps=float(gaps),
         growth=float(growth_of(call)),
         run=float(run),
         site_bases=float(site.span_end - site.first_column),
-        longest_run=float(site.longest_run),
         from_start=float(min(window.start + site.begin - window.insert_begin, END_CYCLES)),
         to_end=float(min(window.insert_end - window.start - site.end, END_CYCLES)),
         other_errors=errors / window.columns,

@@ -22,11 +22,19 @@ from fiona_py.correct.call.molecules import (
     own_molecule_share,
 )
 from fiona_py.correct.call.record import Call
-from fiona_py.correct.call.repair import IMPOSSIBLE, Repair
+from fiona_py.correct.call.repair import IMPOSSIBLE, LIKELIEST_EDIT, Repair
 from fiona_py.correct.parameters import CONTEXT_BASES, Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
 from fiona_py.correct.pileup.window import Window, cycle_odds
-from fiona_py.correct.store.edits import SUBSTITUTE, edit_base, edit_kind, edit_position, edit_run
+from fiona_py.correct.store.edits import (
+    DELETE,
+    SUBSTITUTE,
+    edit_base,
+    edit_kind,
+    edit_position,
+    edit_run,
+    is_slip,
+)
 from fiona_py.jit import helper, inline_helper, kernel
 
 _ROOT_OF_TWO_PI = math.sqrt(2 * math.pi)
@@ -54,12 +62,11 @@ def log_sum(a: float, b: float) -> float:
 
 
 @helper
-def _log_misreads(parameters: Parameters, wrong: float, right: float, log_rate: float) -> float:
+def log_misreads(
+    parameters: Parameters, wrong: float, right: float, log_rate: float, evenness: float
+) -> float:
     """Of so many wrong and right reads on one strand."""
-    rate, evenness = (
-        min(math.exp(max(log_rate, -23.0)), parameters.highest_rate),
-        parameters.evenness,
-    )
+    rate = min(math.exp(max(log_rate, -23.0)), parameters.highest_rate)
     correct = evenness * (1 - rate) / rate
     if not wrong:
         return -evenness * math.log1p(right / correct)
@@ -75,25 +82,34 @@ class _Edits(NamedTuple):
     kind: int  # of the last
     alt_prior: float  # the alt's odds as a sequence
     variant: float  # that the genome has both, relative to a substitution
+    two_lengths: float  # and beyond that, on two haplotypes
+    evenness: float
 
 
 @inline_helper
 def _rate_edits(window: Window, parameters: Parameters, call: Call) -> _Edits:
     """Also sets the call's chances of misreading."""
-    odds = misread = misread_back = 0.0
+    odds = capped = misread = misread_back = 0.0
     kind: int = SUBSTITUTE
-    count = call.edit_count
+    count, are_slips = call.edit_count, True
     for edit in call.edits[:count]:
         kind, run = edit_kind(edit), edit_run(edit)
+        are_slips &= is_slip(edit)
         odds += float(parameters.odds[kind, run])
+        capped += min(float(parameters.odds[kind, run]), LIKELIEST_EDIT)
         misread += float(parameters.misread[kind, run])
         misread_back += float(parameters.misread_back[kind, run])
     by_cycle = cycle_odds(window, parameters, edit_position(call.edits[0]))
-    call.own_misread = in_burst(parameters, call.repair_odds - odds + misread, count) + by_cycle
-    call.cycle_odds = by_cycle
+    call.own_misread = in_burst(parameters, call.repair_odds - capped + misread, count) + by_cycle
+    call.cycle_odds, call.two_lengths = by_cycle, 0.0
     call.misread = in_burst(parameters, misread, count)
     call.misread_back = in_burst(parameters, misread_back, count)
-    return _Edits(kind, odds - misread, parameters.further_edit * (count - (kind == SUBSTITUTE)))
+    variant = parameters.further_edit * (count - (kind == SUBSTITUTE))
+    if not are_slips:
+        return _Edits(kind, odds - misread, variant, 0.0, parameters.evenness)
+    two_lengths = parameters.two_lengths[edit_run(call.edits[count - 1]) - (kind == DELETE)]
+    call.two_lengths = two_lengths
+    return _Edits(kind, odds - misread, variant, two_lengths, parameters.slip_evenness)
 
 
 @inline_helper
@@ -158,26 +174,26 @@ def _one_allele(
         misread, back = call.misread + local + call.context, call.misread_back + local + back
         share = (call.own_side[strand] + call.alt_side[strand] + 1) / (aligned + 2)
         own, other = call.own_side[strand] + 1 - strand, call.alt_side[strand] * site.rest_scale
-        on_both += _log_misreads(parameters, own + share * unsampled, other, misread)
-        only_own += _log_misreads(parameters, other, own + share * unsampled, back)
+        on_both += log_misreads(parameters, own + share * unsampled, other, misread, edits.evenness)
+        only_own += log_misreads(parameters, other, own + share * unsampled, back, edits.evenness)
         if unsampled:
             all_here = unsampled * (1 - strand)
-            on_one += _log_misreads(parameters, own + all_here, other, misread)
+            on_one += log_misreads(parameters, own + all_here, other, misread, edits.evenness)
             on_one += all_here * math.log(share)
     only_alt -= call.context  # the target read's own qualities have said that
     return only_alt + (max(on_both, on_one) if unsampled else on_both), only_own
 
 
 @helper
-def _two_alleles(
-    parameters: Parameters, own: float, other: float, variant: float
+def two_alleles(
+    parameters: Parameters, own: float, other: float, variant: float, two_lengths: float
 ) -> tuple[float, float]:
     """The log chance of such overlaps, with a target read of the alt and one of the own allele.
 
     The two alleles are about even, like haplotypes, or the own one is rare at any scale.
     """
     balance, shape, rest = parameters.variant_balance, parameters.rare_shape, parameters.rare_rest
-    even = parameters.variant_odds + variant - math.log(own + other + 2 * balance)
+    even = parameters.variant_odds + variant + two_lengths - math.log(own + other + 2 * balance)
     even += log_beta(own + balance, other + balance) - log_beta(balance, balance)
     rare = parameters.rare_variant_odds + variant
     rare += log_beta(own + shape, other + rest) - log_beta(shape, rest)
@@ -208,7 +224,7 @@ def weigh_site(
     own = call.own_side[0] + call.own_side[1] + call.own_support * (site.own_scale - 1)
     other = (call.alt_side[0] + call.alt_side[1]) * site.rest_scale
     variant = edits.variant + edits.alt_prior / 2
-    both_alt, both_own = _two_alleles(parameters, own, other, variant)
+    both_alt, both_own = two_alleles(parameters, own, other, variant, edits.two_lengths)
     both_alt += min(0.0, call.own_misread)
 
     polymerase = parameters.polymerase_error + edits.variant
@@ -216,9 +232,8 @@ def weigh_site(
     call.own_molecules = call.own_support * site.own_scale * (1 - copies)
     if copies:  # one molecule with an error is one vote, however often it was read
         only_alt = log_sum(only_alt, polymerase + own * (1 - copies) * call.misread)
-        both_own = _two_alleles(parameters, own * (1 - copies), other, variant)[1]
-    call.is_alt_one_molecule = is_one_molecule(locus, site, call.alt)
-    if call.is_alt_one_molecule:
+        both_own = two_alleles(parameters, own * (1 - copies), other, variant, edits.two_lengths)[1]
+    if is_one_molecule(locus, site, call.alt):
         only_own = log_sum(only_own, polymerase)
     mate = mate_allele(locus, site)
     call.mate = (mate == call.alt) - (mate == OWN)

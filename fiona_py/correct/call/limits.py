@@ -28,7 +28,8 @@ def bar_of(locus: Locus, parameters: Parameters, call: Call) -> float:
         by_chance = call.support * call.alt_scale * math.exp(call.misread + likelier)
         is_shared = call.unlinked_own_molecules > max(0.5, _BEYOND_CHANCE * by_chance)
         is_shared &= not locus.pileup.in_repeat
-        return parameters.change_odds + parameters.shared_odds * is_shared
+        in_full = min(call.unlinked_own_molecules / 2, 1.0)  # no caller believes two molecules
+        return parameters.change_odds + parameters.shared_odds * is_shared * in_full
     if locus.window.is_piece:
         return parameters.long_gap_odds
     doubt = (call.dissent + 1) / (call.dissent + call.support + 1)

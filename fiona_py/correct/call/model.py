@@ -1,4 +1,4 @@
-"""The fitted model: a small neural network, whose output corrects the likelihood's odds.
+"""The fitted model: a few small neural networks, whose mean output corrects the likelihood's odds.
 
 It only adds, multiplies and divides, each sum in a fixed order, so its result is the same on every
 CPU. `python -m evaluation.train` makes the weights.
@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 
 from fiona_py.correct.call.features import Features
 from fiona_py.correct.call.record import MAX_FEATURES
-from fiona_py.jit import inline_helper, kernel
+from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field, new_record
 
 Singles = NDArray[np.float32]
 
 LIKELIHOOD_RANGE = 8.0  # the model starts from the likelihood, cut to this on either side
-FIRST_UNITS, SECOND_UNITS = 64, 32
+NETWORKS, FIRST_UNITS, SECOND_UNITS = 4, 64, 32
 _AT_ONCE = 8  # inputs to a layer, between a load and a store of its sums
 
 
@@ -29,12 +29,12 @@ class Model(Record):
     # A feature enters as its distance from the centre, squashed to between -1 and 1.
     centre: Singles = array_field(np.float32, MAX_FEATURES)
     scale: Singles = array_field(np.float32, MAX_FEATURES)
-    first: Singles = array_field(np.float32, MAX_FEATURES, FIRST_UNITS)
-    first_bias: Singles = array_field(np.float32, FIRST_UNITS)
-    second: Singles = array_field(np.float32, FIRST_UNITS, SECOND_UNITS)
-    second_bias: Singles = array_field(np.float32, SECOND_UNITS)
-    last: Singles = array_field(np.float32, SECOND_UNITS)
-    last_bias: Singles = array_field(np.float32, 1)
+    first: Singles = array_field(np.float32, NETWORKS, MAX_FEATURES, FIRST_UNITS)
+    first_bias: Singles = array_field(np.float32, NETWORKS, FIRST_UNITS)
+    second: Singles = array_field(np.float32, NETWORKS, FIRST_UNITS, SECOND_UNITS)
+    second_bias: Singles = array_field(np.float32, NETWORKS, SECOND_UNITS)
+    last: Singles = array_field(np.float32, NETWORKS, SECOND_UNITS)
+    last_bias: Singles = array_field(np.float32, NETWORKS, 1)
 
 
 class Activations(Record):
@@ -44,13 +44,17 @@ class Activations(Record):
 
 
 def model_of(weights: Mapping[str, Any]) -> Model:
-    """`weights` has the model's fields, and the names of its `features`. With none, it adds 0."""
+    """`weights` has the `features` with their centres and scales, and the `networks`.
+
+    With none, the model adds 0.
+    """
     model = new_record(Model)
     model.scale[:] = 1
     rows = [Features._fields.index(name) for name in weights.get("features", ())]
-    for field in Model.__annotations__.keys() & weights.keys():
-        is_by_feature = field in ("centre", "scale", "first")
-        getattr(model, field)[rows if is_by_feature else slice(None)] = weights[field]
+    model.centre[rows], model.scale[rows] = weights.get("centre", 0), weights.get("scale", 1)
+    for network, layers in enumerate(weights.get("networks", ())):
+        for name, values in layers.items():
+            getattr(model, name)[network, rows if name == "first" else slice(None)] = values
     return model
 
 
@@ -74,17 +78,29 @@ def _layer(inputs: Singles, weights: Singles, bias: Singles, units: Singles) -> 
         units[unit] = max(units[unit], np.float32(0))
 
 
+@helper
+def _network_output(model: Model, network: int, activations: Activations) -> float:
+    inputs, first, second = activations.inputs, activations.first, activations.second
+    _layer(inputs, model.first[network], model.first_bias[network], first)
+    _layer(first, model.second[network], model.second_bias[network], second)
+    total = model.last_bias[network, 0]
+    for unit in range(SECOND_UNITS):
+        total += second[unit] * model.last[network, unit]
+    return np.float64(total)
+
+
 @kernel
-def log_odds_of(model: Model, features: Singles, activations: Activations) -> float:
-    """The first feature is the likelihood."""
+def log_odds_of(
+    model: Model, features: Singles, bar: float, close_call: float, activations: Activations
+) -> float:
+    """The first feature is the likelihood. Far from the bar, one network's word is enough."""
     for i in range(MAX_FEATURES):
         distance = features[i] - model.centre[i]
         activations.inputs[i] = distance / (abs(distance) + model.scale[i])
-    _layer(activations.inputs, model.first, model.first_bias, activations.first)
-    _layer(activations.first, model.second, model.second_bias, activations.second)
-    total = model.last_bias[0]
-    for unit in range(SECOND_UNITS):
-        total += activations.second[unit] * model.last[unit]
-    return min(max(np.float64(features[0]), -LIKELIHOOD_RANGE), LIKELIHOOD_RANGE) + np.float64(
-        total
-    )
+    likelihood = min(max(np.float64(features[0]), -LIKELIHOOD_RANGE), LIKELIHOOD_RANGE)
+    total = 0.0
+    for network in range(NETWORKS):
+        total += _network_output(model, network, activations)
+        if not network and abs(likelihood + total - bar) >= close_call:
+            return likelihood + total
+    return likelihood + total / NETWORKS

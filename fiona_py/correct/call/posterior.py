@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from fiona_py.correct.call.features import describe_site
+from fiona_py.correct.call.limits import bar_of
 from fiona_py.correct.call.model import LIKELIHOOD_RANGE, Activations, Model, log_odds_of
 from fiona_py.correct.call.record import Call
 from fiona_py.correct.parameters import Parameters
@@ -42,4 +43,5 @@ def call_sites(
         features = describe_site(locus, parameters, sites[i], call, other_errors, other_variants)
         for number, value in enumerate(features):
             call.features[number] = value
-        call.log_odds = log_odds_of(model, call.features, activations)
+        bar = bar_of(locus, parameters, call)
+        call.log_odds = log_odds_of(model, call.features, bar, parameters.close_call, activations)

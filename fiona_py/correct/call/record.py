@@ -34,6 +34,7 @@ class Call(Record):
     against_difference: float
     likelihood: float
     own_variant: float  # the chance that both alleles are real, and the target read is right
+    two_lengths: float  # as in `Parameters`, if the alt is another length of a homopolymer
     own_misread: float  # that the target read, with its qualities, read the alt so
     misread: float  # that a typical read does
     misread_back: float  # and the other way round
@@ -45,7 +46,6 @@ class Call(Record):
     own_molecules: float  # that support the own allele, beside the target read's own
     alt_scale: float  # reads that a vote for the alt stands for, relative to one for the own allele
     mate: int  # 1 if the target read's mate has the alt, -1 if the own allele
-    is_alt_one_molecule: bool
 
     # From `linkage.py`: before overlaps of other haplotypes were set aside.
     unlinked_own_share: float

@@ -31,7 +31,7 @@ IMPOSSIBLE = -1e9
 _MATCH = -1
 _OVERHANG = 4  # further bases of the overlap at a read's end, for the target read may lack some
 _BAND_SLACK = 2
-_LIKELIEST_EDIT = math.log(0.5)  # or a repair would seek out edits
+LIKELIEST_EDIT = math.log(0.5)  # or a repair would seek out edits
 
 
 class Repair(Record):
@@ -64,7 +64,7 @@ def describe_runs(window: Window, site: Site, repair: Repair) -> None:
 def _context_odds(parameters: Parameters, edit: int) -> float:
     kind: int = edit_kind(edit)
     odds = parameters.odds[kind, edit_run(edit)] + parameters.by_phred[kind, edit_phred(edit)]
-    return min(odds, _LIKELIEST_EDIT)
+    return min(odds, LIKELIEST_EDIT)
 
 
 @inline_helper
@@ -130,6 +130,11 @@ def plan_repair(
     gap_bar = IMPOSSIBLE if not parameters.max_indel and (is_open or rows == columns) else 0.0
     if parameters.is_calibration and is_open:  # a gap would hide a damaged last base
         gap_bar += parameters.further_edit
+    last_run = site.end  # where the homopolymer begins that the read ends in
+    while site.open_right and window.codes[last_run - 1] == window.codes[site.end - 1]:
+        last_run -= 1
+        if last_run == site.begin:
+            break
     best, last_edit = repair.best_odds, repair.last_edit
     for row in range(rows + 1):
         column, previous = max(site.begin + row - 1, 0), max(row - 1, 0)
@@ -138,6 +143,10 @@ def plan_repair(
         substitution = make_edit(column, window.phred[column], repair.run[previous], 0, SUBSTITUTE)
         deletion_odds = _context_odds(parameters, deletion) + gap_bar
         substitution_odds = 0.0 if own == UNKNOWN_BASE else _context_odds(parameters, substitution)
+        if column >= last_run:  # a base too many there stands in the next one's place
+            if column > last_run:
+                substitution_odds = max(substitution_odds, deletion_odds)
+            deletion_odds = IMPOSSIBLE
         for j in range(max(0, row + lowest), min(columns, row + highest) + 1):
             is_start = row == 0 and (j == 0 or (site.open_left and not site.open_right))
             # Below any number of barred gaps, so that every path leads back to a start.

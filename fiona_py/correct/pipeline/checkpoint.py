@@ -19,7 +19,8 @@ from fiona_py.correct.store.scoring import QualityScale
 from fiona_py.errors import FionaError
 from fiona_py.parallel.workspace import Workspace
 
-FORMAT_VERSION = 4  # 1 kept nothing that was learned of the library, and 3 not its even alleles
+# 1 kept nothing that was learned of the library, 3 not its even alleles, and 4 no lags and slips.
+FORMAT_VERSION = 5
 _CHECKPOINT = "checkpoint"
 # Keys of formats 1 and 2, and the fields that they fill.
 _OLD_KEYS = {"suspects": "targets", "unwitnessed": "uncovered", "foreign_ends": "chimeric_ends"}
@@ -104,7 +105,9 @@ def _load_profiles(
             counts = replace(counts, pairs=folder.read("error-pairs"))
         return [AS_WRITTEN] * sources, [counts] * sources
     scales = [QualityScale(tuple(row["phred"]), row["good_phred"]) for row in state["scales"]]
-    parts = (folder.read(f"errors-{part.name}") for part in fields(ErrorCounts))
+    names = [part.name for part in fields(ErrorCounts)]
+    names = names[: names.index("lags")] if state["format_version"] < 5 else names
+    parts = (folder.read(f"errors-{name}") for name in names)
     return scales, [ErrorCounts(*of_source) for of_source in zip(*parts, strict=True)]
 
 

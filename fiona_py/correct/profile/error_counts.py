@@ -22,6 +22,7 @@ from fiona_py.correct.store.edits import (
     edit_kind,
     edit_phred,
     edit_run,
+    without_place,
 )
 from fiona_py.jit import kernel
 from fiona_py.seqio.packed import UNKNOWN_BASE
@@ -29,6 +30,7 @@ from fiona_py.seqio.packed import UNKNOWN_BASE
 Mask = NDArray[np.bool_]
 
 CONTEXTS = 4**CONTEXT_BASES
+SLIPS = [DELETE, LENGTHEN]
 NEAR = 3  # bases within which two errors are one site's, and a read's end is near
 
 
@@ -47,6 +49,13 @@ class ErrorCounts:
     # Edits made, and expected by the qualities; then by mate, and cycles from the start and end.
     cycles: Floats = field(default_factory=_zeros(2, 2, END_CYCLES + 1, END_CYCLES + 1))
     bursts: Floats = field(default_factory=_zeros(2))  # edits near the last, and all
+    # Substitutions by mate, whether the base read repeats the one before, and cycles from the end.
+    lags: Floats = field(default_factory=_zeros(2, 2, END_CYCLES + 1))
+    # By kind and homopolymer length: reads at sites with two true lengths; then, of the overlaps on
+    # the strand of a read that slipped, those that slipped too, and all.
+    slips: Floats = field(default_factory=_zeros(3, KINDS, MAX_RUN + 1))
+    # Of `edits`, those that leave a homopolymer's length still wrong.
+    further_slips: Floats = field(default_factory=_zeros(KINDS, MAX_RUN + 1))
 
     def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
         return ErrorCounts(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
@@ -82,20 +91,24 @@ def count_errors(calibrations: Sequence[Calibration], counted: Sequence[Mask]) -
         made.append(_count_edits(calibration, mask, counts))
     errors, bases = counts.by_phred
     rates = errors / np.maximum(bases, 1)
-    for calibration, mask, at in zip(calibrations, counted, made, strict=True):
-        starts, is_read_2 = calibration.starts, calibration.is_read_2
+    for calibration, mask, (at, is_substitution) in zip(calibrations, counted, made, strict=True):
+        codes, starts, is_read_2 = calibration.codes, calibration.starts, calibration.is_read_2
         mates = np.zeros(len(starts) - 1, np.int64) + (0 if is_read_2 is None else is_read_2)
         reads = np.searchsorted(starts, at, "right") - 1
         cycles = np.minimum([at - starts[reads], starts[reads + 1] - 1 - at], END_CYCLES)
         np.add.at(counts.cycles[0], (mates[reads], *cycles), 1)
+        is_repeated = 1 * ((cycles[0] > 0) & (codes[at] == codes[at - 1]))
+        np.add.at(counts.lags, (mates[reads], is_repeated, cycles[1]), is_substitution)
         _expect_by_cycle(calibration.phred, starts, mates, mask, rates, counts.cycles[1])
     middle = np.arange(CONTEXTS) >> 2 * (CONTEXT_BASES // 2) & 3
     np.add.at(counts.pairs, middle, counts.contexts)
     return counts
 
 
-def _count_edits(calibration: Calibration, counted: Mask, counts: ErrorCounts) -> Int64s:
-    """Returns the base of each edit that counts."""
+def _count_edits(
+    calibration: Calibration, counted: Mask, counts: ErrorCounts
+) -> tuple[Int64s, Mask]:
+    """Returns the base of each edit that counts, and which are substitutions."""
     codes, starts, at = calibration.codes, calibration.starts, calibration.edited
     contexts = np.empty(len(codes), np.int16)
     _count_places(
@@ -106,11 +119,23 @@ def _count_edits(calibration: Calibration, counted: Mask, counts: ErrorCounts) -
     is_inside = (at - begins[reads] >= NEAR) & (ends[reads] - at > NEAR)
     counts_too = counted[at] & (is_inside | (edit_kind(calibration.edits) == SUBSTITUTE))
     edits, at = calibration.edits[counts_too], at[counts_too]
-    np.add.at(counts.edits, (edit_kind(edits), edit_run(edits), edit_phred(edits)), 1)
+    runs, is_on_the_way = _slips_in_steps(edits, at)
+    np.add.at(counts.edits, (edit_kind(edits), runs, edit_phred(edits)), 1)
+    np.add.at(counts.further_slips, (edit_kind(edits), runs), is_on_the_way)
     is_substitution = edit_kind(edits) == SUBSTITUTE
     np.add.at(counts.contexts, (contexts[at], edit_base(edits)), is_substitution)
     counts.bursts[:] += np.array([np.count_nonzero(np.diff(at) <= NEAR), len(at)])
-    return at
+    return at, is_substitution
+
+
+def _slips_in_steps(edits: Int64s, at: Int64s) -> tuple[Int64s, Mask]:
+    """Seven As become five by way of six. Each edit's length, and whether another step follows."""
+    kinds, runs, numbers = edit_kind(edits), edit_run(edits), np.arange(len(edits))
+    follows = np.isin(kinds, SLIPS) & (np.diff(without_place(edits), prepend=-1) == 0)
+    follows &= np.diff(at, prepend=0) < runs
+    steps = numbers - np.maximum.accumulate(numbers * ~follows)
+    runs = np.clip(runs + np.where(kinds == DELETE, -steps, steps), 0, MAX_RUN)
+    return runs, np.roll(follows, -1)
 
 
 @kernel

@@ -17,6 +17,7 @@ from fiona_py.correct.profile.library import (
     with_lone_copies_of,
 )
 from fiona_py.correct.profile.qualities import PHREDS, measured_phreds, rescaled
+from fiona_py.correct.profile.slips import with_undecided_slips
 from fiona_py.correct.profile.vote_parameters import standings
 from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
 from fiona_py.correct.store.protection import merged
@@ -65,7 +66,8 @@ def _by_source(calibrations: Sequence[Calibration], library: Library) -> list[Er
     counts = []
     for source in range(len(library.differences)):
         own = [calibration for calibration in calibrations if calibration.source == source]
-        counts.append(count_errors(own, [misread_only(each, library) for each in own]))
+        counted = [misread_only(each, library) for each in own]
+        counts.append(with_undecided_slips(count_errors(own, counted), own, counted))
     return counts
 
 

@@ -15,11 +15,10 @@ from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import Library, plain_library
 from fiona_py.correct.profile.qualities import PRIOR_ERRORS
 from fiona_py.correct.profile.settings import Settings
-from fiona_py.correct.profile.tuning import tuning
+from fiona_py.correct.profile.tuning import tuned_parameters, tuning
 from fiona_py.correct.store.blocks import Block
 from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
 from fiona_py.correct.store.protection import SHORTEST_TAIL, Adapter
-from fiona_py.records import new_record
 from fiona_py.seqio.packed import BASE_CODES
 
 _LOWEST_OVERLAP_RATE = 0.004  # some reads are far worse than the average
@@ -30,13 +29,7 @@ _OTHER_PLATFORM = 10  # times as many gaps
 def parameters_of(
     settings: Settings, history: History, source: int, is_calibration: bool = False
 ) -> Parameters:
-    parameters, counts, rounds = (
-        new_record(Parameters),
-        history.errors[source],
-        len(history.tallies),
-    )
-    for name, value in tuning().items():
-        setattr(parameters, name, value)
+    parameters, counts, rounds = tuned_parameters(), history.errors[source], len(history.tallies)
     scale = history.scoring.scales[source]
     fill_profile(counts, scale, settings.error_rate, parameters)
     library = plain_library(len(history.errors)) if is_calibration else history.library

@@ -44,6 +44,17 @@ def placed_edit(edit: int, read: int, start: int) -> int:
 
 
 @inline_helper
+def without_place(edit: Edits) -> Edits:
+    return edit & (1 << POSITION_SHIFT) - 1
+
+
+@inline_helper
+def is_slip(edit: int) -> bool:
+    """It changes the length of a homopolymer, which may be a lone base."""
+    return edit_kind(edit) in (DELETE, LENGTHEN)
+
+
+@inline_helper
 def with_phred(edit: Edits, phred: Edits) -> Edits:
     return edit & ~(127 << 9) | phred << 9
 

@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from evaluation.corrector.libraries import Molecule, sequence
-from fiona_py import CorrectionOptions
 from fiona_py.correct.call.calibration import new_notes
 from fiona_py.correct.call.model import packaged_model
 from fiona_py.correct.call.reads import vote_on_block
@@ -28,16 +27,11 @@ from fiona_py.correct.index.suffixes import READ_SHIFT
 from fiona_py.correct.index.traversal import make_node
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.window import Text
-from fiona_py.correct.pipeline.plan import Budget
-from fiona_py.correct.pipeline.rounds import Engine
 from fiona_py.correct.profile.vote_parameters import inputs_of, parameters_of
-from fiona_py.correct.store.blocks import Sample
 from fiona_py.correct.store.edits import apply_edits
-from fiona_py.parallel.runner import Runner
-from fiona_py.parallel.workspace import open_workspace
 from fiona_py.seqio.packed import pack_reads
 from fiona_py.seqio.reads.batch import make_batch
-from tests.correct.sampling import sample_reads
+from tests.correct.sampling import learned_from, sample_reads
 from tests.support import random_bases, reverse_complement
 
 LEFT, RIGHT = random_bases(30, seed=11), random_bases(30, seed=12)
@@ -76,13 +70,7 @@ def _learned():
     """What a run learns from a plain library, with honest qualities and a few indels."""
     molecules, _ = sample_reads(random_bases(8000), 25, substitutions=0, indels=0.0003)
     run = sequence(lambda *_: map(Molecule, molecules))
-    columns = ([text.encode() for text in column] for column in (run.reads, run.qualities))
-    with open_workspace() as folder:
-        sample = Sample(folder)
-        sample.add(make_batch([b""] * len(run.reads), *columns), 0, "phred33")
-        return Engine(
-            sample, CorrectionOptions(iterations=1), Runner(), Budget(1 << 40, 1, 1)
-        ).run()
+    return learned_from(run.reads, run.qualities)
 
 
 def _reads(drawing):

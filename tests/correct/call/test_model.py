@@ -17,14 +17,13 @@ from fiona_py.records import new_record
 FIT = """
 import json, sys
 import numpy as np
-from evaluation.train.fit import Features, Sites, exported, fit, predict
+from evaluation.train.fit import Features, Sites, fit, predict
 
 features, ones = np.load(sys.argv[1])[:, : len(Features._fields)], np.ones(4000)
 is_better = (features[:, 0] + features[:, 3] > 0) ^ (features[:, 20] > 4)
 sites = Sites(features, is_better, 0 * ones, ones, ones, ones)
-weights = exported(fit(sites, Features._fields[::-1], epochs=1))
-refined = predict(fit(sites, epochs=13, seed=1, refined=weights), sites).tolist()
-print(json.dumps([weights, predict(weights, sites).tolist(), refined, is_better.tolist()]))
+weights = fit(sites, Features._fields[::-1], epochs=1)
+print(json.dumps([weights, predict(weights, sites).tolist(), is_better.tolist()]))
 """
 
 
@@ -32,9 +31,9 @@ def random_features(count):
     return np.random.default_rng(0).normal(0, 5, (count, MAX_FEATURES)).astype(np.float32)
 
 
-def odds(model, rows):
+def odds(model, rows, bar=0.0, close_call=np.inf):
     activations = new_record(Activations)
-    return np.array([log_odds_of(model, row, activations) for row in rows])
+    return np.array([log_odds_of(model, row, bar, close_call, activations) for row in rows])
 
 
 def test_the_kernel_gives_what_the_fit_predicts(tmp_path, pytestconfig):
@@ -43,18 +42,25 @@ def test_the_kernel_gives_what_the_fit_predicts(tmp_path, pytestconfig):
     np.save(tmp_path / "features.npy", features)
     command = [sys.executable, "-c", FIT, tmp_path / "features.npy"]
     printed = subprocess.check_output(command, cwd=pytestconfig.rootpath)
-    weights, expected, refined, is_better = json.loads(printed)
+    weights, expected, is_better = json.loads(printed)
     found = odds(model_of(weights), features)
     assert found == pytest.approx(expected, abs=1e-3)
     assert np.mean((found > 0) == is_better) > 0.9 > np.mean((features[:, 0] > 0) == is_better)
-    assert np.corrcoef(found, refined)[0, 1] > 0.98 and found != pytest.approx(refined, abs=0.1)
+
+
+def test_only_a_close_call_takes_the_mean_of_all_networks():
+    model, rows = model_of({}), random_features(200)
+    model.last_bias[:, 0] = 1, 0, -2, -7
+    likelihood = rows[:, 0].clip(-8, 8).astype(float)
+    expected = likelihood + np.where(abs(likelihood + 1 - 2.5) < 4, -2, 1)
+    assert odds(model, rows, 2.5, 4.0).tolist() == expected.tolist()
 
 
 @pytest.mark.kernel
 def test_the_kernel_rounds_as_plain_python_does():
     """No CPU may fuse or reorder its sums."""
     rows, activations = random_features(3), new_record(Activations)
-    plain = [log_odds_of.py_func(packaged_model(), row, activations) for row in rows]
+    plain = [log_odds_of.py_func(packaged_model(), row, 0.0, np.inf, activations) for row in rows]
     assert odds(packaged_model(), rows).tolist() == plain
 
 

@@ -185,6 +185,43 @@ def test_plan_repair_seeks_no_edits_however_likely_they_are():
     assert vote(drawing, odds=-0.5, by_phred=2.5).calls[0].edit_count == 1
 
 
+def test_a_last_homopolymer_that_is_too_long_gets_the_next_base(monkeypatch):
+    """Deleting the base would be as right, and would shorten the read."""
+    monkeypatch.setattr("tests.correct.call.pileups.RIGHT", "")
+    drawing = """
+        GATTACAGGCTTAACGTCAGtttttt
+        .........................C  x8
+        .........................C  x8 <
+    """
+    odds = np.full_like(vote(drawing).parameters.odds, -12)
+    odds[DELETE] = -3
+    (call,) = vote(drawing, odds=odds).calls
+    assert [edit_kind(edit) for edit in call.edits[: call.edit_count]] == [SUBSTITUTE]
+    assert call.repair_odds > -4
+
+
+def test_a_length_is_likelier_a_variant_where_the_genome_has_many_such():
+    drawing = """
+        GATTACAGGCAAAAAAAAGTCAGTCCATG
+        .............................  x1
+        ..........-..................  x4
+        ..........-..................  x4 <
+    """
+    usual = vote(drawing, two_lengths=0.0).calls[0].against_two_alleles
+    assert vote(drawing, two_lengths=8.0).calls[0].against_two_alleles < usual - 5
+
+
+def test_a_slip_that_reads_share_is_likelier_where_slips_gather_at_some_sites():
+    drawing = """
+        GATTACAGGCAAAAAAAAGTCAGTCCATG
+        .............................  x1
+        ..........-..................  x9
+        ..........-..................  x9 <
+    """
+    uneven, even = (vote(drawing, slip_evenness=shape).calls[0] for shape in (0.1, 20.0))
+    assert uneven.against_two_alleles > even.against_two_alleles + 0.1
+
+
 def odds(target, supporters, against, strands=("", "<")):
     """Of changing the target read's base, with so many overlaps on each strand."""
     lines = [f"GATTACAGGC{target}TAACGTCAGTCCATG"]

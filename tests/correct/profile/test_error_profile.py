@@ -11,8 +11,9 @@ from fiona_py.correct.call.calibration import Calibration, new_notes
 from fiona_py.correct.parameters import CONTEXT_BASES, END_CYCLES
 from fiona_py.correct.profile.error_counts import count_errors
 from fiona_py.correct.profile.qualities import PHREDS, measured_phreds
+from fiona_py.correct.profile.vote_parameters import parameters_of
 from fiona_py.correct.store.edits import SUBSTITUTE, make_edit, placed_edit
-from tests.correct.sampling import errors, sample_reads
+from tests.correct.sampling import errors, learned_from, sample_reads
 from tests.support import fastq_text, parse_records, random_bases
 
 pytestmark = pytest.mark.kernel
@@ -93,6 +94,13 @@ def test_a_bad_last_cycle_is_the_instrument_s(tmp_path, share):
     ]
     fixed, findings = corrected(tmp_path, reads)
     assert errors(fixed, truths) < 0.05 * errors(reads, truths) and not findings
+
+
+def test_a_lagging_last_cycle_is_told_from_its_other_errors():
+    rng, (reads, _) = random.Random(0), sample_reads(GENOME, 40, substitutions=0.003)
+    reads = [read[:-1] + read[-1 - (rng.random() < 0.05)] for read in reads]
+    other, repeated = parameters_of(*learned_from(reads), 0).by_lag[0]
+    assert repeated[0] > 1 and other[0] < -1 and abs(repeated[1:]).max() < 0.7
 
 
 def test_a_favoured_substitution_among_many_gaps_is_no_conversion(tmp_path):
