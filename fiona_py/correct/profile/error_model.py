@@ -74,7 +74,7 @@ def _rates_by_run(counts: ErrorCounts, guess: float, highest: float) -> tuple[Fl
 
     Where a length is rare, its rate leans on that of the next shorter one. A length is misread
     about in proportion to its square. Without that belief, a common slip would pass for a variant,
-    and never be counted. Many slips outweigh it.
+    and never be counted. It is dropped where many slips plainly speak against it.
     """
     edits, as_read = counts.edits.sum(axis=2), counts.places.sum(axis=2)
     places, true, is_slip = as_read.copy(), _true_runs(counts), np.isin(range(KINDS), SLIPS)
@@ -87,11 +87,9 @@ def _rates_by_run(counts: ErrorCounts, guess: float, highest: float) -> tuple[Fl
     prior = rates[:, 0] / np.where(is_slip, _sequence_odds(counts)[:, 1], 1)
     for run in range(1, MAX_RUN + 1):
         prior = np.minimum(prior, highest)
-        rates[:, run] = (misreadings[:, run] + PRIOR_ERRORS) / (
-            places[:, run] + PRIOR_ERRORS / prior
-        )
-        counted = misreadings[:, run] / (places[:, run] + 1)
-        rates[:, run] = np.maximum(rates[:, run], counted * is_slip * believed[run])
+        leaning = (misreadings[:, run] + PRIOR_ERRORS) / (places[:, run] + PRIOR_ERRORS / prior)
+        counted = misreadings[:, run] / (places[:, run] + 1) * is_slip * believed[run]
+        rates[:, run] = np.where(counted > 2 * leaning, counted, leaning)
         prior = rates[:, run] * (1 + 1 / run) ** (2 * is_slip)
     rates = np.minimum(rates, highest)
     places[:, 0] = as_read[:, 0]

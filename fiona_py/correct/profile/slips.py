@@ -42,16 +42,13 @@ def with_undecided_slips(
 
     other_edits = np.maximum(counts.edits - total(was_edited), 0)
     parameters, chances = tuned_parameters(), np.empty((3, len(slips)))
-    # It starts from even slips that the majority shows. From the vote's edits, a common slip would
-    # pass for two lengths, and stay so.
     is_outvoted = sides[:, :2].sum(axis=1) + 1 < sides[:, 2:].sum(axis=1)
-    counts = replace(counts, edits=other_edits + total(is_outvoted))
     # A few sites cannot tell which way reads slip, so there the majority keeps its say.
     sites = np.bincount(cells[1], 1 / (sides.sum(axis=1) + 1))[cells[1]]
-    by_majority = PRIOR_ERRORS / (PRIOR_ERRORS + sites)
+    by_majority = 1 / (1 + (sites / PRIOR_ERRORS) ** 2)
     for step in range(_STEPS * bool(len(slips))):
         fill_rates(counts, counts.rate() or 1.0, parameters)
-        if not step:
+        if not step:  # or else a common slip would pass for two lengths, and stay so
             parameters.slip_evenness = EVENNESSES[-1]
         _weigh_slips(parameters, slips, sides, chances)
         misread, misread_variant, variant = chances
