@@ -61,5 +61,5 @@ class Call(Record):
 def growth_of(call: Call) -> int:
     growth = 0
     for edit in call.edits[: call.edit_count]:
-        growth += (edit_kind(edit) > DELETE) - (edit_kind(edit) == DELETE)
+        growth += int(edit_kind(edit) > DELETE) - int(edit_kind(edit) == DELETE)
     return growth

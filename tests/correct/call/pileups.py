@@ -8,7 +8,8 @@ is an extra base. After the bases, `<` puts an overlap on the other strand, and 
     ...........C......   x3
        ........C......   x3 <
 
-Every read gets the same long flanks on the sides where it reaches the edge of the drawing.
+Every read gets the same long flanks on the sides where it reaches the edge of the drawing. With a
+`=`, it starts where the target does.
 """
 
 import functools
@@ -87,12 +88,12 @@ def _reads(drawing):
             column += mark[0] != "+"
         for copy in range(int(re.search(r"x(\d+)|$", rest)[1] or 1)):
             # Each starts elsewhere, lest they pass for duplicates.
-            left = "" if gap else _OUTER[-1 - copy :] + LEFT
+            left = "" if gap else _OUTER[-1 - copy :] * ("=" not in rest) + LEFT
             right = RIGHT + _OUTER[:copy] if column == len(target) else ""
             yield len(LEFT) + len(gap) - len(left), left + bases + right, "<" in rest
 
 
-def vote(drawing, **changed):
+def vote(drawing, model=None, **changed):
     reads = list(_reads(drawing))
     texts, scores = [], []
     for _, bases, is_opposite in reads:
@@ -124,7 +125,9 @@ def vote(drawing, **changed):
     phred = np.array(scale.phred, np.uint8)[phred[:length]]
     text = Text(0, target.bases, phred, target.starts, False, False)
     inputs = inputs_of(history, [], 0)
-    evidence = Evidence(store, anchored, ANCHORING, inputs, parameters, packaged_model())
+    evidence = Evidence(
+        store, anchored, ANCHORING, inputs, parameters, packaged_model() if model is None else model
+    )
     edits = vote_on_block(text, evidence, stages, new_notes(0)).edits
     corrected = apply_edits(target, edits).bases.tobytes().decode()
     return Voted(stages, corrected[len(LEFT) : -len(RIGHT)], parameters)

@@ -256,11 +256,9 @@ def test_a_call_moves_no_read_to_an_allele_of_one_strand():
 
 
 def test_a_gap_that_one_overlap_alone_shows_needs_higher_odds():
-    compiled = numba.njit(lambda locus, parameters, call: bar_of(locus, parameters, call))
-
     def bar(overlaps):
         voted = vote(f"GATTACAGGCtTAACGTCAGTCCATG\n{'.' * 10}-{'.' * 15} x{overlaps}")
-        return compiled(voted.stages.locus, voted.parameters, voted.calls[0])
+        return bar_of(voted.stages.locus, voted.parameters, voted.calls[0])
 
     assert bar(1) > BAR + 1.5 and bar(12) < BAR + 0.1
 
