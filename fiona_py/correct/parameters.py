@@ -25,7 +25,7 @@ class Parameters(Record):
     by_pair: Floats = array_field(np.float64, 4, 4)  # by the base read and the true one
     by_context: Floats = array_field(np.float32, 4**CONTEXT_BASES, 4)  # and its neighbours
     by_cycle: Floats = array_field(np.float64, 2, 2, END_CYCLES + 1)  # by mate, and from either end
-    by_lag: Floats = array_field(np.float64, 2, 2, END_CYCLES + 1)  # see `lag_odds`
+    by_lag: Floats = array_field(np.float64, 2, 2, END_CYCLES + 1)  # see `cycle_odds`
     # That two haplotypes have a homopolymer of this length and the next, beside any other indel.
     two_lengths: Floats = array_field(np.float64, MAX_RUN + 1)
     after_error: float  # that a given edit is needed beside another

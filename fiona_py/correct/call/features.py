@@ -6,11 +6,10 @@ from typing import NamedTuple
 from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import END_CYCLES, Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
-from fiona_py.correct.pileup.window import Window, lag_odds
+from fiona_py.correct.pileup.window import Window
 from fiona_py.correct.store.edits import (
     SUBSTITUTE,
     edit_kind,
-    edit_position,
     edit_run,
     is_slip,
 )
@@ -36,7 +35,6 @@ class Features(NamedTuple):
     two_lengths: float
     slip_evenness: float  # as a logarithm, if the alt has a gap
     cycle_odds: float
-    lag_odds: float  # of those; an adapter's first base is no likelier to repeat the last
     context: float
     supporters_quality: float
     alt_quality: float
@@ -129,7 +127,6 @@ def describe_site(
         two_lengths=call.two_lengths,
         slip_evenness=math.log(parameters.slip_evenness / parameters.evenness) * (gaps > 0),
         cycle_odds=call.cycle_odds,
-        lag_odds=lag_odds(window, parameters, edit_position(call.edits[0])),
         context=call.context,
         supporters_quality=call.supporters_quality,
         alt_quality=call.alt_quality,

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from fiona_py.correct.call.repair import edit_odds
 from fiona_py.correct.parameters import END_CYCLES, Parameters
 from fiona_py.correct.pileup.sites import ABSENT, OWN, Locus, Site
+from fiona_py.correct.pileup.window import cycle_odds
 from fiona_py.correct.store.edits import SUBSTITUTE, edit_base, edit_kind, edit_position
 from fiona_py.jit import helper, inline_helper
 from fiona_py.seqio.packed import UNKNOWN_BASE
@@ -39,7 +40,8 @@ def odds_of_difference(locus: Locus, parameters: Parameters, edits: Sequence[int
                 parameters.differs_from_end[window.mate, to_end, read, other],
             )
         if rate:
-            odds += rate / math.exp(edit_odds(window, parameters, edit))
+            misread = edit_odds(window, parameters, edit) + cycle_odds(window, parameters, column)
+            odds += rate / math.exp(misread)
     return odds
 
 

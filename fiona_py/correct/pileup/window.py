@@ -132,22 +132,14 @@ def load_target(window: Window, overlaps: Overlaps) -> None:
 
 
 @inline_helper
-def _cycles_to_end(window: Window, column: int) -> int:
-    return min(max(window.read_length - 1 - window.start - column, 0), END_CYCLES)
-
-
-@inline_helper
-def lag_odds(window: Window, parameters: Parameters, column: int) -> float:
-    """Molecules that lag by a cycle show the last base again, so a repeated one is more suspect."""
-    at = min(column, window.columns - 1)
-    is_repeated = int(at > 0 and window.codes[at] == window.codes[at - 1])
-    return parameters.by_lag[window.mate, is_repeated, _cycles_to_end(window, column)]
-
-
-@inline_helper
 def cycle_odds(window: Window, parameters: Parameters, column: int) -> float:
-    """How much likelier a misreading is at this cycle than its quality says, as a logarithm."""
-    cycle, to_end = window.start + column, _cycles_to_end(window, column)
+    """How much likelier a misreading is at this cycle than its quality says, as a logarithm.
+
+    Molecules that lag by a cycle show the last base again, so a repeated one has odds of its own.
+    """
+    cycle, at = window.start + column, min(column, window.columns - 1)
+    to_end = min(max(window.read_length - 1 - cycle, 0), END_CYCLES)
+    is_repeated = int(at > 0 and window.codes[at] == window.codes[at - 1])
     from_start = parameters.by_cycle[window.mate, 0, min(cycle, END_CYCLES)]
     from_end = parameters.by_cycle[window.mate, 1, to_end]
-    return from_start + from_end + lag_odds(window, parameters, column)
+    return from_start + from_end + parameters.by_lag[window.mate, is_repeated, to_end]

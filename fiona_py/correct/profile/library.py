@@ -198,6 +198,13 @@ def _without_bad_cycles(excess: Floats, may_be_last_cycle: bool) -> Floats:
     return excess
 
 
+def _adapter_remnant(last: Floats) -> Floats:
+    """Trimmers miss an adapter's first base. So one letter stands out at the last cycle."""
+    found, places = (last * _OTHER).sum(axis=1), last.sum(axis=1)
+    usual = np.median((found + 1) / (places + 1))
+    return _excess(found, places, usual, _UNEVEN)[:, None] * _OTHER / 3
+
+
 def _differences(evidence: Sequence[_Evidence]) -> Floats:
     """One source's part of `Library.differences`."""
     poor, best = np.sum([part.in_all() for part in evidence], axis=0)
@@ -239,6 +246,8 @@ def _differences(evidence: Sequence[_Evidence]) -> Floats:
         found, bases, usual_found = (part.sum(axis=(1, 2), keepdims=True) for part in pooled)
         of_any = _excess(found, bases, usual_found / np.maximum(bases, 1))
         excess = _without_bad_cycles(of_pair + of_any * rest, bool(from_end) and is_fixed)
+        if from_end:
+            excess[0] = np.maximum(excess[0], _adapter_remnant(near[0]))
         if has_gaps and not excess[_GAP_CYCLES].any():  # these may be gaps in disguise
             excess[:_GAP_CYCLES] = 0
         differences[mate, from_end, :END_CYCLES] = excess

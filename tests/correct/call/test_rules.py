@@ -1,4 +1,4 @@
-"""Each rule of the vote, on a drawn pileup that it decides. The likelihood alone makes the calls."""
+"""Rules of the vote, each on a drawn pileup that it decides. The calls are the likelihood's."""
 
 import math
 

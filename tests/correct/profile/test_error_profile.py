@@ -103,6 +103,16 @@ def test_a_lagging_last_cycle_is_told_from_its_other_errors():
     assert repeated[0] > 1 and other[0] < -1 and abs(repeated[1:]).max() < 0.7
 
 
+def test_a_last_base_that_a_trimmer_left_of_an_adapter_stays(tmp_path):
+    rng, (reads, _) = random.Random(0), sample_reads(GENOME, 40, substitutions=0.003)
+    with_adapter = [number for number in range(len(reads)) if rng.random() < 0.06]
+    for number in with_adapter:
+        reads[number] = reads[number][:-1] + "A"
+    fixed, findings = corrected(tmp_path, reads)
+    assert {fixed[number][-1] for number in with_adapter} == {"A"}
+    assert findings == ["end_differences"]
+
+
 def test_a_favoured_substitution_among_many_gaps_is_no_conversion(tmp_path):
     rng, (reads, truths) = (
         random.Random(0),
