@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import END_CYCLES, Parameters
-from fiona_py.correct.pileup.sites import OWN, Locus, Site
+from fiona_py.correct.pileup.sites import OWN, Locus, Site, sampled_share
 from fiona_py.correct.pileup.window import Window
 from fiona_py.correct.store.edits import (
     SUBSTITUTE,
@@ -171,7 +171,7 @@ def describe_site(
         divergence=pileup.divergence,
         usual_copies=locus.candidates.usual_seed / (parameters.seed_coverage + 1),
         copies=largest_seed / (parameters.seed_coverage + 1),
-        sampled_share=min(1.0, locus.selection.count / (largest_seed + 1)),
+        sampled_share=sampled_share(locus),
         is_phased=1.0 * locus.phase.is_known,
         by_evidence=1.0 * site.by_evidence,
         own_kind_for_own=site.by_evidence * (1.0 * site.own_kind[OWN] - site.own_kind[call.alt]),

@@ -4,7 +4,7 @@ import math
 
 from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import Parameters
-from fiona_py.correct.pileup.sites import OWN, Locus, Site
+from fiona_py.correct.pileup.sites import OWN, Locus, Site, sampled_share
 from fiona_py.correct.pileup.window import Window
 from fiona_py.jit import helper, inline_helper
 
@@ -20,16 +20,25 @@ def _moves_protected_bases(window: Window, parameters: Parameters, site: Site) -
     )
 
 
+@inline_helper
+def _sharing(locus: Locus, parameters: Parameters, call: Call) -> float:
+    """From 0 for a base that is the target's alone, to 1 for one that a caller could find."""
+    if locus.pileup.in_repeat:
+        return 0.0
+    likelier = max(0.0, call.context + call.site_quality + call.supporters_quality)
+    by_chance = call.support * call.alt_scale * math.exp(call.misread + likelier)
+    molecules, share = call.unlinked_own_molecules, sampled_share(locus)
+    if molecules > max(0.5, _BEYOND_CHANCE * by_chance):
+        return min(molecules / share / 2, 1.0)
+    # An earlier round may have kept it for supporters that this small sample lacks.
+    return parameters.is_later_round * max(0.0, 1 - 2 * share)
+
+
 @helper
 def bar_of(locus: Locus, parameters: Parameters, call: Call) -> float:
     """What a wrong change costs, in errors left: more, the more a caller would make of the base."""
     if not growth_of(call):
-        likelier = max(0.0, call.context + call.site_quality + call.supporters_quality)
-        by_chance = call.support * call.alt_scale * math.exp(call.misread + likelier)
-        is_shared = call.unlinked_own_molecules > max(0.5, _BEYOND_CHANCE * by_chance)
-        is_shared &= not locus.pileup.in_repeat
-        in_full = min(call.unlinked_own_molecules / 2, 1.0)  # no caller believes two molecules
-        return parameters.change_odds + parameters.shared_odds * is_shared * in_full
+        return parameters.change_odds + parameters.shared_odds * _sharing(locus, parameters, call)
     if locus.window.is_piece:
         return parameters.long_gap_odds
     doubt = (call.dissent + 1) / (call.dissent + call.support + 1)

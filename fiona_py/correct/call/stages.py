@@ -1,5 +1,6 @@
 """The vote on one window. Each stage writes its own record, and only reads those before it."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -139,16 +140,24 @@ def _overlap_limits(
     return (max(first, most) if 2 * most <= 3 * first else first), most
 
 
+@inline_helper
+def _sure_likelihood(parameters: Parameters, locus: Locus) -> float:
+    """A place of many times the genome's depth may hide a whole copy among its rare alleles."""
+    copies = locus.candidates.largest_seed / (parameters.seed_coverage + 1)
+    return parameters.close_call + math.log(max(copies / 2, 1.0)) * (not locus.pileup.in_repeat)
+
+
 @helper
 def _is_settled(parameters: Parameters, stages: Stages) -> bool:
     """The overlaps agree throughout, and any error is beyond doubt."""
     pileup, count = stages.locus.pileup, stages.locus.selection.count
     is_settled = stages.disputes.thinnest >= parameters.thin_coverage
     is_settled &= pileup.accepted > count - LONE_VOTE
+    sure = _sure_likelihood(parameters, stages.locus)
     for i in range(stages.disputes.count):
         call = stages.calls[i]
         is_error = call.log_odds >= parameters.change_odds + parameters.close_call
-        is_error &= call.likelihood >= parameters.close_call  # less so where rare alleles abound
+        is_error &= call.likelihood >= sure  # less so where rare alleles abound
         is_error &= not call.own_support and call.dissent < LONE_VOTE
         is_settled &= is_error or call.own_support >= 2 * LONE_VOTE + call.support + call.dissent
     return is_settled
@@ -164,7 +173,7 @@ def _wants_more(parameters: Parameters, stages: Stages, limit: int) -> bool:
         is_near = is_close(locus, parameters, stages.sites[i], call)
         has_close_call |= is_near
         # Only the reads that are not yet aligned can show that a well-read base is a rare allele.
-        is_well_read = 0 < call.likelihood < parameters.close_call
+        is_well_read = 0 < call.likelihood < _sure_likelihood(parameters, locus)
         may_be_rare |= is_well_read and not growth_of(call)
         is_unsure = call.own_support > 0 or call.likelihood < parameters.close_call
         may_be_rare |= is_near and is_unsure and not growth_of(call)

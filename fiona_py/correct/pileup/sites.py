@@ -98,6 +98,12 @@ def allele_length(site: Site, allele: int) -> int:
     return site.end - site.begin if allele == OWN else 63 - leading_zeros(site.low[allele])
 
 
+@inline_helper
+def sampled_share(locus: Locus) -> float:
+    """Of the reads that have the window's commonest seed, those that were aligned."""
+    return min(1.0, locus.selection.count / (locus.candidates.largest_seed + 1))
+
+
 @kernel
 def find_sites(
     locus: Locus, parameters: Parameters, disputes: Disputes, sites: Sequence[Site]

@@ -199,8 +199,11 @@ def _without_bad_cycles(excess: Floats, may_be_last_cycle: bool) -> Floats:
 
 
 def _adapter_remnant(last: Floats) -> Floats:
-    """Trimmers miss an adapter's first base. So one letter stands out at the last cycle."""
-    found, places = (last * _OTHER).sum(axis=1), last.sum(axis=1)
+    """Trimmers miss an adapter's first base. So one letter stands out at the last cycle.
+
+    Unlike damage, it takes the place of more than one other letter.
+    """
+    found, places = 3 * np.median(last[_OTHER > 0].reshape(4, 3), axis=1), last.sum(axis=1)
     usual = np.median((found + 1) / (places + 1))
     return _excess(found, places, usual, _UNEVEN)[:, None] * _OTHER / 3
 

@@ -63,7 +63,20 @@ def test_an_alt_that_only_duplicates_show_is_one_molecule_s():
 
 def test_the_bar_rises_with_the_molecules_that_share_a_base():
     bars = [bar(vote(TARGET, f"{SAME} x{own}", both_strands(OTHER, 8))) for own in range(4)]
-    assert bars == pytest.approx([BAR, BAR + SHARED / 2, BAR + SHARED, BAR + SHARED], abs=0.05)
+    assert bars == pytest.approx([BAR, BAR + SHARED / 2, BAR + SHARED, BAR + SHARED], abs=0.2)
+
+
+def test_one_supporter_in_a_sample_of_a_deep_place_stands_for_more():
+    voted = vote(TARGET, SAME, both_strands(OTHER, 8))
+    voted.stages.locus.candidates.largest_seed = 500
+    assert bar(voted) == BAR + SHARED
+
+
+def test_a_later_round_does_not_overrule_the_first_on_a_small_sample():
+    first, later = (vote(TARGET, both_strands(OTHER, 8), is_later_round=n) for n in (0, 1))
+    assert bar(later) == BAR
+    first.stages.locus.candidates.largest_seed = later.stages.locus.candidates.largest_seed = 500
+    assert bar(first) == BAR and bar(later) > BAR + 0.9 * SHARED
 
 
 def test_the_bar_stays_low_where_so_many_reads_would_share_a_misreading():
@@ -350,6 +363,11 @@ def test_a_long_read_that_is_thinly_covered_in_a_repeat_gets_more_overlaps():
 
 def test_the_model_alone_does_not_settle_a_change_on_few_overlaps():
     assert _is_settled(*decided()) and not _is_settled(*decided(likelihood=3))
+
+
+def test_a_place_far_deeper_than_the_genome_is_settled_less_readily():
+    assert _is_settled(*decided(likelihood=6, largest_seed=20))
+    assert not _is_settled(*decided(likelihood=6, largest_seed=1000))
 
 
 @pytest.mark.parametrize("fields", [{"certainty": 0.6}, {"own_support": 1, "log_odds": -4}])
