@@ -263,3 +263,8 @@ def test_findings_reach_every_report(tmp_path, caplog):
         ("protected", "end:1-1"),
         ("tag", "1-5"),
     ]
+
+
+def test_the_first_base_of_an_adapter_that_was_found_is_no_finding_of_its_own(tmp_path):
+    _, result = corrected(tmp_path, sequence(LIBRARIES["Nextera adapter"]))
+    assert [found.kind for found in result.findings] == ["adapter"]

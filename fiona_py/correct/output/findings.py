@@ -34,7 +34,7 @@ def findings_of(
     for source, differences in enumerate(library.differences):
         place = f" of input {source + 1}" if has_sources else ""
         findings += _conversions(differences, place)
-        findings += _end_differences(differences, place)
+        findings += _end_differences(differences, place, bool(history.protection.adapters))
     findings += _other_sequences(settings.spectrum, sample, alleles)
     findings += _variants(library, alleles)
     return (*findings, *_thin_coverage(library), *_ends(library), *_pairs(library))
@@ -88,7 +88,7 @@ def _conversions(differences: Floats, place: str) -> Iterator[Finding]:
         )
 
 
-def _end_differences(differences: Floats, place: str) -> Iterator[Finding]:
+def _end_differences(differences: Floats, place: str, has_adapter: bool) -> Iterator[Finding]:
     at_ends = (differences[:, :, :END_CYCLES] - differences[:, :, END_CYCLES:]).max(axis=0)
     for end, by_cycle in zip(("start", "end"), at_ends, strict=True):
         if not (changes := _changes(by_cycle.max(axis=0))):
@@ -97,6 +97,8 @@ def _end_differences(differences: Floats, place: str) -> Iterator[Finding]:
         is_damage = next(iter(changes)) in _DEAMINATIONS and len(changes) <= len(_DEAMINATIONS)
         # It is commonest at the very end, and then more than shearing leaves in any library.
         is_damage &= by_cycle[0].max() >= max(_LEAST_DAMAGE, by_cycle.max() / 2)
+        if has_adapter and (end, cycles) == ("end", 1) and not is_damage:
+            continue  # the adapter's first base
         what = f"terminal damage ({' and '.join(changes)})" if is_damage else "true differences"
         yield Finding(
             "damage" if is_damage else "end_differences",
