@@ -1,7 +1,7 @@
 """Machine instructions that numba has no name for, as portable LLVM operations.
 
-Each takes any integer as 64 bits and returns an int64, which keeps numba from mixing signed and
-unsigned values into floats. They work in kernels only.
+Those on words take any integer as 64 bits and return an int64, which keeps numba from mixing signed
+and unsigned values into floats. All work in kernels only.
 """
 
 from collections.abc import Callable
@@ -115,3 +115,18 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64), codegen
+
+
+@intrinsic
+def store_singles(typing_context: Any, field: Any, values: Any) -> Any:
+    """A tuple of floats into a record's float32 field. A loop would branch for each one."""
+
+    def codegen(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for number in range(len(values)):
+            single = builder.fptrunc(builder.extract_value(arguments[1], number), ir.FloatType())
+            address = element_address(context, builder, field, arguments[0], _WORD(number))
+            builder.store(single, address)
+        return context.get_dummy_value()
+
+    fits = field.dtype == types.float32 and len(values) <= field.nitems
+    return (types.none(field, values), codegen) if fits and {*values} == {types.float64} else None

@@ -8,6 +8,7 @@ from fiona_py.correct.call.model import LIKELIHOOD_RANGE, Activations, Model, lo
 from fiona_py.correct.call.record import Call
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
+from fiona_py.intrinsics import store_singles
 from fiona_py.jit import inline_helper, kernel
 
 
@@ -41,7 +42,6 @@ def call_sites(
         other_errors = errors - call.edit_count * (call.own_variant < 0.5 < call.support)
         other_variants = variants - call.own_variant
         features = describe_site(locus, parameters, sites[i], call, other_errors, other_variants)
-        for number, value in enumerate(features):
-            call.features[number] = value
+        store_singles(call.features, features)
         bar = bar_of(locus, parameters, call)
         call.log_odds = log_odds_of(model, call.features, bar, parameters.close_call, activations)
