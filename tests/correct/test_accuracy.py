@@ -3,12 +3,13 @@
 import logging
 import random
 import re
+from itertools import groupby
 
 import pytest
 
 from fiona_py import CorrectionOptions, InputError, correct_sequences
 from tests.correct.sampling import carriers, errors, sample_reads, with_variants
-from tests.support import random_bases
+from tests.support import random_bases, reverse_complement
 
 pytestmark = pytest.mark.kernel
 GENOME = random_bases(6000, seed=1)
@@ -139,6 +140,30 @@ def test_errors_still_go_where_minor_variants_are_kept(coverage, fraction):
     reads, truths = sample_reads(GENOME[: 200_000 // coverage + 800], coverage, substitutions=0.005)
     fixed = correct(reads, min_variant_fraction=fraction)
     assert errors(fixed, truths) < 0.1 * errors(reads, truths)
+
+
+def test_a_minor_strain_keeps_its_length_where_slips_are_common():
+    """A fifth of the reads have seven As for six, and over a quarter misread either."""
+    rng, reads = random.Random(0), []
+    spacers = [re.sub(r"(.)\1{4,}", r"\1", f"C{random_bases(200, seed)}C") for seed in range(30)]
+
+    def as_read(base, length):
+        slip = 0.004 * length**2 * (length > 1)
+        return base * (length + rng.choices([-1, 0, 1], [slip, 1 - 2 * slip, slip])[0])
+
+    for length in (6, 6, 6, 6, 7) * 20:
+        genome = ("A" * length).join(spacers)
+        genome = "".join(as_read(base, len([*run])) for base, run in groupby(genome))
+        for start in range(rng.randrange(200), len(genome) - 200, 200):
+            read = genome[start : start + 200]
+            reads.append((rng.choice([read, reverse_complement(read)]), length))
+
+    def right_sevens(texts):
+        minor = (text for text, (_, length) in zip(texts, reads, strict=True) if length == 7)
+        return sum(text.count("CAAAAAAAC") + text.count("GTTTTTTTG") for text in minor)
+
+    raw = [read for read, _ in reads]
+    assert right_sevens(correct_sequences(raw)) > 0.9 * right_sevens(raw) > 200
 
 
 def test_lengths_that_scatter_both_ways_go_to_the_middle():

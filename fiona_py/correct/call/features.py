@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import END_CYCLES, Parameters
-from fiona_py.correct.pileup.sites import OWN, Locus, Site, sampled_share
+from fiona_py.correct.pileup.sites import OWN, Locus, Site, sampled_share, seed_copies
 from fiona_py.correct.pileup.window import Window
 from fiona_py.correct.store.edits import (
     SUBSTITUTE,
@@ -104,7 +104,7 @@ def describe_site(
     locus: Locus, parameters: Parameters, site: Site, call: Call, errors: float, variants: float
 ) -> Features:
     """`errors` and `variants` are those that the window's other sites seem to hold."""
-    window, pileup, largest_seed = locus.window, locus.pileup, locus.candidates.largest_seed
+    window, pileup = locus.window, locus.pileup
     own_side, alt_side = call.own_side, call.alt_side
     own = own_side[0] + own_side[1] + call.own_support * (site.own_scale - 1)
     alt = (alt_side[0] + alt_side[1]) * site.rest_scale
@@ -170,7 +170,7 @@ def describe_site(
         in_repeat=1.0 * pileup.in_repeat,
         divergence=pileup.divergence,
         usual_copies=locus.candidates.usual_seed / (parameters.seed_coverage + 1),
-        copies=largest_seed / (parameters.seed_coverage + 1),
+        copies=seed_copies(locus, parameters),
         sampled_share=sampled_share(locus),
         is_phased=1.0 * locus.phase.is_known,
         by_evidence=1.0 * site.by_evidence,

@@ -137,7 +137,7 @@ def _quality_evidence(
 
     Where all reads have poor qualities, errors are likelier, but a poor quality says less.
     """
-    steadying = parameters.thin_coverage + 1.0  # overlaps of average quality
+    steadying = float(parameters.thin_coverage)  # overlaps of average quality
     local, own, alt = steadying, 0.0, 0.0
     for quality_bin in range(1, 4):
         for_own, for_alt = (
@@ -164,8 +164,7 @@ def _one_allele(
     local, only_alt, only_own = _quality_evidence(parameters, counts, call, edits.kind)
     call.supporters_quality = only_alt / max(call.own_support, 1.0)
     call.alt_quality, call.site_quality = only_own / max(call.support, 1.0), local
-    only_alt = only_alt * min(site.own_scale, parameters.thin_coverage) - local
-    only_alt += edits.alt_prior + call.own_misread - call.misread
+    only_alt += edits.alt_prior + call.own_misread - call.misread - local
     aligned = call.own_side[0] + call.own_side[1] + call.alt_side[0] + call.alt_side[1]
     unsampled = call.own_support * (site.own_scale - 1)
     on_both = on_one = 0.0  # with the unsampled supporters on both strands, or the target's
@@ -228,7 +227,7 @@ def weigh_site(
     both_alt += min(0.0, call.own_misread)
 
     polymerase = parameters.polymerase_error + edits.variant
-    copies = own_molecule_share(locus, site) if call.own_support else 0.0
+    copies = own_molecule_share(locus, parameters, site) if call.own_support else 0.0
     call.own_molecules = call.own_support * site.own_scale * (1 - copies)
     if copies:  # one molecule with an error is one vote, however often it was read
         only_alt = log_sum(only_alt, polymerase + own * (1 - copies) * call.misread)
@@ -246,9 +245,8 @@ def weigh_site(
 
     change = log_sum(only_alt, both_alt)
     if not site.low[OWN]:  # it holds an N, which is wrong whatever else is
-        only_own = both_own = change + (call.support - 0.25) * math.log(
-            parameters.overlap_error_rate
-        )
+        all_misread = (call.support - 1 / 2) * math.log(parameters.overlap_error_rate)
+        only_own = both_own = change + all_misread
     keep = log_sum(only_own, both_own)
     call.against_one_allele, call.against_two_alleles = change - only_own, change - both_own
     call.own_variant = math.exp(both_own - log_sum(change, keep))

@@ -92,8 +92,6 @@ def _link_overlaps(
     Returns how many of them there are.
     """
     counts, linkage, factor = scratch.counts, scratch.linkage, scratch.linkage.factor[number]
-    if locus.window.is_piece and site.chimeric_odds > 0:  # a long indel says nothing of its flanks
-        return 0.0
     own = call.alt if call.likelihood > 0 else OWN
     sure = 1 / (1 + math.exp(-abs(call.likelihood)))
     if own != OWN:  # where two alts are as likely, the target tells nothing of its haplotype
@@ -133,15 +131,9 @@ def note_variants(
             and call.edit_count == 1
             and edit_kind(call.edits[0]) == SUBSTITUTE
             and call.own_support >= LONE_VOTE
-            and (
-                min(call.own_side[1], call.alt_side[0], call.alt_side[1]) > 0.5
-                or not locus.draft.is_used
-            )
         ):
             continue
         for overlap in range(selection.count):
             allele = sites[i].allele_of[overlap]
             if allele in (OWN, call.alt):
-                note_variant(
-                    variants, selection.read[overlap], allele == OWN, locus.pileup.in_repeat
-                )
+                note_variant(variants, selection.read[overlap], allele == OWN)

@@ -93,7 +93,7 @@ def _network_output(model: Model, network: int, activations: Activations) -> flo
 def log_odds_of(
     model: Model, features: Singles, bar: float, close_call: float, activations: Activations
 ) -> float:
-    """The first feature is the likelihood. Far from the bar, one network's word is enough."""
+    """The first feature is the likelihood. Far from the bar, fewer networks are asked."""
     for i in range(MAX_FEATURES):
         distance = features[i] - model.centre[i]
         activations.inputs[i] = distance / (abs(distance) + model.scale[i])
@@ -101,6 +101,7 @@ def log_odds_of(
     total = 0.0
     for network in range(NETWORKS):
         total += _network_output(model, network, activations)
-        if not network and abs(likelihood + total - bar) >= close_call:
-            return likelihood + total
-    return likelihood + total / NETWORKS
+        log_odds = likelihood + total / (network + 1)
+        if abs(log_odds - bar) * (network + 1) >= close_call:
+            break
+    return log_odds

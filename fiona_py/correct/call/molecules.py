@@ -15,8 +15,6 @@ from fiona_py.correct.store.edits import SUBSTITUTE, edit_base, edit_kind, edit_
 from fiona_py.jit import helper, inline_helper
 from fiona_py.seqio.packed import UNKNOWN_BASE
 
-_AMPLICON_SHARE = 0.3  # of a strand's reads; if more start at one base, they are no duplicates
-
 
 @helper
 def odds_of_difference(locus: Locus, parameters: Parameters, edits: Sequence[int]) -> float:
@@ -63,8 +61,11 @@ def _first_cycle(locus: Locus, overlap: int) -> int:
 
 
 @helper
-def own_molecule_share(locus: Locus, site: Site) -> float:
-    """Of the target read's supporters: its mate, its PCR duplicates, and their mates."""
+def own_molecule_share(locus: Locus, parameters: Parameters, site: Site) -> float:
+    """Of the target read's supporters: its mate, its PCR duplicates, and their mates.
+
+    If reads of other alleles start at that base too, all are an amplicon's, and no duplicates.
+    """
     selection, weight, mates = locus.selection, locus.pileup.weight, locus.mates
     supporters = mate = duplicates = same_start = same_strand = 0.0
     for overlap in range(selection.count):
@@ -79,7 +80,7 @@ def own_molecule_share(locus: Locus, site: Site) -> float:
             supporters += weight[overlap]
             mate += weight[overlap] * (overlap == mates.overlap)
             duplicates += weight[overlap] * is_duplicate
-    is_amplicon = same_start >= _AMPLICON_SHARE * same_strand
+    is_amplicon = same_start >= parameters.disputed_share * same_strand
     return (mate if is_amplicon else duplicates) / max(supporters, 1e-9)
 
 

@@ -29,7 +29,6 @@ from fiona_py.seqio.packed import BIN_HIGH, BIN_LOW, HIGH, LOW, UNKNOWN_BASE
 
 IMPOSSIBLE = -1e9
 _MATCH = -1
-_OVERHANG = 4  # further bases of the overlap at a read's end, for the target read may lack some
 _BAND_SLACK = 2
 LIKELIEST_EDIT = math.log(0.5)  # or a repair would seek out edits
 
@@ -79,14 +78,15 @@ def edit_odds(window: Window, parameters: Parameters, edit: int) -> float:
 
 
 @inline_helper
-def _load_truth(overlaps: Overlaps, site: Site, allele: int, repair: Repair) -> int:
+def _load_truth(overlaps: Overlaps, site: Site, allele: int, flank: int, repair: Repair) -> int:
+    """At a read's end, with a flank of further bases, for the target read may lack some."""
     overlap, begin = site.carrier[allele], site.carried_at[allele]
     bases = 63 - leading_zeros(site.low[allele])
     if not (site.open_left or site.open_right):
         for i in range(bases):
             repair.truth[i] = (site.low[allele] >> i & 1) | (site.high[allele] >> i & 1) << 1
         return bases
-    overhang = min(_OVERHANG, MAX_ALLELE_BASES - bases)
+    overhang = min(flank, MAX_ALLELE_BASES - bases)
     if site.open_right:
         bases += overhang
     else:
@@ -124,7 +124,8 @@ def plan_repair(
 ) -> float:
     """Returns the log odds of the edits. `describe_runs` has seen the site."""
     window, overlaps = locus.window, locus.overlaps
-    rows, columns = site.end - site.begin, _load_truth(overlaps, site, allele, repair)
+    rows = site.end - site.begin
+    columns = _load_truth(overlaps, site, allele, parameters.end_flank, repair)
     lowest, highest = min(0, columns - rows) - _BAND_SLACK, max(0, columns - rows) + _BAND_SLACK
     is_open = site.open_left or site.open_right
     gap_bar = IMPOSSIBLE if not parameters.max_indel and (is_open or rows == columns) else 0.0

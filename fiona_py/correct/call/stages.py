@@ -25,7 +25,7 @@ from fiona_py.correct.pileup.mate_links import MateScratch, link_by_mates, phase
 from fiona_py.correct.pileup.mates import Mates
 from fiona_py.correct.pileup.phasing import Phase, SharedVariants, phase_by_variants
 from fiona_py.correct.pileup.selection import Selection
-from fiona_py.correct.pileup.sites import MAX_SITES, OWN, Disputes, Locus, Site
+from fiona_py.correct.pileup.sites import MAX_SITES, OWN, Disputes, Locus, Site, seed_copies
 from fiona_py.correct.pileup.stages import pile_up
 from fiona_py.correct.pileup.weights import Pileup
 from fiona_py.correct.pileup.window import Window
@@ -143,8 +143,8 @@ def _overlap_limits(
 @inline_helper
 def _sure_likelihood(parameters: Parameters, locus: Locus) -> float:
     """A place of many times the genome's depth may hide a whole copy among its rare alleles."""
-    copies = locus.candidates.largest_seed / (parameters.seed_coverage + 1)
-    return parameters.close_call + math.log(max(copies / 2, 1.0)) * (not locus.pileup.in_repeat)
+    deeper = math.log(max(seed_copies(locus, parameters) / 2, 1.0))
+    return parameters.close_call + deeper * (not locus.pileup.in_repeat)
 
 
 @helper
@@ -168,25 +168,25 @@ def _wants_more(parameters: Parameters, stages: Stages, limit: int) -> bool:
     locus = stages.locus
     is_thin = stages.disputes.thinnest < parameters.thin_coverage
     has_close_call = may_change = may_be_rare = False
+    sure = _sure_likelihood(parameters, locus)
     for i in range(stages.disputes.count):
         call = stages.calls[i]
         is_near = is_close(locus, parameters, stages.sites[i], call)
         has_close_call |= is_near
         # Only the reads that are not yet aligned can show that a well-read base is a rare allele.
-        is_well_read = 0 < call.likelihood < _sure_likelihood(parameters, locus)
+        is_well_read = 0 < call.likelihood < sure
         may_be_rare |= is_well_read and not growth_of(call)
         is_unsure = call.own_support > 0 or call.likelihood < parameters.close_call
         may_be_rare |= is_near and is_unsure and not growth_of(call)
         may_change |= margin_of(locus, parameters, call) > -parameters.close_call
+    is_deep = locus.candidates.count > 2 * limit
     if locus.window.is_piece:  # its own overlaps share the most seeds, and so came first
-        is_deep = locus.pileup.accepted > (1 - parameters.paralog_share) * limit
-        is_deep &= locus.candidates.count > 2 * limit
+        is_deep &= locus.pileup.accepted > (1 - parameters.paralog_share) * limit
         return (is_thin and locus.pileup.in_repeat) or (may_be_rare and is_deep)
     return (
         (locus.pileup.in_repeat and (has_close_call or may_change or is_thin))
-        or (has_close_call and locus.candidates.count > 2 * limit)
+        or (is_deep and (has_close_call or (locus.window.is_forked and may_change)))
         or may_be_rare
-        or (locus.window.is_forked and may_change and locus.candidates.count > 4 * limit)
     )
 
 

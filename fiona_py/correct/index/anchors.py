@@ -39,7 +39,6 @@ _HAS_REPEAT_SEED = 32
 UNIQUE_EXTRA_BASES = 7  # a seed this much longer than k_min does not recur by chance
 BRANCH_SHIFT = 5  # a segment for branches has 2 ** this bases
 BRANCH_MEMBERS = 16  # their qualities are sample enough, and the node tells their number
-_SMALL_BRANCH = 4  # times smaller than the read's deepest node; a sample finds a larger one
 
 _FEW_COPIES = 4  # times the sample; one of a larger node holds few reads of the target's copy
 _PIVOT_ATTEMPTS = 5  # segments, from the middle outwards
@@ -248,7 +247,7 @@ def _keep_choices(
             if node & ABUNDANT and reads.flags[read] & HAS_PLAIN_SEED:
                 continue
             if segment >= branches:
-                if deepest <= max(DEEP_NODE, _SMALL_BRANCH * node_size(node)):
+                if deepest <= max(DEEP_NODE, node_size(node)):
                     continue
                 if chosen_by[i] >= 0:
                     members -= member_count(node, anchoring)

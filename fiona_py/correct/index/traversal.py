@@ -42,7 +42,6 @@ _MAX_NODE_SIZE = (1 << 20) - 1
 DEEP_NODE = 32  # a vote piles up only a sample of a larger node
 _SHARED_COUNT, _SHARED_SHARE = 3, 0.025  # of the parent, for an erroneous child to be a fork
 _TELLING_BASES = 6  # after a fork, the fewest that tell alleles from places with a seed in common
-_MOST_COMPARED = 4  # solid children; more are a repeat's
 _FEWEST_APART = 8  # reads, for a child to stand alone: fewer may share an error
 _WHOLE_COPY = 0.35  # of the repeat size: more reads than one haplotype has, as a rule
 _LOW_BITS = 0x5555555555555555  # of each base of a key
@@ -144,7 +143,7 @@ def _mark_forks(suffixes: Int64s, base: int, walk: Walk, children: Sequence[Pend
     for i in range(len(children)):
         child, size = children[i], children[i].end - children[i].begin
         is_whole_copy = reads > walk.repeat_size and size > _WHOLE_COPY * walk.repeat_size
-        is_forked = size < _FEWEST_APART or (len(children) > _MOST_COMPARED and not is_whole_copy)
+        is_forked = size < _FEWEST_APART
         for j in range(0 if is_forked or is_whole_copy else len(children)):
             keys = _typical_key(suffixes, child), _typical_key(suffixes, children[j])
             is_forked |= i != j and _may_be_alleles(*keys)

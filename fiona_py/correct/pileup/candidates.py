@@ -195,8 +195,8 @@ def list_candidates(
             enter_at(window, store, carried[1 + 2 * i], carried[2 + 2 * i] << 1, candidates)
         )
         candidates.score[at] = MAX_SCORE // 4
-        # Its diagonal is known at the window's start, so only a seed further on knows better.
-        candidates.priority[at] = (_SEED_SCORE << 12) - (end - first) * 3 // 4
+        # Its diagonal is known as well as from a seed at the window's start.
+        candidates.priority[at] = (_SEED_SCORE << 12) - (end - first)
     for segment in range(first, end):
         node, anchor = reads.segments[segment, ANCHOR_NODE], reads.segments[segment, ANCHOR_PLACE]
         if not node:

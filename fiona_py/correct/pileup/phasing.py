@@ -4,8 +4,6 @@ For a long read, that is each of its sure variants, though they be kilobases fro
 For a pair, see `mate_links.py`.
 """
 
-import math
-
 import numpy as np
 
 from fiona_py.align.overlap import MAX_OVERLAPS
@@ -32,8 +30,7 @@ class SharedVariants(Record):
     count: int
     owner: Int64s = array_field(np.int64, 1 << _READ_SLOT_BITS)  # the target that filled the slot
     read: Int64s = array_field(np.int64, 1 << _READ_SLOT_BITS)
-    # Less those that it lacks: outside repeats, and in them.
-    shared: Int32s = array_field(np.int32, 1 << _READ_SLOT_BITS, 2)
+    shared: Int32s = array_field(np.int32, 1 << _READ_SLOT_BITS)  # less those that it lacks
 
 
 @inline_helper
@@ -51,23 +48,20 @@ def _read_slot(variants: SharedVariants, read: int) -> int:
 
 @inline_helper
 def shared_variants(variants: SharedVariants, read: int) -> int:
-    """Both haplotypes share what sets a repeat's copy apart, so variants elsewhere come first."""
     slot = _read_slot(variants, read)
-    if variants.owner[slot] != variants.target:
-        return 0
-    return int(variants.shared[slot, 0] or variants.shared[slot, 1])
+    return int(variants.shared[slot]) if variants.owner[slot] == variants.target else 0
 
 
 @helper
-def note_variant(variants: SharedVariants, read: int, is_shared: bool, in_repeat: bool) -> None:
+def note_variant(variants: SharedVariants, read: int, is_shared: bool) -> None:
     slot = _read_slot(variants, read)
     if variants.owner[slot] != variants.target:
         if 2 * variants.count == 1 << _READ_SLOT_BITS:
             return
         variants.owner[slot], variants.read[slot] = variants.target, read
-        variants.shared[slot, 0] = variants.shared[slot, 1] = 0
+        variants.shared[slot] = 0
         variants.count += 1
-    variants.shared[slot, int(in_repeat)] += 1 if is_shared else -1
+    variants.shared[slot] += 1 if is_shared else -1
 
 
 @helper
@@ -78,10 +72,10 @@ def phase_by_variants(
     pileup: Pileup,
     phase: Phase,
 ) -> None:
-    in_phase, per_variant = 0, -math.log(parameters.out_of_phase)
+    in_phase = 0
     for overlap in range(selection.count):
         shared = shared_variants(variants, selection.read[overlap])
-        chance = 1 / (1 + math.exp(-per_variant * max(-3, min(shared, 3))))
-        phase.factor[overlap] = max(chance, parameters.out_of_phase)
+        if_known = 1.0 if shared > 0 else parameters.out_of_phase
+        phase.factor[overlap] = if_known if shared else 1 / 2  # of either haplotype
         in_phase += int(shared > 0 and pileup.weight[overlap] > 0)
     phase.is_known = in_phase >= parameters.thin_coverage

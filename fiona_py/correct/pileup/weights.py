@@ -81,9 +81,7 @@ def weigh_overlaps(
         pileup.weight[overlap] = weight
         accepted += weight
         paralogs += (1 - weight) * (selection.seed_span[overlap] >= _SEEDS_APART)
-    has_paralogs = (
-        paralogs >= parameters.thin_coverage - 0.5 + parameters.paralog_share * overlaps.count
-    )
+    has_paralogs = paralogs >= parameters.thin_coverage + parameters.paralog_share * overlaps.count
     pileup.accepted, pileup.paralogs = accepted, paralogs
     pileup.in_repeat = known_repeat | has_paralogs
 

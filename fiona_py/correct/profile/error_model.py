@@ -7,13 +7,12 @@ import numpy as np
 from fiona_py.arrays import Bytes, Floats
 from fiona_py.correct.parameters import CONTEXT_BASES, Parameters
 from fiona_py.correct.profile.error_counts import NEAR, SLIPS, ErrorCounts
-from fiona_py.correct.profile.qualities import NOMINAL_RATES, PHREDS, PRIOR_ERRORS
+from fiona_py.correct.profile.qualities import NOMINAL_RATES, PHREDS, PRIOR_ERRORS, STRONG_PRIOR
 from fiona_py.correct.store.edits import DELETE, INSERT, KINDS, LENGTHEN, MAX_RUN, SUBSTITUTE
 from fiona_py.correct.store.scoring import QualityScale
 from fiona_py.seqio.packed import GOOD
 
 _CHOICES = np.array([3, 1, 1, 2.5])  # bases that an edit of each kind can choose from
-_STRONG_PRIOR = 4 * PRIOR_ERRORS  # where there are many cells, and most are like the others
 _PRIOR_RUNS = 50  # homopolymers; one site's reads are no rate
 EVENNESSES = 2.0 ** np.arange(-4, 6, 0.25)
 
@@ -26,7 +25,7 @@ def _context_factors(counts: ErrorCounts) -> tuple[Floats, Floats]:
     bases = np.diag(counts.pairs)[:, None]
     found = counts.pairs * (1 - np.eye(4))
     mean = found.sum() / max(3 * bases.sum(), 1)
-    by_pair = factors = (found + _STRONG_PRIOR) / (bases * mean + _STRONG_PRIOR)
+    by_pair = factors = (found + STRONG_PRIOR) / (bases * mean + STRONG_PRIOR)
     cells, half = counts.contexts.reshape((4,) * (CONTEXT_BASES + 1)), CONTEXT_BASES // 2
     for flank in range(1, half + 1):
         outer = (*range(half - flank), *range(half + flank + 1, CONTEXT_BASES))
@@ -44,9 +43,9 @@ def _cycle_factors(counts: ErrorCounts) -> Floats:
     from_start = from_end = np.ones(found.shape[:2])
     for _ in range(3):
         given = (expected * from_start[:, :, None]).sum(axis=1)
-        from_end = (found.sum(axis=1) + _STRONG_PRIOR) / (given + _STRONG_PRIOR)
+        from_end = (found.sum(axis=1) + STRONG_PRIOR) / (given + STRONG_PRIOR)
         given = (expected * from_end[:, None, :]).sum(axis=2)
-        from_start = (found.sum(axis=2) + _STRONG_PRIOR) / (given + _STRONG_PRIOR)
+        from_start = (found.sum(axis=2) + STRONG_PRIOR) / (given + STRONG_PRIOR)
     return np.stack([from_start, from_end], axis=1)
 
 
@@ -54,7 +53,7 @@ def _lag_factors(counts: ErrorCounts) -> Floats:
     """How much likelier than in a read's middle the errors are of either kind, repeated or not."""
     middle = counts.lags[..., -1:] + PRIOR_ERRORS
     middle /= middle.sum(axis=1, keepdims=True)
-    found = counts.lags + _STRONG_PRIOR * middle
+    found = counts.lags + STRONG_PRIOR * middle
     return found / found.sum(axis=1, keepdims=True) / middle
 
 
@@ -83,7 +82,7 @@ def _rates_by_run(counts: ErrorCounts, guess: float, highest: float) -> tuple[Fl
     rates[:, 0] = (edits.sum(axis=1) + 1) / (as_read.sum(axis=1) + KINDS / guess)
     misreadings = np.maximum(edits - counts.further_slips, 0)
     slips = np.convolve(misreadings[SLIPS].sum(axis=0), np.ones(3), "same")
-    believed = 1 - _STRONG_PRIOR / np.maximum(slips, _STRONG_PRIOR)
+    believed = 1 - STRONG_PRIOR / np.maximum(slips, STRONG_PRIOR)
     prior = rates[:, 0] / np.where(is_slip, _sequence_odds(counts)[:, 1], 1)
     for run in range(1, MAX_RUN + 1):
         prior = np.minimum(prior, highest)
@@ -101,8 +100,8 @@ def _slip_evenness(counts: ErrorCounts, parameters: Parameters) -> float:
     _, slipped, overlaps = counts.slips
     rates, tried = np.exp(parameters.misread), EVENNESSES[:, None, None]
     expected = (overlaps * rates * (1 - rates) / (tried + rates)).sum(axis=(1, 2))
-    expected += _STRONG_PRIOR * parameters.evenness / EVENNESSES
-    found = (slipped - overlaps * rates).sum() + _STRONG_PRIOR
+    expected += STRONG_PRIOR * parameters.evenness / EVENNESSES
+    found = (slipped - overlaps * rates).sum() + STRONG_PRIOR
     return float(np.interp(-found, -expected, EVENNESSES))
 
 
@@ -167,12 +166,12 @@ def fill_profile(
     parameters.by_phred, parameters.by_bin = np.log(by_phred), np.log(by_bin)
     # From lengths whose consensus is seldom wrong.
     too_short, too_long = counts.edits[LENGTHEN, 2:6].sum(), counts.edits[DELETE, 4:8].sum()
-    parameters.slip_bias = math.log((too_short + _STRONG_PRIOR) / (too_long + _STRONG_PRIOR))
+    parameters.slip_bias = math.log((too_short + STRONG_PRIOR) / (too_long + STRONG_PRIOR))
     parameters.by_pair, parameters.by_context = map(np.log, _context_factors(counts))
     parameters.by_cycle = np.log(_cycle_factors(counts))
     parameters.by_lag = np.log(_lag_factors(counts))
     near, all_edits = counts.bursts
-    parameters.after_error = math.log((near + 1) / (all_edits + _STRONG_PRIOR) / (2 * NEAR))
+    parameters.after_error = math.log((near + 1) / (all_edits + STRONG_PRIOR) / (2 * NEAR))
     parameters.error_rate = NOMINAL_RATES
     as_substitutions = np.where(np.arange(KINDS) == SUBSTITUTE, 1, parameters.hidden_gaps)
     in_bin = (as_substitutions[:, None] * rates[:, :1] * by_bin).sum(axis=0)

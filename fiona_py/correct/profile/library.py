@@ -24,6 +24,7 @@ from fiona_py.correct.call.calibration import (
 )
 from fiona_py.correct.options import CycleRange
 from fiona_py.correct.parameters import END_CYCLES
+from fiona_py.correct.profile.qualities import STRONG_PRIOR
 from fiona_py.correct.profile.tuning import tuning
 from fiona_py.correct.store.edits import (
     SUBSTITUTE,
@@ -54,8 +55,6 @@ _FEW_UNCOVERED, _MOST_UNSEEN = 0.005, 8
 _TAIL_BASES, _TAIL_DIFFERENCES = 12, 5  # aligned, random bases differ in about half
 _TAIL_LENGTHS = 20  # that show so: shorter tails cannot, and longer ones do not align
 _SHORT_INSERTS = 0.01  # of all; in a repeat, a shorter one is likelier an illusion
-_THIN_COVERAGE = 2.5  # where a base has overlaps, but too few
-_NEGLIGIBLE = 0.3  # of a base's nominal error rate: a lesser true difference spoils no count
 
 
 @dataclass(frozen=True)
@@ -175,7 +174,7 @@ def _in_poor_bases(poor: Floats, usual: Floats | float, axis: tuple[int, ...] = 
     """How many times its usual rate the instrument errs here, as poorly read bases show."""
     expected = (poor.sum(axis=-1, keepdims=True) * usual * _OTHER).sum(axis=axis, keepdims=True)
     found = (poor * _OTHER).sum(axis=axis, keepdims=True)
-    return np.maximum(1, (found + 10) / (expected + 10))
+    return np.maximum(1, (found + STRONG_PRIOR) / (expected + STRONG_PRIOR))
 
 
 def _may_be_library(cycles: Int64s, may_be_last_cycle: bool) -> bool:
@@ -307,7 +306,7 @@ def _rare_alleles(evidence: Sequence[_Evidence], most_reads: float = np.inf) -> 
         )
         found, expected = (
             notes.minority[at].astype(float),
-            _UNEVEN * misread / 3 * notes.majority[at].astype(float),
+            misread / 3 * notes.majority[at].astype(float),
         )
         rare += int(((found > expected) & (_surprise(found, expected) > _RARE_SURPRISE)).sum())
     return rare / places
@@ -382,7 +381,8 @@ def learn_library(calibrations: Sequence[Calibration], sources: int) -> Library:
         even_gaps=_share_marked(calibrations, EVEN_GAP),
         chimeric_ends=_chimeric_ends(calibrations, best),
         uncovered=uncovered,
-        thin_length=uncovered + thin / _THIN_COVERAGE,
+        # A base with too few overlaps was read about as often as `thin_coverage` says.
+        thin_length=uncovered + thin / tuning()["thin_coverage"],
         mates_overlap=mates_overlap,
         usual_insert=usual_insert,
         shortest_insert=shortest_insert,
@@ -403,5 +403,5 @@ def misread_only(calibration: Calibration, library: Library) -> Mask:
     for mate, from_end in np.ndindex(2, 2):
         at, cycle = calibration.near_end(mate, bool(from_end), END_CYCLES)
         rate[at] = np.maximum(rate[at], differences[mate, from_end, cycle, letters[at]])
-    nominal = 10 ** (np.arange(256) / -10)
-    return counted & (rate <= _NEGLIGIBLE * nominal[calibration.phred] + _LEAST_RATE / 2)
+    nominal = 10 ** (np.arange(256) / -10)  # a lesser true difference spoils no count
+    return counted & (rate <= nominal[calibration.phred] + _LEAST_RATE / 2)

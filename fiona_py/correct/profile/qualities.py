@@ -18,6 +18,7 @@ AS_WRITTEN = QualityScale(tuple(PHREDS.tolist()))
 _USUAL_PHRED = 35  # of a median base, until errors are counted
 _LOWEST_GOOD_PHRED = 17  # with more errors, a difference says little of where a read is from
 PRIOR_ERRORS = 2.0  # how many errors' worth of weight a smoothing prior has
+STRONG_PRIOR = 4 * PRIOR_ERRORS  # where there are many cells, and most are like the others
 
 
 def count_scores(folder: Workspace, block: Block) -> Int64s:
@@ -49,8 +50,8 @@ def measured_phreds(errors: Floats, bases: Floats) -> Int64s:
     if not bases.any():
         return PHREDS
     overall = (errors.sum() + 1) / (bases @ NOMINAL_RATES + 1)
-    # A little of a prior at each score, which keeps the steps between the rare ones.
-    prior = PRIOR_ERRORS / 8 * (bases > 0)
+    # Half an error at each score, as Jeffreys has it, keeps the steps between the rare ones.
+    prior = 0.5 * (bases > 0)
     found = errors + prior
     places = bases + np.minimum(prior / np.minimum(overall * NOMINAL_RATES, 0.5), bases)
     pools: list[tuple[int, float, float]] = []  # the first score of each, its errors and places

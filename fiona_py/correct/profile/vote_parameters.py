@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -35,8 +36,8 @@ def parameters_of(
     library = plain_library(len(history.errors)) if is_calibration else history.library
     _fill_library(library, source, parameters)
     _fill_options(settings, history, source, parameters)
-    for adapter in history.protection.adapters if not is_calibration else ():
-        _expect_adapter_ends(adapter, parameters)
+    if not is_calibration:
+        _expect_adapter_ends(history.protection.adapters, parameters)
 
     is_counted = bool(counts.edits.any())
     rate = counts.rate() if is_counted else settings.error_rate
@@ -52,24 +53,21 @@ def parameters_of(
         parameters.least_difference, parameters.weaker_strand = 0.0, 1.0
     if rate <= NOISY or not rounds:
         parameters.longest_bridge = 0
-    rate = settings.options.error_rate or rate * (1.5 if is_counted else 1)
+    rate = settings.options.error_rate or rate
     rate *= 10 ** (scale.gained / -10)
     rate = max(rate * settings.options.overlap_error_scale, _LOWEST_OVERLAP_RATE)
     parameters.overlap_error_rate = rate = min(rate, parameters.highest_rate)
     # Copies differ mostly by substitutions, which say more the fewer the instrument makes.
     parameters.gap_weight = counts.rate(SUBSTITUTE) / counts.rate() if is_counted else 1.0
     rate *= parameters.gap_weight + parameters.hidden_gaps * (1 - parameters.gap_weight)
-    rate = max(rate, _LOWEST_OVERLAP_RATE)
     parameters.copy_odds_per_error = math.log1p(parameters.copy_divergence / rate)
     parameters.log_places = math.log(
         2 * (settings.genome_length + library.thin_length * settings.bases)
     )
     parameters.seed_coverage = settings.seed_coverage
-    parameters.overlaps_per_seed /= (1 - settings.error_rate) ** settings.k_min  # some misread it
 
-    usual = parameters.usual_overlaps * (2 if rounds else 1)
     minor_overlaps = 0 if is_calibration else settings.minor_overlaps
-    parameters.first_overlaps = max(usual, minor_overlaps // 2)
+    parameters.first_overlaps = max(parameters.usual_overlaps, minor_overlaps // 2)
     parameters.most_overlaps = max(parameters.most_overlaps, minor_overlaps)
     is_plain = not (rounds or is_calibration or counts.is_slippery or settings.minor_overlaps)
     is_plain &= not any(standings(history.errors, source))
@@ -102,11 +100,14 @@ def _fill_library(library: Library, source: int, parameters: Parameters) -> None
         setattr(parameters, rate, math.log(unseen + getattr(library, rate)))
 
 
-def _expect_adapter_ends(adapter: Adapter, parameters: Parameters) -> None:
+def _expect_adapter_ends(adapters: Sequence[Adapter], parameters: Parameters) -> None:
     """A last base or two of adapter are too few to be recognised, but not misread."""
-    for length in range(1, SHORTEST_TAIL):
+    expected = np.zeros_like(parameters.differs_from_end)
+    for adapter, length in product(adapters, range(1, SHORTEST_TAIL)):
         for at, code in enumerate(BASE_CODES[list(adapter.sequence[:length].encode())]):
-            parameters.differs_from_end[:, length - 1 - at, code] += adapter.density
+            expected[:, length - 1 - at, code] += adapter.density
+    # The library may have shown the same bases.
+    parameters.differs_from_end = np.maximum(parameters.differs_from_end, expected)
 
 
 def _fill_options(

@@ -26,7 +26,6 @@ from fiona_py.correct.call.stages import Evidence, Stages, new_stages
 from fiona_py.correct.index.anchors import BRANCH_SHIFT, TARGET, Anchored, Anchoring
 from fiona_py.correct.index.suffixes import READ_SHIFT
 from fiona_py.correct.index.traversal import make_node
-from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.window import Text
 from fiona_py.correct.profile.vote_parameters import inputs_of, parameters_of
 from fiona_py.correct.store.edits import apply_edits
@@ -45,7 +44,11 @@ ANCHORING = Anchoring(14, 24, 4, members=200, repeat_size=200, repeat_members=20
 class Voted(NamedTuple):
     stages: Stages
     corrected: str  # the drawn part of the target read
-    parameters: Parameters
+    evidence: Evidence
+
+    @property
+    def parameters(self):
+        return self.evidence.parameters
 
     @property
     def sites(self):
@@ -128,6 +131,8 @@ def vote(drawing, model=None, **changed):
     evidence = Evidence(
         store, anchored, ANCHORING, inputs, parameters, packaged_model() if model is None else model
     )
-    edits = vote_on_block(text, evidence, stages, new_notes(0)).edits
+    edits = vote_on_block(
+        text, evidence, stages, new_notes(length * parameters.is_calibration)
+    ).edits
     corrected = apply_edits(target, edits).bases.tobytes().decode()
-    return Voted(stages, corrected[len(LEFT) : -len(RIGHT)], parameters)
+    return Voted(stages, corrected[len(LEFT) : -len(RIGHT)], evidence)

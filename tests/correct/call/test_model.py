@@ -48,12 +48,14 @@ def test_the_kernel_gives_what_the_fit_predicts(tmp_path, pytestconfig):
     assert np.mean((found > 0) == is_better) > 0.9 > np.mean((features[:, 0] > 0) == is_better)
 
 
-def test_only_a_close_call_takes_the_mean_of_all_networks():
+def test_the_closer_a_call_the_more_networks_are_asked():
     model, rows = model_of({}), random_features(200)
     model.last_bias[:, 0] = 1, 0, -2, -7
     likelihood = rows[:, 0].clip(-8, 8).astype(float)
-    expected = likelihood + np.where(abs(likelihood + 1 - 2.5) < 4, -2, 1)
-    assert odds(model, rows, 2.5, 4.0).tolist() == expected.tolist()
+    means = likelihood[:, None] + [1, 1 / 2, -1 / 3, -2]
+    is_enough = abs(means - 2.5) >= [4, 2, 4 / 3, 0]
+    assert set(is_enough.argmax(axis=1)) == {0, 1, 2, 3}
+    assert odds(model, rows, 2.5, 4.0) == pytest.approx(means[range(200), is_enough.argmax(axis=1)])
 
 
 @pytest.mark.kernel

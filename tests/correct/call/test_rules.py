@@ -2,40 +2,30 @@
 
 import math
 
-import numba
+import numpy as np
 import pytest
 
 from fiona_py.correct.call.editing import CHANGED, TANGLED, UNDECIDED
 from fiona_py.correct.call.limits import bar_of, margin_of
-from fiona_py.correct.call.linkage import weigh_sites
-from fiona_py.correct.call.model import model_of
-from fiona_py.correct.call.stages import _is_settled, _wants_more, is_contested
+from fiona_py.correct.call.record import growth_of
+from fiona_py.correct.call.stages import _is_settled, _wants_more, is_contested, vote_on_window
 from fiona_py.correct.pileup.mates import find_mate
-from fiona_py.correct.pileup.phasing import (
-    SharedVariants,
-    forget_variants,
-    note_variant,
-    shared_variants,
-)
-from fiona_py.correct.pileup.weights import weigh_overlaps
+from fiona_py.correct.pileup.sites import OWN
 from fiona_py.correct.profile.tuning import tuning
-from fiona_py.records import new_record
 from tests.correct.call import pileups
+from tests.correct.call.drawings import (
+    OTHER,
+    POOR_TARGET,
+    SAME,
+    TARGET,
+    both_strands,
+    reweighed,
+    vote,
+)
 from tests.support import random_bases
 
 pytestmark = pytest.mark.kernel
 BAR, SHARED = tuning()["change_odds"], tuning()["shared_odds"]
-TARGET = "GATTACAGGCTTAACGTCAGTCCATG"
-SAME, OTHER = "." * 26, "." * 10 + "G" + "." * 15
-POOR_TARGET = TARGET.replace("GCTT", "GCtT")
-
-
-def vote(*lines, **changed):
-    return pileups.vote("\n".join(lines), model_of({}), **changed)
-
-
-def both_strands(line, count):
-    return f"{line} x{count}\n{line} x{count} <"
 
 
 def bar(voted):
@@ -237,14 +227,6 @@ def test_a_neighbouring_length_is_no_other_haplotype_s_allele():
     assert call.certainty < 1 and call.against_other_alt == math.inf
 
 
-def test_several_overlaps_that_do_not_fit_show_a_repeat():
-    voted = vote(TARGET, f"{SAME} x6", ".C...G....A....T...C...G.. x5")
-    locus = voted.stages.locus
-    locus.selection.seed_span[:] = 40
-    weigh_overlaps(locus.selection, locus.overlaps, voted.parameters, False, 1.0, locus.pileup)
-    assert locus.pileup.in_repeat
-
-
 def test_a_poorly_read_overlap_may_differ_in_over_a_quarter_of_its_bases(monkeypatch):
     monkeypatch.setattr(pileups, "RIGHT", "")
     target = TARGET + random_bases(74, seed=4)
@@ -256,35 +238,10 @@ def test_a_poorly_read_overlap_may_differ_in_over_a_quarter_of_its_bases(monkeyp
     assert voted.weights == [1]
 
 
-def reweighed(voted):
-    weigh_sites(
-        voted.stages.locus, voted.parameters, voted.sites, voted.stages.scratch, voted.stages.calls
-    )
-    return voted.calls[0]
-
-
 def test_a_forced_overlap_of_the_alt_stands_for_no_others():
     voted = vote(TARGET, both_strands(OTHER, 4))
     voted.stages.locus.selection.forced, voted.sites[0].rest_scale = 4, 10.0
     assert reweighed(voted).support == pytest.approx(4.4)
-
-
-def test_the_qualities_of_sampled_supporters_speak_for_the_others():
-    def by_quality(scale):
-        odds = []
-        for supporter in (SAME[:10] + "t" + SAME[11:], SAME):
-            voted = vote(
-                POOR_TARGET,
-                supporter,
-                both_strands(OTHER, 10),
-                variant_odds=-40.0,
-                rare_variant_odds=-40.0,
-            )
-            voted.sites[0].own_scale = scale
-            odds.append(reweighed(voted).against_two_alleles)
-        return odds[0] - odds[1]
-
-    assert by_quality(3.0) > 2 * by_quality(1.0) > 0
 
 
 def test_supporters_that_were_not_sampled_may_all_be_on_one_strand():
@@ -375,12 +332,61 @@ def test_phasing_is_sought_for_two_alts_and_for_a_shared_base_well_below_the_bar
     assert is_contested(*decided(**fields)) and not is_contested(*decided())
 
 
-def test_variants_outside_repeats_phase_a_long_read_before_those_in_them():
-    @numba.njit
-    def shared(variants):
-        forget_variants(variants)
-        for in_repeat in (True, True, False):
-            note_variant(variants, 7, in_repeat, in_repeat)
-        return shared_variants(variants, 7)
+def test_a_change_of_several_bases_is_looked_at_again():
+    assert outcome(vote(POOR_TARGET, both_strands(OTHER.replace("G.", "GC"), 8))) & TANGLED
 
-    assert shared(new_record(SharedVariants)) == -1
+
+def test_a_lone_substitution_of_accurate_evidence_is_real_among_noisy_reads():
+    lines = TARGET, both_strands(OTHER.replace("G.", "GC"), 9), f"{OTHER} x5"
+    voted = vote(*lines, overlap_error_rate=0.3, weaker_strand=0.1, evidence_error_rate=0.01)
+    assert voted.calls[0].edit_count == 2
+    voted.sites[0].by_evidence = True
+    assert reweighed(voted).edit_count == 1
+
+
+def test_the_draft_s_allele_counts_as_a_vote_or_two_more():
+    """So a lone overlap's allele is no alt beside it, though it take fewer edits."""
+    lines = TARGET, f"{OTHER.replace('G.', 'GC')} x2", OTHER
+    voted = vote(*lines, overlap_error_rate=0.3)
+    assert voted.calls[0].edit_count == 1
+    voted.sites[0].drafted = ({OWN + 1, OWN + 2} - {voted.calls[0].alt}).pop()
+    assert reweighed(voted).edit_count == 2
+
+
+def test_a_likelier_sequence_is_likelier_a_variant_too():
+    voted = vote(TARGET, f"{SAME} x2", both_strands(OTHER.replace("G", "-"), 8))
+    one, two = voted.calls[0].against_one_allele, voted.calls[0].against_two_alleles
+    voted.parameters.odds += 2
+    call = reweighed(voted)
+    assert (call.against_one_allele - one) - (call.against_two_alleles - two) == pytest.approx(1)
+
+
+def test_calibration_takes_a_difference_at_an_end_for_substitutions(monkeypatch):
+    """Or else damage there would pass for the instrument's gaps."""
+    monkeypatch.setattr(pileups, "LEFT", random_bases(60, seed=11))
+    monkeypatch.setattr(pileups, "RIGHT", "")
+    monkeypatch.setattr(pileups, "_OUTER", "A" * 30)
+    lines = TARGET, both_strands("." * 23 + "TGA", 6)
+    assert growth_of(vote(*lines, further_edit=-30.0).calls[0]) == -1
+    assert growth_of(vote(*lines, further_edit=-30.0, is_calibration=True).calls[0]) == 0
+
+
+def test_overlaps_that_do_not_reach_a_rare_variant_still_count_a_little():
+    variant = "." * 18 + "C" + "." * 7
+    lines = POOR_TARGET, f"{OTHER} x2", both_strands(variant, 20), both_strands(OTHER[:14], 5)
+    voted = vote(*lines, first_overlaps=60, variant_odds=-1.0, disputed_share=0.1)
+    assert voted.calls[0].support > 2 + 9 * voted.parameters.unphased
+
+
+def test_a_few_more_overlaps_are_aligned_at_the_first_look():
+    few, many = (vote(POOR_TARGET, both_strands(OTHER, count)) for count in (16, 22))
+    assert (len(few.weights), len(many.weights)) == (32, 24)
+
+
+def test_a_long_read_s_rare_allele_is_sought_in_every_overlap():
+    limits = {"usual_overlaps": 6, "first_overlaps": 12, "most_overlaps": 20}
+    voted = vote(TARGET, both_strands(OTHER, 30), close_call=20.0, **limits)
+    assert len(voted.weights) == 20
+    voted.stages.locus.window.is_piece = True
+    vote_on_window(voted.evidence, voted.stages, np.zeros(1, np.int64))
+    assert len(voted.weights) == 60

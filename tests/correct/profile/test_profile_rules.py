@@ -1,14 +1,22 @@
 """Each rule by which what was learned becomes the vote's parameters."""
 
 import functools
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from fiona_py import CorrectionOptions
 from fiona_py.correct.call.tally import Tally
-from fiona_py.correct.profile.qualities import PHREDS, first_scale
+from fiona_py.correct.index.traversal import SPECTRUM_SIZE
+from fiona_py.correct.profile.error_counts import ErrorCounts
+from fiona_py.correct.profile.error_model import fill_profile, fill_rates
+from fiona_py.correct.profile.qualities import AS_WRITTEN, PHREDS, first_scale
+from fiona_py.correct.profile.settings import Settings
+from fiona_py.correct.profile.tuning import tuned_parameters
 from fiona_py.correct.profile.vote_parameters import NOISY, parameters_of
+from fiona_py.correct.store.blocks import Lengths
 from fiona_py.correct.store.edits import DELETE, SUBSTITUTE
 from fiona_py.correct.store.protection import Adapter
 from tests.correct.sampling import learned_from, sample_reads
@@ -45,19 +53,11 @@ def test_poor_qualities_excuse_any_differences_only_in_accurate_short_reads():
     assert parameters().least_difference == 0 < parameters(2 * NOISY).least_difference
 
 
-def test_overlaps_may_differ_more_than_the_errors_found():
-    assert parameters(0.01).overlap_error_rate > 1.2 * 2 * 0.01  # either of two reads may err
-
-
 def test_a_substitution_says_more_of_an_overlap_s_copy_where_errors_are_gaps():
     with_gaps, without = (
         parameters(0.02, kind).copy_odds_per_error for kind in (DELETE, SUBSTITUTE)
     )
     assert with_gaps > without + 0.5
-
-
-def test_a_later_round_starts_with_twice_the_overlaps():
-    assert parameters(rounds=1).first_overlaps == 2 * parameters().first_overlaps
 
 
 def test_thinly_covered_sequence_offers_more_places_for_a_chance_overlap():
@@ -81,3 +81,50 @@ def test_the_qualities_of_plainly_noisier_reads_are_lowered_before_errors_are_co
 def test_corrected_reads_share_more_seeds():
     settings = _learned()[0]
     assert settings.after(0.005).seed_coverage > 1.03 * settings.seed_coverage
+
+
+def test_flow_and_nanopore_reads_take_no_fast_path():
+    assert parameters().has_fast_path and not parameters(kind=DELETE).has_fast_path
+
+
+def settings_of(spectrum):
+    lengths = Lengths(np.array([300]), np.array([10**5]))
+    seeds = np.bincount(list(spectrum), list(spectrum.values()), SPECTRUM_SIZE).astype(np.int64)
+    return Settings(CorrectionOptions(), lengths, seeds, 18)
+
+
+def peak(coverage, seeds=20_000):
+    return Counter(np.random.default_rng(0).poisson(coverage, seeds).tolist()) - Counter({0: seeds})
+
+
+def test_deep_reads_get_a_denser_index_than_those_that_are_all_aligned():
+    assert settings_of(peak(200)).density > 1.5 * settings_of(peak(50)).density
+
+
+def test_lone_seeds_are_not_all_taken_for_errors():
+    settings = settings_of(peak(20, 2000) + Counter({1: 200_000, 2: 1000}))
+    assert settings.spectrum.error_rate > 0.08 and settings.error_rate == 0.05
+
+
+def counts_of_runs(runs, too_long):
+    counts = ErrorCounts()
+    counts.places[:, list(runs), 30] = list(runs.values())
+    counts.edits[DELETE, list(too_long), 30] = list(too_long.values())
+    return counts
+
+
+def test_a_length_that_slips_far_more_than_shorter_ones_is_believed():
+    parameters = tuned_parameters()
+    runs = dict.fromkeys(range(1, 8), 10**6) | {8: 200, 9: 40}
+    fill_rates(counts_of_runs(runs, {9: 40}), 0.001, parameters)
+    assert np.exp(parameters.misread[DELETE, 9]) == pytest.approx(40 / 240, rel=0.3)
+
+
+def test_a_rare_quality_leans_on_its_neighbours():
+    counts, parameters = ErrorCounts(), tuned_parameters()
+    counts.places[SUBSTITUTE, 1, [30, 31, 40]] = 10**5, 10, 10**6
+    counts.edits[SUBSTITUTE, 1, [30, 40]] = 1000, 100
+    fill_profile(counts, AS_WRITTEN, 0.001, parameters)
+    assert parameters.by_phred[SUBSTITUTE, 31] == pytest.approx(
+        parameters.by_phred[SUBSTITUTE, 30], abs=0.2
+    )

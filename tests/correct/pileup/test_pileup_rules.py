@@ -1,0 +1,126 @@
+"""Rules by which overlaps are chosen and weighed, each on a drawn pileup that it decides."""
+
+import numba
+import numpy as np
+import pytest
+
+from fiona_py.correct.index.anchors import ANCHOR_NODE
+from fiona_py.correct.index.traversal import make_node, node_size
+from fiona_py.correct.pileup.candidates import list_candidates
+from fiona_py.correct.pileup.draft import count_differences
+from fiona_py.correct.pileup.evidence import choose_voters
+from fiona_py.correct.pileup.inputs import ALIKE, NOISIER
+from fiona_py.correct.pileup.mate_links import phase_by_mates
+from fiona_py.correct.pileup.selection import select_overlaps
+from fiona_py.correct.pileup.sites import OWN, _mark_disputed, _scale_to_coverage
+from fiona_py.correct.pileup.weights import weigh_overlaps
+from tests.correct.call.drawings import OTHER, SAME, TARGET, both_strands, vote
+
+pytestmark = pytest.mark.kernel
+compiled_choose_voters = numba.njit(choose_voters)
+COPY = ".C...G....A....T...C...G.."
+BY_CHANCE_ONLY = {"least_difference": 0.7, "copy_odds": -999.0}
+
+
+def weighed(voted):
+    locus = voted.stages.locus
+    weigh_overlaps(locus.selection, locus.overlaps, voted.parameters, False, 1.0, locus.pileup)
+    return locus.pileup
+
+
+@pytest.mark.parametrize(("seed_span", "in_repeat"), [(40, True), (4, False)])
+def test_overlaps_that_do_not_fit_show_a_repeat_if_they_share_seeds_far_apart(seed_span, in_repeat):
+    voted = vote(TARGET, f"{SAME} x6", f"{COPY} x5")
+    voted.stages.locus.selection.seed_span[:] = seed_span
+    assert weighed(voted).in_repeat == in_repeat
+
+
+def test_an_overlap_is_likelier_by_chance_where_some_bases_are_rare():
+    mixed, of_g_and_c = (
+        weighed(vote(target, SAME, **BY_CHANCE_ONLY)).doubt[0]
+        for target in (TARGET, "GCGGCCGCGGGCCGCCGGCGCCCGGC")
+    )
+    assert of_g_and_c > mixed + 3
+
+
+def test_poor_qualities_excuse_no_difference_of_a_more_accurate_read():
+    voted = vote(TARGET, COPY.lower(), **BY_CHANCE_ONLY)
+    of_own_kind = weighed(voted).doubt[0]
+    voted.stages.locus.selection.is_accurate[0] = True
+    assert weighed(voted).doubt[0] > of_own_kind + 3
+
+
+def test_a_more_accurate_read_must_have_half_its_length_in_the_window():
+    voted = vote(TARGET, " " * 16 + SAME[16:])
+    selection = voted.stages.locus.selection
+    selection.is_accurate[0] = True
+    assert weighed(voted).weight[0] == 1
+    selection.length[0] = 150
+    assert weighed(voted).weight[0] == 0
+
+
+@pytest.mark.parametrize(("forced", "is_scaled"), [(3, True), (1, False)])
+def test_votes_are_scaled_by_a_branch_only_if_it_is_the_own_allele_s(forced, is_scaled):
+    voted = vote(TARGET, f"{SAME} x4", both_strands(OTHER, 6))
+    _, candidates, selection, *_ = voted.stages.locus
+    candidates.branches, candidates.branch_coverage[0] = 1, 400
+    candidates.branch_begin[0], candidates.branch_end[0] = 0, 80
+    selection.forced, selection.stands_for[:] = forced, 1
+    voted.sites[0].allele_of[:16] = [OWN] * 4 + [OWN + 1] * 12
+    _scale_to_coverage(voted.stages.locus, voted.sites[0])
+    assert (voted.sites[0].rest_scale > 30) == is_scaled
+
+
+@pytest.mark.parametrize(("letters", "is_site"), [("GGGGGG", True), ("GGAACC", False)])
+def test_noisy_overlaps_dispute_a_draft_only_if_they_differ_in_one_way(letters, is_site):
+    voted = vote(TARGET, f"{SAME} x10", *(OTHER.replace("G", letter) for letter in letters))
+    locus, disputes = voted.stages.locus, voted.stages.disputes
+    locus.draft.is_used = True
+    count_differences(locus.overlaps, locus.pileup, locus.draft)
+    _mark_disputed(locus, voted.parameters, disputes)
+    assert disputes.reach.any() == is_site
+
+
+def test_a_seed_that_is_not_solid_scores_less():
+    voted = vote(TARGET, f"{SAME} x4")
+    (store, reads, anchoring, inputs, *_), locus = voted.evidence, voted.stages.locus
+    solid = locus.candidates.score[0]
+    reads.segments[0, ANCHOR_NODE] = make_node(0, node_size(reads.segments[0, ANCHOR_NODE]))
+    nothing = np.zeros(1, np.int64)
+    list_candidates(locus.window, store, reads, anchoring, inputs, nothing, locus.candidates)
+    assert 0 < locus.candidates.score[0] < solid / 2
+
+
+@pytest.mark.parametrize(("alike", "chosen"), [(4, 20), (14, 14)])
+def test_noisier_reads_are_aligned_only_where_few_others_are(alike, chosen):
+    voted = vote(TARGET, f"{SAME} x20")
+    window, candidates, selection, *_ = voted.stages.locus
+    candidates.is_mixed = True
+    candidates.standing[:20] = [ALIKE] * alike + [NOISIER] * (20 - alike)
+    select_overlaps(window, candidates, voted.evidence.store, voted.parameters, 24, selection)
+    assert selection.count == chosen
+
+
+def test_an_overlap_that_no_mate_places_counts_for_more_outside_repeats():
+    voted = vote(TARGET, f"{SAME} x4")
+    window, _, selection, _, _, pileup, _, phase = voted.stages.locus
+    store, factors, window.mate_in_store = voted.evidence.store, [], 1
+    for pileup.in_repeat in (False, True):
+        phase_by_mates(
+            window, voted.parameters, store, selection, pileup, voted.stages.links, phase
+        )
+        factors.append(phase.factor[0])
+    assert factors[0] > 5 * factors[1] > 0
+
+
+@pytest.mark.parametrize(("accurate", "is_overruled"), [("-", False), ("C", True)])
+def test_noisy_reads_overrule_the_evidence_on_a_base_but_not_on_a_long_homopolymer(
+    accurate, is_overruled
+):
+    target, same = "GATTACAGGCAAAAAAAGTCAGTCCATG", "." * 28
+    lines = f"{same[:10]}{accurate}{same[11:]} x6", f"{same} x8"
+    voted = vote(target, *lines)
+    site, selection = voted.sites[0], voted.stages.locus.selection
+    selection.is_accurate[:14] = site.allele_of[:14] != OWN
+    assert compiled_choose_voters(voted.stages.locus, voted.parameters, site) == is_overruled
+    assert site.by_evidence != is_overruled
