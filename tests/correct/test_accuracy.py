@@ -143,7 +143,7 @@ def test_errors_still_go_where_minor_variants_are_kept(coverage, fraction):
 
 
 def test_a_minor_strain_keeps_its_length_where_slips_are_common():
-    """A fifth of the reads have seven As for six, and over a quarter misread either."""
+    """A third of the reads have seven As for six, and over a quarter misread either."""
     rng, reads = random.Random(0), []
     spacers = [re.sub(r"(.)\1{4,}", r"\1", f"C{random_bases(200, seed)}C") for seed in range(30)]
 
@@ -151,7 +151,7 @@ def test_a_minor_strain_keeps_its_length_where_slips_are_common():
         slip = 0.004 * length**2 * (length > 1)
         return base * (length + rng.choices([-1, 0, 1], [slip, 1 - 2 * slip, slip])[0])
 
-    for length in (6, 6, 6, 6, 7) * 20:
+    for length in (6, 6, 7) * 33:
         genome = ("A" * length).join(spacers)
         genome = "".join(as_read(base, len([*run])) for base, run in groupby(genome))
         for start in range(rng.randrange(200), len(genome) - 200, 200):

@@ -27,14 +27,14 @@ def test_variants_kilobases_away_pick_the_haplotype():
     assert correct_sequences(broken + reads)[:4] == truths
 
 
-@pytest.mark.parametrize("inserted", [0, 60])
-def test_a_long_indel_stays_and_the_errors_around_it_go(inserted):
+@pytest.mark.parametrize(("place", "inserted"), [(2200, 0), (2200, 60), (2400, 120)])
+def test_a_long_indel_stays_and_the_errors_around_it_go(place, inserted):
     def with_indel(read):
-        return read[:2200] + random_bases(inserted, seed=6) + read[2200 + 60 - inserted :]
+        return read[:place] + random_bases(inserted, seed=6) + read[place + 60 - inserted :]
 
     truth = GENOME[:5000]
     read = list(truth)
-    for at in (2020, 2060, 2400):
+    for at in (*range(place - 300, place - 80, 25), *range(place + 150, place + 400, 25)):
         read[at] = "CGTA"["ACGT".index(truth[at])]
     assert correct_sequences([with_indel("".join(read)), *long_reads()[0]])[0] == with_indel(truth)
 

@@ -21,8 +21,11 @@ LEFT, RIGHT = random_bases(420, seed=1), random_bases(900, seed=2)
 FIRST_SEED = len(LEFT) - ANCHORING.k_max
 
 
-def bridged(between, growths):
-    """The bases that the target read gains. The other reads have so many more between the seeds."""
+def bridged(between, growths, misread_by=None):
+    """The bases that the target read gains. The other reads have so many more between two seeds.
+
+    A third seed lies before those. The read `misread_by` lacks the first of the two.
+    """
     lengths = [between + growth for growth in (0, *growths)]
     reads = [(LEFT + random_bases(length, 3 + length) + RIGHT).encode() for length in lengths]
     batch = make_batch([b""] * len(reads), reads)
@@ -30,10 +33,14 @@ def bridged(between, growths):
     store, target = pack_reads(batch.bases, phred, batch.starts), batch.part(0, 1)
     count = -(-len(reads[0]) >> ANCHORING.segment_shift) - (-len(reads[0]) >> BRANCH_SHIFT)
     segments, members = np.zeros((count, 3), np.int64), []
-    for offsets in ([FIRST_SEED] * len(reads), [len(LEFT) + length for length in lengths]):
-        node = make_node(0, len(reads)) | ANCHORING.k_max << 3
+    for offsets in (
+        dict.fromkeys(range(len(reads)), FIRST_SEED - 40),
+        {read: FIRST_SEED for read in range(len(reads)) if read != misread_by},
+        {read: len(LEFT) + length for read, length in enumerate(lengths)},
+    ):
+        node = make_node(0, len(offsets)) | ANCHORING.k_max << 3
         segments[offsets[0] >> ANCHORING.segment_shift] = offsets[0] << 2, node, len(members)
-        members += [read << READ_SHIFT | offset << 2 for read, offset in enumerate(offsets)]
+        members += [read << READ_SHIFT | offset << 2 for read, offset in offsets.items()]
     flags, bounds = np.array([TARGET], np.uint8), np.array([0, count])
     anchored = Anchored(0, store.index_words[:1], flags, bounds, segments, np.array(members))
 
@@ -50,6 +57,10 @@ def bridged(between, growths):
 
 def test_the_read_of_median_distance_lends_its_bases():
     assert bridged(40, range(96, 105)) == 100
+
+
+def test_one_read_with_the_same_indel_keeps_it_though_it_misread_the_nearest_seed():
+    assert bridged(40, [0, *range(96, 105)], misread_by=1) == 0
 
 
 def test_reads_that_disagree_on_the_distance_lend_nothing():

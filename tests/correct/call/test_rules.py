@@ -74,6 +74,13 @@ def test_the_bar_stays_low_where_so_many_reads_would_share_a_misreading():
     assert voted.calls[0].unlinked_own_molecules > 1.5 and bar(voted) == BAR
 
 
+def test_the_bar_stays_low_where_the_context_invites_a_shared_misreading():
+    voted = vote(TARGET, f"{SAME} x2", both_strands(OTHER, 11))
+    assert bar(voted) > BAR
+    voted.calls[0].context = 5.0
+    assert bar(voted) == BAR
+
+
 def test_the_bar_stays_low_in_a_repeat_where_other_copies_share_bases():
     voted = vote(TARGET, f"{SAME} x2", both_strands(OTHER, 8))
     voted.stages.locus.pileup.in_repeat = True

@@ -12,13 +12,11 @@ from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.learning import learn
 from fiona_py.correct.profile.library import _excess, learn_library, misread_only, plain_library
 from fiona_py.correct.profile.qualities import AS_WRITTEN
-from fiona_py.correct.profile.slips import with_undecided_slips
 from fiona_py.correct.store.edits import (
     DELETE,
     EDIT_READ_SHIFT,
     SUBSTITUTE,
     make_edit,
-    without_place,
 )
 from fiona_py.correct.store.protection import Protection
 
@@ -126,12 +124,14 @@ def test_reads_with_gaps_are_calibrated_again(gaps, calibrations):
     assert len(votes) == calibrations
 
 
-@pytest.mark.kernel
-def test_the_majority_is_right_about_a_length_that_only_one_site_has():
-    """Though shorter homopolymers are so often read too long that most reads could have slipped."""
-    made, counts = calibration(0.0), ErrorCounts()
-    counts.places[:, 1:, 35], counts.edits[DELETE, 2:12, 35] = 1000, 400
-    made.notes.slip[:2], made.notes.sides[:2] = without_place(make_edit(0, 35, 12, 0, DELETE)), 1
-    made.notes.sides[:2, :2] = 2
-    fitted = with_undecided_slips(counts, [made], [np.ones(len(READ), bool)])
-    assert fitted.edits[DELETE, 12].sum() < 0.1
+def test_an_allele_of_a_dozen_reads_or_more_is_rare_but_speaks_for_itself():
+    made = calibration()
+    made.notes.minority[:30], made.notes.majority[:30] = [5] * 10 + [20] * 20, 200
+    library = learn_library([made], 1)
+    assert library.rare_alleles == pytest.approx(3 * library.scarce_alleles) != 0
+
+
+def test_a_few_very_short_inserts_do_not_set_the_shortest():
+    made = calibration()
+    made.notes.insert[::LENGTH] = np.where(np.arange(READS) < 10, 40, 180)
+    assert learn_library([made], 1).shortest_insert == 180

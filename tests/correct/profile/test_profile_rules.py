@@ -87,10 +87,10 @@ def test_flow_and_nanopore_reads_take_no_fast_path():
     assert parameters().has_fast_path and not parameters(kind=DELETE).has_fast_path
 
 
-def settings_of(spectrum):
-    lengths = Lengths(np.array([300]), np.array([10**5]))
+def settings_of(spectrum, length=300, long_share=0.0):
+    lengths = Lengths(np.array([length]), np.array([10**5]))
     seeds = np.bincount(list(spectrum), list(spectrum.values()), SPECTRUM_SIZE).astype(np.int64)
-    return Settings(CorrectionOptions(), lengths, seeds, 18)
+    return Settings(CorrectionOptions(), lengths, seeds, 18, long_share)
 
 
 def peak(coverage, seeds=20_000):
@@ -99,6 +99,16 @@ def peak(coverage, seeds=20_000):
 
 def test_deep_reads_get_a_denser_index_than_those_that_are_all_aligned():
     assert settings_of(peak(200)).density > 1.5 * settings_of(peak(50)).density
+
+
+def test_a_short_read_keeps_a_few_seeds_however_deep_the_reads_are():
+    settings = settings_of(peak(50), length=36)
+    assert settings.density * (36 - settings.k_min + 1) == pytest.approx(7)
+
+
+def test_beside_short_reads_a_seed_gives_as_many_long_ones_as_alone():
+    alone, beside = (settings_of(peak(50), long_share=share).anchoring for share in (1.0, 0.5))
+    assert beside.members == 2 * alone.members
 
 
 def test_lone_seeds_are_not_all_taken_for_errors():
@@ -118,6 +128,24 @@ def test_a_length_that_slips_far_more_than_shorter_ones_is_believed():
     runs = dict.fromkeys(range(1, 8), 10**6) | {8: 200, 9: 40}
     fill_rates(counts_of_runs(runs, {9: 40}), 0.001, parameters)
     assert np.exp(parameters.misread[DELETE, 9]) == pytest.approx(40 / 240, rel=0.3)
+
+
+def test_a_few_slips_of_a_rare_length_are_not_believed():
+    parameters = tuned_parameters()
+    fill_rates(
+        counts_of_runs(dict.fromkeys(range(1, 8), 10**6) | {9: 3}, {9: 3}), 0.001, parameters
+    )
+    assert np.exp(parameters.misread[DELETE, 9]) < 0.01
+
+
+def test_the_way_that_reads_slip_is_not_told_by_lengths_whose_consensus_is_often_wrong():
+    parameters, runs = tuned_parameters(), dict.fromkeys(range(1, 12), 10**4)
+    fill_profile(counts_of_runs(runs, {10: 3000}), AS_WRITTEN, 0.001, parameters)
+    assert parameters.slip_bias == 0
+
+
+def test_the_better_half_of_very_noisy_bases_is_not_well_read():
+    assert first_scale(1000 * (PHREDS == 33), 0.1).good_phred == 17
 
 
 def test_a_rare_quality_leans_on_its_neighbours():
