@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fiona_py.correct.call.features import describe_site
 from fiona_py.correct.call.limits import bar_of
 from fiona_py.correct.call.model import LIKELIHOOD_RANGE, Activations, Model, log_odds_of
-from fiona_py.correct.call.record import Call
+from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import OWN, Locus, Site
 from fiona_py.intrinsics import store_singles
@@ -14,8 +14,13 @@ from fiona_py.jit import inline_helper, kernel
 
 @inline_helper
 def _is_plain(locus: Locus, call: Call) -> bool:
-    """No alt at all, or one edit beyond doubt in a single copy."""
-    is_sure = call.likelihood > 1.5 * LIKELIHOOD_RANGE and call.certainty == 1
+    """No alt at all, or one edit beyond doubt in a single copy.
+
+    A substitution that all overlaps ask for is beyond doubt sooner.
+    """
+    is_unanimous = not (call.own_support or call.dissent or growth_of(call))
+    sure = LIKELIHOOD_RANGE if is_unanimous else 1.5 * LIKELIHOOD_RANGE
+    is_sure = call.likelihood > sure and call.certainty == 1
     return call.alt == OWN or (is_sure and call.edit_count == 1 and not locus.pileup.in_repeat)
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from fiona_py.correct.call.editing import CHANGED, TANGLED, UNDECIDED
 from fiona_py.correct.call.limits import bar_of, margin_of
+from fiona_py.correct.call.posterior import _is_plain
 from fiona_py.correct.call.record import growth_of
 from fiona_py.correct.call.stages import _is_settled, _wants_more, is_contested, vote_on_window
 from fiona_py.correct.pileup.mates import find_mate
@@ -397,3 +398,11 @@ def test_a_long_read_s_rare_allele_is_sought_in_every_overlap():
     voted.stages.locus.window.is_piece = True
     vote_on_window(voted.evidence, voted.stages, np.zeros(1, np.int64))
     assert len(voted.weights) == 60
+
+
+def test_a_sure_substitution_that_no_overlap_speaks_against_is_not_put_to_the_model():
+    alone, shared = (vote(POOR_TARGET, both_strands(OTHER, 8), *more) for more in ([], [SAME]))
+    for voted in (alone, shared):
+        voted.calls[0].likelihood = 9
+    assert _is_plain(alone.stages.locus, alone.calls[0])
+    assert not _is_plain(shared.stages.locus, shared.calls[0])
