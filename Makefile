@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+LEFT_OUT := install
+
 LOWEST := build/lowest
 # Those that lean on a dependency, or run a command from end to end.
 LOWEST_TESTS := tests/report tests/correct/output tests/seqio tests/test_*.py \
@@ -36,7 +38,7 @@ demo: $(VENV)/.installed
 		"Gain           {gain:.1f}%  (all tables are in build/gain.txt)".format(**found))'
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -m "not install"
+	$(BIN)/pytest -m "not ($(LEFT_OUT))"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -18,7 +18,11 @@ from fiona_py.cli.main import commands
 from fiona_py.errors import FionaError
 from tests.support import fasta_text, fastq_text, parse_records, random_bases
 
-pytestmark = [pytest.mark.kernel, pytest.mark.filterwarnings("error::RuntimeWarning")]
+pytestmark = [
+    pytest.mark.kernel,
+    pytest.mark.whole_runs,
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+]
 
 DRAWS = int(os.environ.get("OPTION_DRAWS", 24))
 COUNTS = [0, 1, 2, 3, 5, 8, 16, 31, 32, 33, 64, 100, 1000]

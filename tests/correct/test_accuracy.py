@@ -11,7 +11,7 @@ from fiona_py import CorrectionOptions, InputError, correct_sequences
 from tests.correct.sampling import carriers, errors, sample_reads, with_variants
 from tests.support import random_bases, reverse_complement
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.whole_runs]
 GENOME = random_bases(6000, seed=1)
 
 

@@ -20,7 +20,7 @@ from tests.support import (
     reverse_complement,
 )
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.whole_runs]
 GENOME = random_bases(12_000, seed=3)
 
 

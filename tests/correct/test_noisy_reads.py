@@ -11,7 +11,7 @@ from tests.cli.small_sample import correct
 from tests.correct.sampling import carriers, errors, sample_reads, with_variants
 from tests.support import fastq_text, parse_records, random_bases
 
-pytestmark = pytest.mark.kernel
+pytestmark = [pytest.mark.kernel, pytest.mark.whole_runs]
 GENOME = random_bases(9000, seed=14)
 
 

@@ -118,9 +118,7 @@ def find_sites(
     if not _mark_disputed(locus, parameters, disputes):
         return
     _extend_over_tandems(locus.pileup, locus.overlaps, disputes)
-    # What a read holds beyond its mate's start is adapter, whether or not that is known.
-    mate = locus.mates.overlap
-    molecule_end = locus.overlaps.end[mate] if mate >= 0 else locus.overlaps.columns
+    molecule_end = _molecule_end(locus, parameters, disputes)
     for i in range(_join_columns(locus, parameters, disputes, sites)):
         site, found = sites[disputes.count], sites[i]
         site.first_column, site.end_column = found.first_column, found.end_column
@@ -211,6 +209,22 @@ def _place_in_window(locus: Locus, site: Site) -> bool:
         run = run + 1 if window.codes[at] == window.codes[max(at - 1, 0)] else 1
         site.longest_run = max(site.longest_run, run)
     return 0 < site.end - site.begin <= MAX_SITE_BASES
+
+
+@inline_helper
+def _molecule_end(locus: Locus, parameters: Parameters, disputes: Disputes) -> int:
+    """What a read holds beyond its mate's start is adapter, whether or not that is known.
+
+    Unless the overlaps go on alike there: then the mates only seem to overlap, in a repeat.
+    """
+    columns, mate = locus.overlaps.columns, locus.mates.overlap
+    if mate < 0:
+        return columns
+    end, covered, disputed = locus.overlaps.end[mate], 0, 0
+    for column in range(end, columns):
+        covered += locus.pileup.cover[column] > 0
+        disputed += disputes.reach[column] > 0
+    return end if disputed >= parameters.max_difference * covered else columns
 
 
 @inline_helper

@@ -68,7 +68,9 @@ def _true_runs(counts: ErrorCounts) -> Floats:
     return true
 
 
-def _rates_by_run(counts: ErrorCounts, guess: float, highest: float) -> tuple[Floats, Floats]:
+def _rates_by_run(
+    counts: ErrorCounts, true: Floats, sequence_odds: Floats, guess: float, highest: float
+) -> tuple[Floats, Floats]:
     """Per place as read; and for slips, per homopolymer of the true length.
 
     Where a length is rare, its rate leans on that of the next shorter one. A length is misread
@@ -76,14 +78,14 @@ def _rates_by_run(counts: ErrorCounts, guess: float, highest: float) -> tuple[Fl
     and never be counted. It is dropped where many slips plainly speak against it.
     """
     edits, as_read = counts.edits.sum(axis=2), counts.places.sum(axis=2)
-    places, true, is_slip = as_read.copy(), _true_runs(counts), np.isin(range(KINDS), SLIPS)
+    places, is_slip = as_read.copy(), np.isin(range(KINDS), SLIPS)
     places[DELETE, 1:], places[LENGTHEN, :-1] = true[:-1], true[1:]
     rates = np.empty((KINDS, MAX_RUN + 1))
     rates[:, 0] = (edits.sum(axis=1) + 1) / (as_read.sum(axis=1) + KINDS / guess)
     misreadings = np.maximum(edits - counts.further_slips, 0)
     slips = np.convolve(misreadings[SLIPS].sum(axis=0), np.ones(3), "same")
     believed = 1 - STRONG_PRIOR / np.maximum(slips, STRONG_PRIOR)
-    prior = rates[:, 0] / np.where(is_slip, _sequence_odds(counts)[:, 1], 1)
+    prior = rates[:, 0] / np.where(is_slip, sequence_odds[:, 1], 1)
     for run in range(1, MAX_RUN + 1):
         prior = np.minimum(prior, highest)
         leaning = (misreadings[:, run] + PRIOR_ERRORS) / (places[:, run] + PRIOR_ERRORS / prior)
@@ -105,11 +107,12 @@ def _slip_evenness(counts: ErrorCounts, parameters: Parameters) -> float:
     return float(np.interp(-found, -expected, EVENNESSES))
 
 
-def _two_lengths(counts: ErrorCounts, parameters: Parameters) -> Floats:
+def _two_lengths(
+    counts: ErrorCounts, true: Floats, longer: Floats, parameters: Parameters
+) -> Floats:
     """`Parameters.two_lengths`. Where a length is rare, it leans on the next shorter one."""
     variants = counts.slips[0]
     reads = np.append(variants[DELETE, 1:], 0) + variants[LENGTHEN]
-    true, longer = _true_runs(counts), _sequence_odds(counts)[LENGTHEN]
     places = (true + np.append(true[1:], 0)) * np.sqrt(longer) / (1 + longer)
     rate = usual = math.exp(parameters.variant_odds + parameters.further_edit)
     rates = np.empty(MAX_RUN + 1)
@@ -129,10 +132,9 @@ def _quality_factors(counts: ErrorCounts, rates: Floats, bins: Bytes) -> tuple[F
     return (found @ near + PRIOR_ERRORS) / (expected @ near + prior_places), by_bin
 
 
-def _sequence_odds(counts: ErrorCounts) -> Floats:
+def _sequence_odds(true: Floats) -> Floats:
     """How much likelier the edited sequence is than the one read, before any read is seen."""
-    runs = _true_runs(counts)
-    longer = np.clip((runs[1:] + 5) / (runs[:-1] + 15), 0.25, 1.0)
+    longer = np.clip((true[1:] + 5) / (true[:-1] + 15), 0.25, 1.0)
     longer[0] = 0.25
     longer = np.append(longer, longer[-1])
     odds = np.ones((KINDS, MAX_RUN + 1))
@@ -142,8 +144,10 @@ def _sequence_odds(counts: ErrorCounts) -> Floats:
 
 def fill_rates(counts: ErrorCounts, error_rate: float, parameters: Parameters) -> Floats:
     """What goes by the kind of error and the homopolymer. Returns the rates per place as read."""
-    as_read, rates = _rates_by_run(counts, error_rate, parameters.highest_rate)
-    odds, sequence_odds = rates / _CHOICES[:, None], _sequence_odds(counts)
+    true = _true_runs(counts)
+    sequence_odds = _sequence_odds(true)
+    as_read, rates = _rates_by_run(counts, true, sequence_odds, error_rate, parameters.highest_rate)
+    odds = rates / _CHOICES[:, None]
     odds[SLIPS] *= sequence_odds[SLIPS]
     misread = np.minimum(odds / sequence_odds, parameters.highest_rate)
     # A rare homopolymer is often a substitution's work, though that is no likelier there.
@@ -153,7 +157,7 @@ def fill_rates(counts: ErrorCounts, error_rate: float, parameters: Parameters) -
     back[LENGTHEN, :-1], back[INSERT] = misread[DELETE, 1:], misread[DELETE, 1]
     parameters.odds, parameters.misread, parameters.misread_back = np.log([odds, misread, back])
     parameters.slip_evenness = _slip_evenness(counts, parameters)
-    parameters.two_lengths = _two_lengths(counts, parameters)
+    parameters.two_lengths = _two_lengths(counts, true, sequence_odds[LENGTHEN], parameters)
     return as_read
 
 

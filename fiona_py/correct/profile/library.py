@@ -222,16 +222,16 @@ def _differences(evidence: Sequence[_Evidence]) -> Floats:
     by_pair *= (best * (by_pair > 0)).sum() > best_edits / 3 and by_pair.max() > _LEAST_CONVERSION
     is_fixed = _end_at_one_cycle([part.calibration for part in evidence])
     differences = np.zeros((2, 2, END_CYCLES + 1, 4, 4))
-    inner = np.zeros((2, 4, 4))
-    for mate, from_end in np.ndindex(2, 2):
-        counts = np.sum([part.by_cycle(mate, bool(from_end)) for part in evidence], axis=0)
-        inner += counts[END_CYCLES]
+    by_end = {
+        (mate, from_end): np.sum([part.by_cycle(mate, bool(from_end)) for part in evidence], axis=0)
+        for mate, from_end in np.ndindex(2, 2)
+    }
+    inner = np.sum([counts[END_CYCLES] for counts in by_end.values()], axis=0)
     # What is common at the ends alone must not count for the whole read.
     inner_places = inner[1].sum(axis=-1, keepdims=True)
     is_inner = _excess(inner[1] * _OTHER, inner_places, usual, 2) > 0
     by_pair *= is_inner | (inner_places < _TAG_READS)
-    for mate, from_end in np.ndindex(2, 2):
-        counts = np.sum([part.by_cycle(mate, bool(from_end)) for part in evidence], axis=0)
+    for (mate, from_end), counts in by_end.items():
         near_poor, near = counts[:END_CYCLES, 0], counts[:END_CYCLES, 1]
         # Instruments fade slowly, so the next cycles say what is usual at an end.
         further = counts[END_CYCLES, 1]

@@ -17,11 +17,12 @@ from fiona_py.correct.call.likelihood import log_misreads, two_alleles
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.profile.error_counts import ErrorCounts, Mask
 from fiona_py.correct.profile.error_model import EVENNESSES, fill_rates
+from fiona_py.correct.profile.qualities import PRIOR_ERRORS
 from fiona_py.correct.profile.tuning import tuned_parameters
 from fiona_py.correct.store.edits import DELETE, edit_kind, edit_phred, edit_run, without_place
 from fiona_py.jit import kernel
 
-_STEPS = 30  # after which the rates hardly move
+_STEPS = 30  # at most, after which the rates hardly move
 
 
 def with_undecided_slips(
@@ -40,13 +41,21 @@ def with_undecided_slips(
         return totals.reshape(counts.edits.shape)
 
     other_edits = np.maximum(counts.edits - total(was_edited), 0)
-    parameters, chances = tuned_parameters(), np.empty((3, len(slips)))
+    parameters, chances = tuned_parameters(), np.zeros((3, len(slips)))
+    is_outvoted = sides[:, :2].sum(axis=1) + 1 < sides[:, 2:].sum(axis=1)
+    # A few sites cannot tell which way reads slip, so there the majority keeps its say.
+    sites = np.bincount(cells[1], 1 / (sides.sum(axis=1) + 1))[cells[1]]
+    by_majority = 1 / (1 + (sites / PRIOR_ERRORS) ** 2)
     for step in range(_STEPS * bool(len(slips))):
         fill_rates(counts, counts.rate() or 1.0, parameters)
         if not step:  # or else a common slip would pass for two lengths, and stay so
             parameters.slip_evenness = EVENNESSES[-1]
+        last, chances = chances, np.empty_like(chances)
         _weigh_slips(parameters, slips, sides, chances)
+        if step and np.allclose(chances, last, atol=1e-4):
+            break
         misread, misread_variant, variant = chances
+        misread = misread + by_majority * (is_outvoted * (1 - variant) - misread)
         own, alt = sides[:, 0], sides[:, 2]
         by_run = [
             total(some).sum(axis=2) for some in (variant, misread * own, misread * (own + alt))

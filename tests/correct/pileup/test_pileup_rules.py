@@ -12,8 +12,9 @@ from fiona_py.correct.pileup.evidence import choose_voters
 from fiona_py.correct.pileup.inputs import ALIKE, NOISIER
 from fiona_py.correct.pileup.mate_links import phase_by_mates
 from fiona_py.correct.pileup.selection import select_overlaps
-from fiona_py.correct.pileup.sites import OWN, _mark_disputed, _scale_to_coverage
+from fiona_py.correct.pileup.sites import OWN, _mark_disputed, _scale_to_coverage, find_sites
 from fiona_py.correct.pileup.weights import weigh_overlaps
+from tests.correct.call import pileups
 from tests.correct.call.drawings import OTHER, SAME, TARGET, both_strands, vote
 
 pytestmark = pytest.mark.kernel
@@ -79,6 +80,18 @@ def test_noisy_overlaps_dispute_a_draft_only_if_they_differ_in_one_way(letters, 
     count_differences(locus.overlaps, locus.pileup, locus.draft)
     _mark_disputed(locus, voted.parameters, disputes)
     assert disputes.reach.any() == is_site
+
+
+@pytest.mark.parametrize(("mate_end", "is_adapter"), [(6, False), (45, True)])
+def test_a_read_goes_on_beyond_its_mate_if_the_overlaps_go_on_alike(
+    mate_end, is_adapter, monkeypatch
+):
+    monkeypatch.setattr(pileups, "RIGHT", "")
+    voted = vote(TARGET, both_strands(SAME[:17] + "GCTAGGTCA", 6))
+    locus, stages = voted.stages.locus, voted.stages
+    locus.mates.overlap, locus.overlaps.end[0] = 0, mate_end
+    find_sites(locus, voted.parameters, stages.disputes, stages.sites)
+    assert voted.sites[-1].is_protected == is_adapter
 
 
 def test_a_seed_that_is_not_solid_scores_less():
