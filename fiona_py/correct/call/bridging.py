@@ -76,6 +76,16 @@ def _begin(window: Window, store: PackedReads, anchor: int, place: int) -> int:
     return window.read_length - begin - (store.index_words[place >> READ_SHIFT] & LENGTH_MASK)
 
 
+@inline_helper
+def _recurs(window: Window, reads: Anchored, anchoring: Anchoring, segment: int) -> bool:
+    """A seed of a tandem array does not say which unit another read has."""
+    first, node = reads.segments[segment, FIRST_MEMBER], reads.segments[segment, ANCHOR_NODE]
+    own = 0
+    for place in reads.members[first : first + member_count(node, anchoring)]:
+        own += place >> READ_SHIFT == window.read_in_store
+    return own > 1
+
+
 @helper
 def _find_spanning(
     window: Window,
@@ -206,6 +216,8 @@ def bridge_long_indels(
         node = reads.segments[segment, ANCHOR_NODE]
         is_long = solid_length(node) >= min(k + UNIQUE_EXTRA_BASES, anchoring.k_max)
         if not is_long or not parameters.least_spanning <= node_size(node) <= anchoring.repeat_size:
+            continue
+        if _recurs(window, reads, anchoring, segment):
             continue
         start = forward_start(reads.segments[segment, ANCHOR_PLACE], k, window.read_length)
         agrees = left >= 0 and _find_spanning(

@@ -21,7 +21,7 @@ LEFT, RIGHT = random_bases(420, seed=1), random_bases(900, seed=2)
 FIRST_SEED = len(LEFT) - ANCHORING.k_max
 
 
-def bridged(between, growths, misread_by=None):
+def bridged(between, growths, misread_by=None, recurs=False):
     """The bases that the target read gains. The other reads have so many more between two seeds.
 
     A third seed lies before those. The read `misread_by` lacks the first of the two.
@@ -38,9 +38,10 @@ def bridged(between, growths, misread_by=None):
         {read: FIRST_SEED for read in range(len(reads)) if read != misread_by},
         {read: len(LEFT) + length for read, length in enumerate(lengths)},
     ):
-        node = make_node(0, len(offsets)) | ANCHORING.k_max << 3
+        places = [*offsets.items(), *[(0, offsets[0] + 100)] * recurs]
+        node = make_node(0, len(places)) | ANCHORING.k_max << 3
         segments[offsets[0] >> ANCHORING.segment_shift] = offsets[0] << 2, node, len(members)
-        members += [read << READ_SHIFT | offset << 2 for read, offset in offsets.items()]
+        members += [read << READ_SHIFT | offset << 2 for read, offset in places]
     flags, bounds = np.array([TARGET], np.uint8), np.array([0, count])
     anchored = Anchored(0, store.index_words[:1], flags, bounds, segments, np.array(members))
 
@@ -61,6 +62,10 @@ def test_the_read_of_median_distance_lends_its_bases():
 
 def test_one_read_with_the_same_indel_keeps_it_though_it_misread_the_nearest_seed():
     assert bridged(40, [0, *range(96, 105)], misread_by=1) == 0
+
+
+def test_seeds_that_the_target_read_has_twice_are_a_tandem_array_s_and_no_flanks():
+    assert bridged(40, range(96, 105), recurs=True) == 0
 
 
 def test_reads_that_disagree_on_the_distance_lend_nothing():
