@@ -136,4 +136,6 @@ def note_variants(
         for overlap in range(selection.count):
             allele = sites[i].allele_of[overlap]
             if allele in (OWN, call.alt):
-                note_variant(variants, selection.read[overlap], allele == OWN)
+                note_variant(
+                    variants, selection.read[overlap], allele == OWN, locus.pileup.in_repeat
+                )

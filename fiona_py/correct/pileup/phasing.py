@@ -30,7 +30,8 @@ class SharedVariants(Record):
     count: int
     owner: Int64s = array_field(np.int64, 1 << _READ_SLOT_BITS)  # the target that filled the slot
     read: Int64s = array_field(np.int64, 1 << _READ_SLOT_BITS)
-    shared: Int32s = array_field(np.int32, 1 << _READ_SLOT_BITS)  # less those that it lacks
+    # Less those that it lacks: outside repeats, and in them.
+    shared: Int32s = array_field(np.int32, 1 << _READ_SLOT_BITS, 2)
 
 
 @inline_helper
@@ -48,20 +49,23 @@ def _read_slot(variants: SharedVariants, read: int) -> int:
 
 @inline_helper
 def shared_variants(variants: SharedVariants, read: int) -> int:
+    """Both haplotypes share what sets a repeat's copy apart, so variants elsewhere come first."""
     slot = _read_slot(variants, read)
-    return int(variants.shared[slot]) if variants.owner[slot] == variants.target else 0
+    if variants.owner[slot] != variants.target:
+        return 0
+    return int(variants.shared[slot, 0] or variants.shared[slot, 1])
 
 
 @helper
-def note_variant(variants: SharedVariants, read: int, is_shared: bool) -> None:
+def note_variant(variants: SharedVariants, read: int, is_shared: bool, in_repeat: bool) -> None:
     slot = _read_slot(variants, read)
     if variants.owner[slot] != variants.target:
         if 2 * variants.count == 1 << _READ_SLOT_BITS:
             return
         variants.owner[slot], variants.read[slot] = variants.target, read
-        variants.shared[slot] = 0
+        variants.shared[slot, 0] = variants.shared[slot, 1] = 0
         variants.count += 1
-    variants.shared[slot] += 1 if is_shared else -1
+    variants.shared[slot, int(in_repeat)] += 1 if is_shared else -1
 
 
 @helper

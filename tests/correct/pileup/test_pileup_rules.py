@@ -11,9 +11,16 @@ from fiona_py.correct.pileup.draft import count_differences
 from fiona_py.correct.pileup.evidence import choose_voters
 from fiona_py.correct.pileup.inputs import ALIKE, NOISIER
 from fiona_py.correct.pileup.mate_links import phase_by_mates
+from fiona_py.correct.pileup.phasing import (
+    SharedVariants,
+    forget_variants,
+    note_variant,
+    shared_variants,
+)
 from fiona_py.correct.pileup.selection import select_overlaps
 from fiona_py.correct.pileup.sites import OWN, _mark_disputed, _scale_to_coverage, find_sites
 from fiona_py.correct.pileup.weights import weigh_overlaps
+from fiona_py.records import new_record
 from tests.correct.call import pileups
 from tests.correct.call.drawings import OTHER, SAME, TARGET, both_strands, vote
 
@@ -137,3 +144,14 @@ def test_noisy_reads_overrule_the_evidence_on_a_base_but_not_on_a_long_homopolym
     selection.is_accurate[:14] = site.allele_of[:14] != OWN
     assert compiled_choose_voters(voted.stages.locus, voted.parameters, site) == is_overruled
     assert site.by_evidence != is_overruled
+
+
+def test_variants_outside_repeats_phase_a_long_read_before_those_in_them():
+    @numba.njit
+    def shared(variants):
+        forget_variants(variants)
+        for in_repeat in (True, True, False):
+            note_variant(variants, 7, in_repeat, in_repeat)
+        return shared_variants(variants, 7)
+
+    assert shared(new_record(SharedVariants)) == -1
