@@ -95,6 +95,7 @@ class Parameters(Record):
     common_share: float
     draft_density: float
     most_drafts: int
+    draft_gap_share: float
     end_flank: int
     variant_odds: float
     variant_balance: float

@@ -101,7 +101,7 @@ def choose_alt(
         if votes < min(most / 2, LONE_VOTE):
             continue
         real = log_real(parameters, site, counts, allele, commonest)
-        if real <= parameters.variant_odds and allele != site.drafted:
+        if real <= parameters.variant_odds * 0.75 and allele != site.drafted:
             continue
         odds = plan_repair(locus, parameters, site, allele, repair)
         if not 0 < repair.count <= MAX_SITE_EDITS:

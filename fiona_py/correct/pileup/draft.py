@@ -134,7 +134,9 @@ def _append(draft: Draft, at: int, code: int, position: int, is_kept: int, is_ch
 
 
 @kernel
-def redraft(pileup: Pileup, selection: Selection, overlaps: Overlaps, draft: Draft) -> None:
+def redraft(
+    parameters: Parameters, pileup: Pileup, selection: Selection, overlaps: Overlaps, draft: Draft
+) -> None:
     """Put each column's majority in the aligner's target, and centre the frames' origins on it."""
     columns, count, follows_deletion = overlaps.columns, 0, 0
     for column in range(0 if draft.is_used else columns):
@@ -142,7 +144,7 @@ def redraft(pileup: Pileup, selection: Selection, overlaps: Overlaps, draft: Dra
     draft.is_used = True
     for column in range(columns):
         votes, position = pileup.cover[column] + 1, draft.position[column]
-        enough = max(votes / 2, 1.0)
+        enough = max(parameters.draft_gap_share * votes, 1.0)
         for extra in range(_EXTRA_BASES):
             base, total = _commonest(draft.extra[column, extra])
             if total > enough and count + columns - column < MAX_COLUMNS:

@@ -135,7 +135,7 @@ def phase_by_mates(
     scratch: MateScratch,
     phase: Phase,
 ) -> None:
-    """An overlap counts for little unless its mate agrees with the target's."""
+    """An overlap whose mate agrees with the target's counts in full, and the others for little."""
     _index_words(scratch.mate, _load(store, window.mate_in_store, 0, scratch.mate), scratch)
     in_phase, otherwise = 0, parameters.out_of_phase if pileup.in_repeat else parameters.unphased
     for overlap in range(selection.count):
@@ -146,7 +146,7 @@ def phase_by_mates(
             and its_mate >= 0
             and _overlaps_mate(store, its_mate, parameters.mate_overlap, scratch)
         )
-        phase.factor[overlap] = 1.0 if is_in_phase else otherwise
+        phase.factor[overlap] = 1 / weight if is_in_phase else otherwise
         in_phase += is_in_phase
     phase.is_known = in_phase >= parameters.thin_coverage
 
@@ -187,7 +187,7 @@ def link_by_mates(
     scratch: MateScratch,
     candidates: Candidates,
 ) -> None:
-    """From the mate's single-copy seeds."""
+    """From the mate's single-copy seeds, and from its others too if those give few reads."""
     mate, linked = window.mate_in_store - reads.first_read, 0
     if not 0 <= mate < len(reads.flags) or first_branch(reads, mate) <= reads.first_segment[mate]:
         return
@@ -195,29 +195,32 @@ def link_by_mates(
     _index_words(window.planes, window.columns, scratch)
     for slot in range(1 << _TRIED_BITS):
         scratch.tried[slot] = -1
-    for segment in range(reads.first_segment[mate], first_branch(reads, mate)):
-        node, first = (
-            reads.segments[segment, ANCHOR_NODE],
-            reads.segments[segment, FIRST_MEMBER],
-        )
-        if node_size(node) > anchoring.repeat_size:
-            continue
-        anchor = reads.segments[segment, ANCHOR_PLACE]
-        members = reads.members[first : first + member_count(node, anchoring)]
-        for place in members:
-            is_same_strand = place_strand(place) == place_strand(anchor)
-            prefetch_read(store, (place >> READ_SHIFT) * is_same_strand)
-        for place in members:
-            read, slot = place >> READ_SHIFT, hash_slot(place >> READ_SHIFT, _TRIED_BITS)
-            if place_strand(place) != place_strand(anchor) or scratch.tried[slot] == read:
+    for of_repeats in range(2):
+        for segment in range(reads.first_segment[mate], first_branch(reads, mate)):
+            node, first = (
+                reads.segments[segment, ANCHOR_NODE],
+                reads.segments[segment, FIRST_MEMBER],
+            )
+            if (node_size(node) > anchoring.repeat_size) != of_repeats:
                 continue
-            scratch.tried[slot], index_word = read, store.index_words[read]
-            its_mate = mate_of(read, index_word)
-            if its_mate in (-1, window.read_in_store, window.mate_in_store):
-                continue
-            shift = forward_start(place, 0, index_word & LENGTH_MASK)
-            shift -= forward_start(anchor, 0, mate_length)
-            if _agrees(store, read, shift, parameters.mate_overlap, scratch):
-                linked += _link(window, store, inputs, its_mate, scratch, candidates)
-            if linked == MOST_LINKED:
-                return
+            anchor = reads.segments[segment, ANCHOR_PLACE]
+            members = reads.members[first : first + member_count(node, anchoring)]
+            for place in members:
+                is_same_strand = place_strand(place) == place_strand(anchor)
+                prefetch_read(store, (place >> READ_SHIFT) * is_same_strand)
+            for place in members:
+                read, slot = place >> READ_SHIFT, hash_slot(place >> READ_SHIFT, _TRIED_BITS)
+                if place_strand(place) != place_strand(anchor) or scratch.tried[slot] == read:
+                    continue
+                scratch.tried[slot], index_word = read, store.index_words[read]
+                its_mate = mate_of(read, index_word)
+                if its_mate in (-1, window.read_in_store, window.mate_in_store):
+                    continue
+                shift = forward_start(place, 0, index_word & LENGTH_MASK)
+                shift -= forward_start(anchor, 0, mate_length)
+                if _agrees(store, read, shift, parameters.mate_overlap, scratch):
+                    linked += _link(window, store, inputs, its_mate, scratch, candidates)
+                if linked == MOST_LINKED:
+                    return
+        if linked >= 2 * parameters.thin_coverage:
+            return

@@ -61,7 +61,7 @@ def _pile_up(
             count_differences(overlaps, pileup, draft)
         if not is_noisy:
             break
-        redraft(pileup, selection, overlaps, draft)
+        redraft(parameters, pileup, selection, overlaps, draft)
     find_mate(window, selection, overlaps, pileup, parameters, mates)
     find_sites(locus, parameters, disputes, sites)
     rate_chimeras(locus, parameters, sites[: disputes.count])

@@ -53,7 +53,7 @@ def parameters_of(
         parameters.least_difference, parameters.weaker_strand = 0.0, 1.0
     if rate <= NOISY or not rounds:
         parameters.longest_bridge = 0
-    rate = settings.options.error_rate or rate
+    rate = settings.options.error_rate or rate * (1.5 if is_counted else 1)
     rate *= 10 ** (scale.gained / -10)
     rate = max(rate * settings.options.overlap_error_scale, _LOWEST_OVERLAP_RATE)
     parameters.overlap_error_rate = rate = min(rate, parameters.highest_rate)

@@ -4,13 +4,14 @@ import numba
 import numpy as np
 import pytest
 
-from fiona_py.correct.index.anchors import ANCHOR_NODE
+from fiona_py.correct.index.anchors import ANCHOR_NODE, Anchored
+from fiona_py.correct.index.suffixes import READ_SHIFT
 from fiona_py.correct.index.traversal import make_node, node_size
 from fiona_py.correct.pileup.candidates import list_candidates
 from fiona_py.correct.pileup.draft import count_differences
 from fiona_py.correct.pileup.evidence import choose_voters
 from fiona_py.correct.pileup.inputs import ALIKE, NOISIER
-from fiona_py.correct.pileup.mate_links import phase_by_mates
+from fiona_py.correct.pileup.mate_links import link_by_mates, phase_by_mates
 from fiona_py.correct.pileup.phasing import (
     SharedVariants,
     forget_variants,
@@ -21,8 +22,12 @@ from fiona_py.correct.pileup.selection import select_overlaps
 from fiona_py.correct.pileup.sites import OWN, _mark_disputed, _scale_to_coverage, find_sites
 from fiona_py.correct.pileup.weights import weigh_overlaps
 from fiona_py.records import new_record
+from fiona_py.seqio.packed import pack_reads
+from fiona_py.seqio.reads.batch import make_batch
+from fiona_py.seqio.reads.mate_roles import roles_in_turn
 from tests.correct.call import pileups
 from tests.correct.call.drawings import OTHER, SAME, TARGET, both_strands, vote
+from tests.support import random_bases
 
 pytestmark = pytest.mark.kernel
 compiled_choose_voters = numba.njit(choose_voters)
@@ -131,6 +136,32 @@ def test_an_overlap_that_no_mate_places_counts_for_more_outside_repeats():
         )
         factors.append(phase.factor[0])
     assert factors[0] > 5 * factors[1] > 0
+
+
+def test_an_overlap_that_its_mate_places_counts_in_full():
+    voted = vote(TARGET, f"{SAME} x4")
+    window, _, selection, _, _, pileup, _, phase = voted.stages.locus
+    window.mate_in_store, selection.mate_read[0], pileup.weight[0] = 1, 2, 0.25
+    links = voted.stages.links
+    phase_by_mates(window, voted.parameters, voted.evidence.store, selection, pileup, links, phase)
+    assert pileup.weight[0] * phase.factor[0] == 1
+
+
+def test_a_mate_in_a_repeat_finds_reads_of_the_own_copy_too():
+    voted = vote(TARGET, SAME)
+    window, candidates, *_ = voted.stages.locus
+    pair = [(pileups.LEFT + TARGET + pileups.RIGHT).encode(), random_bases(64, seed=5).encode()]
+    batch = make_batch([b""] * 4, 2 * pair)
+    phred = np.full(len(batch.bases), 38, np.uint8)
+    store = pack_reads(batch.bases, phred, batch.starts, roles=roles_in_turn(4))
+    segments, bounds = np.zeros((15, 3), np.int64), np.array([0, 9, 15])
+    segments[9] = 1 << READ_SHIFT, make_node(0, 2), 0
+    members = np.array([1, 3]) << READ_SHIFT
+    reads = Anchored(0, store.index_words[:2], np.zeros(2, np.uint8), bounds, segments, members)
+    anchoring, inputs = pileups.ANCHORING._replace(repeat_size=1), voted.evidence.inputs
+    window.mate_in_store, links = 1, voted.stages.links
+    link_by_mates(window, voted.parameters, store, reads, anchoring, inputs, links, candidates)
+    assert (candidates.candidate[: candidates.count] >> 1).tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(("accurate", "is_overruled"), [("-", False), ("C", True)])

@@ -53,6 +53,10 @@ def test_poor_qualities_excuse_any_differences_only_in_accurate_short_reads():
     assert parameters().least_difference == 0 < parameters(2 * NOISY).least_difference
 
 
+def test_overlaps_may_differ_more_than_the_errors_found():
+    assert parameters(0.01).overlap_error_rate > 1.2 * 2 * 0.01  # either of two reads may err
+
+
 def test_a_substitution_says_more_of_an_overlap_s_copy_where_errors_are_gaps():
     with_gaps, without = (
         parameters(0.02, kind).copy_odds_per_error for kind in (DELETE, SUBSTITUTE)
