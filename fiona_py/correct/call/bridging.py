@@ -11,6 +11,8 @@ The bases between are then taken from the read of median distance, and the next 
 A true variant stays as long as one other read has it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fiona_py.align.overlap import CENTRE
@@ -32,6 +34,7 @@ from fiona_py.correct.index.traversal import node_size, solid_length
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.window import Text, Window
 from fiona_py.correct.store.edits import DELETE, INSERT, make_edit, placed_edit
+from fiona_py.intrinsics import popcount
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import (
@@ -46,11 +49,22 @@ from fiona_py.seqio.packed import (
     UNKNOWN_BASE,
     PackedReads,
     copy_bases,
+    low_bits,
 )
 
 _MOST_SPANNING = 64
+_LONG_INDEL = CENTRE // 2  # bases; a shorter one fits the band
 _NEARBY_SEEDS = 6  # on either side
 _QUALITY = 10  # of a base that one other read lends
+
+
+class Seed(NamedTuple):
+    """Of the target read, with its bit planes."""
+
+    start: int
+    bases: int
+    low: int
+    high: int
 
 
 class Spanning(Record):
@@ -76,16 +90,6 @@ def _begin(window: Window, store: PackedReads, anchor: int, place: int) -> int:
     return window.read_length - begin - (store.index_words[place >> READ_SHIFT] & LENGTH_MASK)
 
 
-@inline_helper
-def _recurs(window: Window, reads: Anchored, anchoring: Anchoring, segment: int) -> bool:
-    """A seed of a tandem array does not say which unit another read has."""
-    first, node = reads.segments[segment, FIRST_MEMBER], reads.segments[segment, ANCHOR_NODE]
-    own = 0
-    for place in reads.members[first : first + member_count(node, anchoring)]:
-        own += place >> READ_SHIFT == window.read_in_store
-    return own > 1
-
-
 @helper
 def _find_spanning(
     window: Window,
@@ -107,7 +111,7 @@ def _find_spanning(
                 continue
             begin = _begin(window, store, left[ANCHOR_PLACE], place)
             growth = begin - _begin(window, store, right[ANCHOR_PLACE], other)
-            if abs(growth) < CENTRE // 2:
+            if abs(growth) < _LONG_INDEL:
                 return True
             if spanning.count == _MOST_SPANNING:
                 continue
@@ -123,6 +127,58 @@ def _find_spanning(
     return False
 
 
+@kernel
+def count_seed(
+    store: PackedReads, seed: Seed, read: int, around: int, reach: int, chunk: Int64s
+) -> int:
+    """How often a read, << 1 | opposite strand, has the seed within `reach` of a place."""
+    count, step = 0, 64 - seed.bases
+    for first in range(around - reach, around + reach + 1, step):
+        copy_bases(store.words, store.index_words[read >> 1], read & 1 == 1, first, 1, chunk, 0)
+        starts, i = low_bits(min(step, around + reach + 1 - first)), 0
+        while starts and i < seed.bases:
+            differs = chunk[LOW] ^ -(seed.low >> i & 1) | chunk[HIGH] ^ -(seed.high >> i & 1)
+            starts &= ((chunk[BIN_LOW] | chunk[BIN_HIGH]) & ~differs) >> i
+            i += 1
+        count += popcount(starts)
+    return count
+
+
+@helper
+def _seed_of(window: Window, store: PackedReads, anchor: int, k: int, chunk: Int64s) -> Seed:
+    start = forward_start(anchor, k, window.read_length)
+    copy_bases(store.words, store.index_words[window.read_in_store], False, start, 1, chunk, 0)
+    return Seed(start, k, chunk[LOW], chunk[HIGH])
+
+
+@helper
+def _reaches_across(
+    window: Window,
+    store: PackedReads,
+    reads: Anchored,
+    anchoring: Anchoring,
+    sides: tuple[tuple[int, int], tuple[int, int]],
+    spanning: Spanning,
+) -> bool:
+    """Has a read of the first side's segments a seed of the second, where the target has it?"""
+    (near, far), chunk = sides, spanning.chunk
+    reach = min(abs(spanning.growth[spanning.count // 2]) // 4, _LONG_INDEL - 1)
+    for other in reads.segments[far[0] : far[1]]:
+        seed = _seed_of(window, store, other[ANCHOR_PLACE], anchoring.k_min, chunk)
+        for segment in reads.segments[near[0] : near[1] if other[ANCHOR_NODE] else 0]:
+            anchor, members = segment[ANCHOR_PLACE], reads.members[segment[FIRST_MEMBER] :]
+            for place in members[: member_count(segment[ANCHOR_NODE], anchoring)]:
+                read, at = (
+                    _oriented(anchor, place),
+                    seed.start - _begin(window, store, anchor, place),
+                )
+                if read >> 1 != window.read_in_store and count_seed(
+                    store, seed, read, at, reach, chunk
+                ):
+                    return True
+    return False
+
+
 @helper
 def _is_shared(
     window: Window,
@@ -132,14 +188,16 @@ def _is_shared(
     segments: tuple[int, int],
     spanning: Spanning,
 ) -> bool:
-    """The few reads with the same indel may have an error in the two seeds nearest to it."""
-    first = max(segments[0] - _NEARBY_SEEDS, reads.first_segment[window.read_in_group] - 1)
-    last = min(segments[1] + _NEARBY_SEEDS, first_branch(reads, window.read_in_group))
-    # Inwards, so that `spanning` is left as the nearest two seeds give it.
-    for left in range(first + 1, segments[0] + 1):
-        for right in range(last - 1, segments[1] - 1, -1):
-            if _find_spanning(window, store, reads, anchoring, (left, right), spanning):
-                return True
+    """The few reads with the same indel may have an error in the two seeds nearest to it.
+
+    And a deep seed names only a sample of its reads, so their own bases must say how they go on.
+    """
+    first = reads.first_segment[window.read_in_group]
+    left = max(segments[0] + 1 - _NEARBY_SEEDS, first), segments[0] + 1
+    right = segments[1], min(segments[1] + _NEARBY_SEEDS, first_branch(reads, window.read_in_group))
+    for sides in ((left, right), (right, left)):
+        if _reaches_across(window, store, reads, anchoring, sides, spanning):
+            return True
     return False
 
 
@@ -217,9 +275,11 @@ def bridge_long_indels(
         is_long = solid_length(node) >= min(k + UNIQUE_EXTRA_BASES, anchoring.k_max)
         if not is_long or not parameters.least_spanning <= node_size(node) <= anchoring.repeat_size:
             continue
-        if _recurs(window, reads, anchoring, segment):
+        seed = _seed_of(window, store, reads.segments[segment, ANCHOR_PLACE], k, spanning.chunk)
+        start, own = seed.start, window.read_in_store << 1
+        # In a tandem array, or in two molecules that were read as one, a seed marks no place.
+        if count_seed(store, seed, own, start, parameters.longest_bridge, spanning.chunk) > 1:
             continue
-        start = forward_start(reads.segments[segment, ANCHOR_PLACE], k, window.read_length)
         agrees = left >= 0 and _find_spanning(
             window, store, reads, anchoring, (left, segment), spanning
         )
@@ -232,7 +292,7 @@ def bridge_long_indels(
             agrees = 2 * spread <= abs(growth) <= parameters.longest_bridge
             # Over a long way, small errors add up to as much, or a seed is a tandem repeat's.
             rest = start - begin + min(growth, 0)
-            is_abrupt = rest < min(parameters.longest_bridge // 4, abs(growth) * CENTRE // 2)
+            is_abrupt = rest < min(parameters.longest_bridge // 4, abs(growth) * _LONG_INDEL)
             if (
                 agrees
                 and is_inside

@@ -1,33 +1,36 @@
 """When a long indel between two seeds is taken for the target read's error."""
 
+import random
+
 import numpy as np
 import pytest
 
-from fiona_py.correct.call.bridging import bridge_long_indels
+from fiona_py.correct.call.bridging import Seed, bridge_long_indels, count_seed
 from fiona_py.correct.call.editing import start_editing
 from fiona_py.correct.index.anchors import BRANCH_SHIFT, TARGET, Anchored
 from fiona_py.correct.index.suffixes import READ_SHIFT
 from fiona_py.correct.index.traversal import make_node
 from fiona_py.correct.pileup.window import Text, open_read
 from fiona_py.correct.store.edits import apply_edits
-from fiona_py.seqio.packed import pack_reads
+from fiona_py.seqio.packed import PLANES, pack_reads
 from fiona_py.seqio.reads.batch import make_batch
 from tests.correct.call import drawings
 from tests.correct.call.pileups import ANCHORING
-from tests.support import random_bases
+from tests.support import random_bases, reverse_complement
 
 pytestmark = pytest.mark.kernel
 LEFT, RIGHT = random_bases(420, seed=1), random_bases(900, seed=2)
 FIRST_SEED = len(LEFT) - ANCHORING.k_max
 
 
-def bridged(between, growths, misread_by=None, recurs=False):
+def bridged(between, growths, misread_by=None, unsampled=None, right=RIGHT):
     """The bases that the target read gains. The other reads have so many more between two seeds.
 
-    A third seed lies before those. The read `misread_by` lacks the first of the two.
+    A third seed lies before those. The read `misread_by` lacks the first of the two, and the
+    read `unsampled` is left out of the second's members.
     """
     lengths = [between + growth for growth in (0, *growths)]
-    reads = [(LEFT + random_bases(length, 3 + length) + RIGHT).encode() for length in lengths]
+    reads = [(LEFT + random_bases(length, 3 + length) + right).encode() for length in lengths]
     batch = make_batch([b""] * len(reads), reads)
     phred = np.full(len(batch.bases), 20, np.uint8)
     store, target = pack_reads(batch.bases, phred, batch.starts), batch.part(0, 1)
@@ -36,12 +39,11 @@ def bridged(between, growths, misread_by=None, recurs=False):
     for offsets in (
         dict.fromkeys(range(len(reads)), FIRST_SEED - 40),
         {read: FIRST_SEED for read in range(len(reads)) if read != misread_by},
-        {read: len(LEFT) + length for read, length in enumerate(lengths)},
+        {read: len(LEFT) + length for read, length in enumerate(lengths) if read != unsampled},
     ):
-        places = [*offsets.items(), *[(0, offsets[0] + 100)] * recurs]
-        node = make_node(0, len(places)) | ANCHORING.k_max << 3
+        node = make_node(0, len(offsets)) | ANCHORING.k_max << 3
         segments[offsets[0] >> ANCHORING.segment_shift] = offsets[0] << 2, node, len(members)
-        members += [read << READ_SHIFT | offset << 2 for read, offset in places]
+        members += [read << READ_SHIFT | offset << 2 for read, offset in offsets.items()]
     flags, bounds = np.array([TARGET], np.uint8), np.array([0, count])
     anchored = Anchored(0, store.index_words[:1], flags, bounds, segments, np.array(members))
 
@@ -64,8 +66,33 @@ def test_one_read_with_the_same_indel_keeps_it_though_it_misread_the_nearest_see
     assert bridged(40, [0, *range(96, 105)], misread_by=1) == 0
 
 
-def test_seeds_that_the_target_read_has_twice_are_a_tandem_array_s_and_no_flanks():
-    assert bridged(40, range(96, 105), recurs=True) == 0
+def test_a_minor_isoform_stays_though_the_samples_of_two_seeds_share_none_of_its_reads():
+    assert bridged(40, [0, *range(96, 105)], unsampled=1) == 0
+    assert bridged(40, [90, *range(96, 105)], unsampled=1) == 100
+
+
+@pytest.mark.parametrize(("apart", "gained"), [(100, 0), (1400, 0), (1600, 100)])
+def test_a_seed_that_the_target_read_has_twice_within_a_bridge_s_length_is_no_flank(apart, gained):
+    right = RIGHT[:20] + random_bases(apart - 20, seed=4) + RIGHT
+    assert bridged(40, range(96, 105), right=right) == gained
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_seeds_are_counted_as_a_plain_search_counts_them(seed):
+    rng = random.Random(seed)
+    text, k = "".join(rng.choices("ACGTN", [8, 8, 1, 1, 0.2], k=400)), rng.randint(3, 29)
+    text = (text[:k].replace("N", "A") + text[k : rng.randint(k, 90)]) * 12
+    batch = make_batch([b""], [text.encode()])
+    store = pack_reads(batch.bases, np.full(len(text), 20, np.uint8), batch.starts)
+    is_opposite, around, reach = seed % 2, rng.randrange(len(text)), rng.choice([0, 7, 300])
+    chunk = np.empty(PLANES, np.int64)
+    strand = reverse_complement(text) if is_opposite else text
+    word = reverse_complement(text[:k]) if is_opposite else text[:k]
+    codes = list(map("ACGT".index, word))
+    planes = (sum((code >> bit & 1) << i for i, code in enumerate(codes)) for bit in (0, 1))
+    starts = range(max(around - reach, 0), around + reach + 1)
+    found = count_seed(store, Seed(0, k, *planes), is_opposite, around, reach, chunk)
+    assert found == sum(strand.startswith(word, start) for start in starts)
 
 
 def test_reads_that_disagree_on_the_distance_lend_nothing():
