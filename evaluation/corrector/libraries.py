@@ -114,6 +114,22 @@ def skim(rng: random.Random, size: float, depth: float, divergence: float) -> It
     return (Molecule(bases) for _, bases in _fragments(rng, genome, depth))
 
 
+def sparse_skim(
+    rng: random.Random, size: float, divergence: float, length: int = READ_LENGTH
+) -> Iterator[Molecule]:
+    """So shallow that no two reads are from one place. Two fifths of the genome are repeats."""
+    families = [_dna(rng, 2 * length + 500) for _ in range(round(3000 * size / length) + 1)]
+
+    def part() -> str:
+        if rng.random() < 0.6:
+            return _dna(rng, len(families[0]))
+        return _mutated(rng, rng.choice(families), divergence * rng.uniform(0.5, 1.5))
+
+    for _ in range(round(2e6 * size / length)):
+        stretch = part() + part()
+        yield Molecule(next(_fragments(rng, stretch, 1, length))[1])
+
+
 def bisulfite(rng: random.Random, size: float) -> Iterator[Molecule]:
     """A CpG is methylated in 70% of the molecules, and 1% of the other Cs escape."""
     for _, bases in _fragments(rng, _dna(rng, 50_000 * size), 40):
@@ -149,6 +165,7 @@ LIBRARIES: dict[str, Library] = {
     "4x splice junction beside an 80x one": partial(spliced, minor_depth=4),
     "0.7x skim, repeats 3% diverged": partial(skim, depth=0.7, divergence=0.03),
     "2x skim, repeats 1% diverged": partial(skim, depth=2, divergence=0.01),
+    "sparse skim, repeats 8% diverged": partial(sparse_skim, divergence=0.08),
     "bisulfite": bisulfite,
     "ancient DNA": partial(ancient, decay=0.65),
     "ancient DNA, damaged at its last bases only": partial(ancient, decay=0),

@@ -20,7 +20,7 @@ from fiona_py.correct.profile.tuning import tuning
 Weights = dict[str, Any]
 
 _NO_BETTER = 0.15  # what a change from one wrong allele to another costs, of a wrong change
-_LIBRARY_RATES = "scarce_alleles", "rare_alleles", "even_alleles", "even_gaps", "uncovered"
+_LIBRARY_RATES = "scarce_alleles", "rare_alleles", "even_alleles", "even_gaps"
 _BATCH, _BATCHES = 1024, 400  # of an epoch
 _LEARNING_RATE = 4e-3
 # On each network's squared weights: where no site speaks, the likelihood decides. A light penalty
@@ -90,6 +90,7 @@ def _also_as_if_alone(sites: Sites) -> Sites:
     """Planted sites show in a library's rates. Their copies get those of a library with none."""
     features = sites.features.copy()
     features[:, list(map(Features._fields.index, _LIBRARY_RATES))] = tuning()["rare_variant_odds"]
+    features[:, Features._fields.index("uncovered")] = 0
     return _joined([sites, sites._replace(features=features)])
 
 

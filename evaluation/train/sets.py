@@ -17,6 +17,7 @@ from evaluation.train.forms import (
     with_rare_alleles,
     without_qualities,
 )
+from evaluation.train.lone_molecules import lone_molecule_sets
 from evaluation.train.random_runs import random_run
 from evaluation.train.rare_sites import rare_site_sets, scattered_sets
 from evaluation.train.reads import LONG, Reads, load_reads
@@ -68,7 +69,7 @@ def training_sets(real: Path, work: Path) -> list[TrainingSet]:
     sets = [each for folder in real_folders(real) for each in _real_forms(folder)]
     if all((real / name).exists() for name in _HYBRID):
         sets.append(TrainingSet(f"{_HYBRID[0]}, hybrid", _HYBRID[0], partial(_hybrid, real)))
-    simulated = simulated_sets(work / "simulated")
+    simulated = simulated_sets(work / "simulated") | lone_molecule_sets()
     for name, recipe in RECIPES.items():
         folder = lay_out(name, work / "simulated", recipe).folder
         simulated |= {

@@ -89,6 +89,16 @@ def _tandem_array(rng: random.Random, size: float) -> Iterator[Molecule]:
     return map(Molecule, _shotgun(rng, genome, 18, 125))
 
 
+def _human_skim(coverage: float, length: int) -> Reads:
+    """Nearly all overlaps are of other copies of real repeats."""
+
+    def library(rng: random.Random, _: float) -> Iterator[Molecule]:
+        genome = region("human", 20 * MB, round(2 * MB / coverage))
+        return map(Molecule, _shotgun(rng, genome, coverage, length))
+
+    return _of_library(library)
+
+
 def _plain(coverage: int) -> Reads:
     def library(rng: random.Random, _: float) -> Iterator[Molecule]:
         genome = region("ecoli", 2 * MB + coverage * KB, 3 * MB // coverage)
@@ -191,6 +201,10 @@ def noisy_long_reads(
     return Reads(reads, qualities, truths)
 
 
+def _long_skim(start: int, coverage: float, rate: float) -> Reads:
+    return noisy_long_reads([region("human", start, round(2 * MB / coverage))], coverage, rate)
+
+
 def _diploid(start: int, length: int) -> list[str]:
     first = region("human", start, length)
     return [first, _mutated(random.Random(start), first, 0.0015)]
@@ -262,6 +276,8 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
     for share, divergence in ((0.5, 0.02), (0.9, 0.04), (1.3, 0.025), (3.0, 0.015)):
         library = partial(skim, depth=share, divergence=divergence)
         sets[f"skim at {share}x"] = partial(_of_library, library, 0.3 + share / 4)
+    for depth, length in ((0.05, 150), (0.1, 60), (0.4, 100), (1.0, 150)):
+        sets[f"human skim at {depth}x"] = partial(_human_skim, depth, length)
     for coverage in (25, 45, 70, 110):
         sets[f"subclones at {coverage}x"] = lambda x=coverage: with_rare_alleles(_plain(x), x)  # type: ignore[misc]
     for coverage, cycle, rate in ((50, 139, 0.3), (25, 139, 0.1), (40, 70, 0.15)):
@@ -288,6 +304,9 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
         "ion-torrent preset, diploid": partial(_of_preset, folder, "ion-torrent", 12, "human", MB),
         "illumina preset, diploid": partial(_of_preset, folder, "illumina", 18, "human", 7 * MB),
         "nanopore-r10 preset": partial(_of_preset, folder, "nanopore-r10", 25, "human", 100 * KB),
+        "noisy skim": partial(_long_skim, 20 * MB, 0.2, 0.04),
+        "noisy skim, no qualities": lambda: without_qualities(_long_skim(25 * MB, 0.08, 0.06)),
+        "accurate skim": partial(_long_skim, 30 * MB, 0.5, 0.004),
         "noisy diploid": lambda: noisy_long_reads(_diploid(47 * MB, 80 * KB), 24, 0.05),
         "long reads at 300x, planted": partial(
             _deep_long_reads, 300, 0.015, 250, (0.04, 0.06, 0.1)

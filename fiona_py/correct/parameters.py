@@ -51,12 +51,12 @@ class Parameters(Record):
     chimeric_end_odds: float
     log_places: float  # at which a chance overlap could lie
     shortest_insert: int  # but for a few
+    uncovered: float
     is_converted: bool  # as by bisulfite
     # Logarithms again, which only the model goes by.
     rare_alleles: float
     even_alleles: float
     even_gaps: float
-    uncovered: float
 
     # The options. By mate: bases from either end in which an indel would move protected ones.
     fixed_start: Int64s = array_field(np.int64, 2)
@@ -73,6 +73,10 @@ class Parameters(Record):
     has_fast_path: bool  # a first look with very few overlaps settles most reads
     is_calibration: bool
     is_later_round: bool  # its overlaps have been corrected
+
+    # The Beta functions of the frequencies that `tuning.toml` gives to even and to rare alleles.
+    log_beta_even: float
+    log_beta_rare: float
 
     # From `tuning.toml`, which gives the reason for each.
     fast_path_overlaps: int

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from fiona_py.arrays import Bytes, Int64s
-from fiona_py.intrinsics import shift_right, trailing_zeros, without_lowest_bit
+from fiona_py.intrinsics import funnel_right, trailing_zeros, without_lowest_bit
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.seqio.packed import (
     BIN_HIGH,
@@ -33,7 +33,6 @@ KMER_SHIFT, NEXT_SHIFT, LENGTH_SHIFT = 21, 19, 15
 
 _ROWS_PER_BASE, _FEWEST_ROWS, _MOST_ROWS = 1 / 32, 500_000, 4_000_000
 _PATTERN = 0b101100111000101101001  # that no homopolymer or short tandem repeat follows for long
-_STARTS = 32  # in one word of 64 bases, which also holds their k-mers and flanks
 
 
 def sparseness_for(bases: int) -> int:
@@ -44,24 +43,29 @@ def sparseness_for(bases: int) -> int:
 
 def sample_kmers(bases: Bytes, phred: Bytes, starts: Int64s, sparseness: int) -> Int64s:
     """Bases that are N, or PROTECTED in `phred`, are in no k-mer and end a flank."""
-    reads, chunk = pack_reads(bases, phred, starts), np.empty(PLANES, np.int64)
+    reads, chunks = pack_reads(bases, phred, starts), np.empty(3 * PLANES, np.int64)
     rows = np.empty((3 * len(bases) >> sparseness) + 64, np.int64)
-    if (count := _scan(reads, sparseness, chunk, rows)) > len(rows):
-        _scan(reads, sparseness, chunk, rows := np.empty(count, np.int64))
+    if (count := _scan(reads, sparseness, chunks, rows)) > len(rows):
+        _scan(reads, sparseness, chunks, rows := np.empty(count, np.int64))
     return rows[:count].copy()
 
 
 def thinned(rows: Int64s, sparseness: int) -> Int64s:
-    """The part of a sample that a sparser one would hold. `sparseness` is 1 or more."""
-    return rows[_sampled_starts(rows >> KMER_SHIFT + K, rows >> KMER_SHIFT, sparseness) & 1 > 0]
+    """The part that a sparser sample would hold. No test depends on the share of G and C."""
+    for test in range(sparseness):
+        low, high = rows >> KMER_SHIFT + K + test, rows >> KMER_SHIFT + K - 1 - test
+        rows = rows[(low ^ high ^ _PATTERN >> test) & 1 > 0]
+    return rows
 
 
 @inline_helper
-def _sampled_starts(low: int, high: int, sparseness: int) -> int:
-    """Each test halves them. Neither plane depends on the share of G and C."""
-    chosen = (1 << _STARTS) - 1
+def _sampled_starts(chunks: Int64s, first: int, last: int, sparseness: int) -> int:
+    """Of 64. Each test of `thinned` halves them. With the planes swapped, of the other strand."""
+    chosen = -1
     for test in range(sparseness):
-        chosen &= low >> test ^ high >> K - 1 - test ^ -(_PATTERN >> test & 1)
+        differ = funnel_right(chunks[PLANES + first], chunks[first], test)
+        differ ^= funnel_right(chunks[PLANES + last], chunks[last], K - 1 - test)
+        chosen &= differ ^ -(_PATTERN >> test & 1)
     return chosen
 
 
@@ -75,22 +79,27 @@ def _row(low: int, high: int, known_bases: int) -> int:
 
 
 @kernel
-def _scan(reads: PackedReads, sparseness: int, chunk: Int64s, rows: Int64s) -> int:
+def _scan(reads: PackedReads, sparseness: int, chunks: Int64s, rows: Int64s) -> int:
     """Returns the number of rows, even if they do not all fit."""
-    count = 0
+    count, chunk = 0, chunks[2 * PLANES :]
     for index_word in reads.index_words:
-        for strand in range(2):
-            for start in range(0, (index_word & LENGTH_MASK) - K + 1, _STARTS):
-                copy_bases(reads.words, index_word, strand == 1, start, 1, chunk, 0)
-                low, high, unknown = chunk[LOW], chunk[HIGH], ~(chunk[BIN_LOW] | chunk[BIN_HIGH])
-                chosen = _sampled_starts(low, high, sparseness)
-                well_read = (chunk[BIN_LOW] & chunk[BIN_HIGH]) >> K
-                while chosen:
-                    at, chosen = trailing_zeros(chosen), without_lowest_bit(chosen)
-                    known_bases = trailing_zeros(shift_right(unknown, at))
-                    if known_bases >= K:
-                        if count < len(rows):
-                            row = _row(low >> at, high >> at, known_bases)
-                            rows[count] = row | well_read >> at & 1
-                        count += 1
+        kmers = (index_word & LENGTH_MASK) - K + 1
+        for first in range(0, kmers, 64):
+            copy_bases(reads.words, index_word, False, first, 2, chunks, 0)
+            inside = low_bits(min(64, kmers - first))
+            forward = _sampled_starts(chunks, LOW, HIGH, sparseness) & inside
+            reverse = _sampled_starts(chunks, HIGH, LOW, sparseness) & inside
+            while forward | reverse:
+                is_reverse = forward == 0
+                start = first + trailing_zeros(reverse if is_reverse else forward)
+                reverse = without_lowest_bit(reverse) if is_reverse else reverse
+                forward = without_lowest_bit(forward)
+                start = kmers - 1 - start if is_reverse else start
+                copy_bases(reads.words, index_word, is_reverse, start, 1, chunk, 0)
+                known_bases = trailing_zeros(~(chunk[BIN_LOW] | chunk[BIN_HIGH]))
+                if known_bases >= K:
+                    if count < len(rows):
+                        well_read = (chunk[BIN_LOW] & chunk[BIN_HIGH]) >> K & 1
+                        rows[count] = _row(chunk[LOW], chunk[HIGH], known_bases) | well_read
+                    count += 1
     return count

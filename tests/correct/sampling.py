@@ -14,6 +14,18 @@ from fiona_py.seqio.reads.batch import make_batch
 from tests.support import reverse_complement
 
 
+def misread(rng, truth, substitutions, indels):
+    read = ""
+    for base in truth:
+        chance = rng.random()
+        if chance < substitutions:
+            base = rng.choice("ACGT".replace(base, ""))
+        elif chance < substitutions + indels:
+            base = rng.choice(["", base * 2, base + rng.choice("ACGT")])
+        read += base
+    return read
+
+
 def sample_reads(genome, depth, length=100, *, substitutions=0.01, indels=0.0, seed=0):
     """Reads of a circular genome, and the truth of each with a margin."""
     rng, reads, truths = random.Random(seed), [], []
@@ -21,15 +33,7 @@ def sample_reads(genome, depth, length=100, *, substitutions=0.01, indels=0.0, s
         start = rng.randrange(len(genome))
         truth = (genome[start:] + genome[: length + 20])[: length + 20]
         truth = reverse_complement(truth) if rng.random() < 0.5 else truth
-        read = ""
-        for base in truth[10:-10]:
-            chance = rng.random()
-            if chance < substitutions:
-                base = rng.choice("ACGT".replace(base, ""))
-            elif chance < substitutions + indels:
-                base = rng.choice(["", base * 2, base + rng.choice("ACGT")])
-            read += base
-        reads.append(read)
+        reads.append(misread(rng, truth[10:-10], substitutions, indels))
         truths.append(truth)
     return reads, truths
 

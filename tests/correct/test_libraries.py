@@ -70,6 +70,13 @@ def test_true_sequence_stays(tmp_path, name, most_harmed, least_mended, finding)
 
 
 @pytest.mark.parametrize("has_qualities", [True, False])
+def test_a_skim_whose_only_overlaps_are_other_copies_is_left_alone(has_qualities):
+    run = sequence(LIBRARIES["sparse skim, repeats 8% diverged"], size=0.4)
+    fixed = correct_sequences(run.reads, qualities=run.qualities if has_qualities else None)
+    assert harm_of(run, fixed).harmed < 0.005
+
+
+@pytest.mark.parametrize("has_qualities", [True, False])
 @pytest.mark.parametrize("depth", [8, 30, 400])
 def test_a_plain_library_has_no_findings(tmp_path, depth, has_qualities):
     reads, _ = sample_reads(

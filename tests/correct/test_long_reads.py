@@ -5,7 +5,7 @@ import random
 import pytest
 
 from fiona_py import correct_sequences
-from tests.correct.sampling import carriers, errors, sample_reads, with_variants
+from tests.correct.sampling import carriers, errors, misread, sample_reads, with_variants
 from tests.support import random_bases, reverse_complement
 
 pytestmark = pytest.mark.kernel
@@ -37,6 +37,19 @@ def test_a_long_indel_stays_and_the_errors_around_it_go(place, inserted):
     for at in (*range(place - 300, place - 80, 25), *range(place + 150, place + 400, 25)):
         read[at] = "CGTA"["ACGT".index(truth[at])]
     assert correct_sequences([with_indel("".join(read)), *long_reads()[0]])[0] == with_indel(truth)
+
+
+@pytest.mark.parametrize(("substitutions", "indels"), [(0.002, 0.002), (0.01, 0.04)])
+def test_the_repeats_of_a_skim_are_not_made_alike(substitutions, indels):
+    """Each read is alone in its place, and a third of it is a copy that differs by 3%."""
+    copies, _ = sample_reads(GENOME[:1020], 60, 1000, substitutions=0.03)
+    truths = [
+        random_bases(1000, 2 * i) + copy + random_bases(1000, 2 * i + 1)
+        for i, copy in enumerate(copies, 10)
+    ]
+    rng = random.Random(0)
+    reads = [misread(rng, truth, substitutions, indels) for truth in truths]
+    assert errors(correct_sequences(reads), truths) <= 1.02 * errors(reads, truths)
 
 
 def test_a_chimera_stays_one():

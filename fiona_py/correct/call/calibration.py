@@ -102,6 +102,12 @@ class Calibration:
         return (ends[reads][read] - 1 - cycle if from_end else begins[reads][read] + cycle), cycle
 
 
+def has_mostly_gaps(calibrations: Sequence[Calibration]) -> bool:
+    """As the errors of flows and of single molecules have. Repeat copies and damage have not."""
+    kinds = edit_kind(np.concatenate([calibration.edits for calibration in calibrations]))
+    return 2 * int(np.count_nonzero(kinds != SUBSTITUTE)) > len(kinds)
+
+
 @inline_helper
 def _note_slip(site: Site, call: Call, at: int, notes: Notes) -> None:
     votes = (call.own_support + call.dissent) * site.own_scale

@@ -32,18 +32,14 @@ class Features(NamedTuple):
     misread: float
     misread_back: float
     slip_bias: float  # how much likelier the instrument is to err the alt's way in any homopolymer
-    two_lengths: float
     slip_evenness: float  # as a logarithm, if the alt has a gap
-    cycle_odds: float
     context: float
     supporters_quality: float
     alt_quality: float
-    site_quality: float
     nearby_error_rate: float  # that the target read's qualities expect
     error_rate: float  # of the input
     own_molecules: float
     unlinked_own_molecules: float
-    alt_votes: float
     own_votes_same_strand: float
     own_votes_other_strand: float
     alt_votes_same_strand: float
@@ -66,17 +62,14 @@ class Features(NamedTuple):
     growth: float
     run: float  # the longest homopolymer that an edit lengthens or shortens
     site_bases: float
-    from_start: float
     to_end: float
     other_errors: float  # per base of the window
-    other_variants: float
     # Of the library: the odds on a scarce allele, and the rates that `Library` explains.
     scarce_alleles: float
     rare_alleles: float
     even_alleles: float
     even_gaps: float
     uncovered: float
-    in_repeat: float
     divergence: float
     usual_copies: float  # the window's usual seed, relative to a single copy's
     copies: float  # and its commonest
@@ -101,9 +94,9 @@ def _nearby_error_rate(window: Window, parameters: Parameters, site: Site) -> fl
 
 @helper
 def describe_site(
-    locus: Locus, parameters: Parameters, site: Site, call: Call, errors: float, variants: float
+    locus: Locus, parameters: Parameters, site: Site, call: Call, errors: float
 ) -> Features:
-    """`errors` and `variants` are those that the window's other sites seem to hold."""
+    """`errors` are those that the window's other sites seem to hold."""
     window, pileup = locus.window, locus.pileup
     own_side, alt_side = call.own_side, call.alt_side
     own = own_side[0] + own_side[1] + call.own_support * (site.own_scale - 1)
@@ -124,18 +117,14 @@ def describe_site(
         misread=call.misread,
         misread_back=call.misread_back,
         slip_bias=parameters.slip_bias * max(-1, min(growth_of(call), 1)),
-        two_lengths=call.two_lengths,
         slip_evenness=math.log(parameters.slip_evenness / parameters.evenness) * (gaps > 0),
-        cycle_odds=call.cycle_odds,
         context=call.context,
         supporters_quality=call.supporters_quality,
         alt_quality=call.alt_quality,
-        site_quality=call.site_quality,
         nearby_error_rate=_nearby_error_rate(window, parameters, site),
         error_rate=parameters.log_error_rate,
         own_molecules=call.own_molecules,
         unlinked_own_molecules=call.unlinked_own_molecules,
-        alt_votes=alt_side[0] + alt_side[1],
         own_votes_same_strand=own_side[0],
         own_votes_other_strand=own_side[1],
         alt_votes_same_strand=alt_side[0],
@@ -158,16 +147,13 @@ def describe_site(
         growth=float(growth_of(call)),
         run=float(run),
         site_bases=float(site.span_end - site.first_column),
-        from_start=float(min(window.start + site.begin - window.insert_begin, END_CYCLES)),
         to_end=float(min(window.insert_end - window.start - site.end, END_CYCLES)),
         other_errors=errors / window.columns,
-        other_variants=variants,
         scarce_alleles=parameters.rare_variant_odds,
         rare_alleles=parameters.rare_alleles,
         even_alleles=parameters.even_alleles,
         even_gaps=parameters.even_gaps,
         uncovered=parameters.uncovered,
-        in_repeat=1.0 * pileup.in_repeat,
         divergence=pileup.divergence,
         usual_copies=locus.candidates.usual_seed / (parameters.seed_coverage + 1),
         copies=seed_copies(locus, parameters),

@@ -42,18 +42,18 @@ _MIDDLE = 2 * (CONTEXT_BASES // 2)  # the bits below a context's middle base
 
 
 @inline_helper
-def _stirling(x: float) -> tuple[float, float]:
-    """Gamma(x) is exp(first) / second, but for a constant factor. Right to five digits."""
-    shifted = x + 2
-    logarithm = (shifted - 0.5) * math.log(shifted) - shifted + 1 / (12 * shifted + 0.4 / shifted)
-    return logarithm, x * (x + 1)
+def _stirling_rest(x: float) -> float:
+    return x / (12 * x * x + 0.4)
 
 
 @helper
 def log_beta(a: float, b: float) -> float:
-    """With lgamma, it would take most of a call's time."""
-    (log_a, by_a), (log_b, by_b), (log_total, by_sum) = _stirling(a), _stirling(b), _stirling(a + b)
-    return log_a + log_b - log_total + math.log(_ROOT_OF_TWO_PI * by_sum / (by_a * by_b))
+    """By Stirling's series at two more, to five digits. lgamma would take most of a call's time."""
+    first, second, total = a + 2, b + 2, a + b + 2
+    logarithm = (a + 1.5) * math.log(first / total) + (b + 1.5) * math.log(second / total) - 2
+    logarithm += _stirling_rest(first) + _stirling_rest(second) - _stirling_rest(total)
+    steps = (a + b) * (a + b + 1) / (a * (a + 1) * b * (b + 1))
+    return logarithm + math.log(_ROOT_OF_TWO_PI * total * math.sqrt(total) * steps)
 
 
 @inline_helper
@@ -101,14 +101,12 @@ def _rate_edits(window: Window, parameters: Parameters, call: Call) -> _Edits:
         misread_back += float(parameters.misread_back[kind, run])
     by_cycle = cycle_odds(window, parameters, edit_position(call.edits[0]))
     call.own_misread = in_burst(parameters, call.repair_odds - capped + misread, count) + by_cycle
-    call.cycle_odds, call.two_lengths = by_cycle, 0.0
     call.misread = in_burst(parameters, misread, count)
     call.misread_back = in_burst(parameters, misread_back, count)
     variant = parameters.further_edit * (count - (kind == SUBSTITUTE))
     if not are_slips:
         return _Edits(kind, odds - misread, variant, 0.0, parameters.evenness)
     two_lengths = parameters.two_lengths[edit_run(call.edits[count - 1]) - (kind == DELETE)]
-    call.two_lengths = two_lengths
     return _Edits(kind, odds - misread, variant, two_lengths, parameters.slip_evenness)
 
 
@@ -192,13 +190,13 @@ def two_alleles(
     The two alleles are about even, like haplotypes, or the own one is rare at any scale.
     """
     balance, shape, rest = parameters.variant_balance, parameters.rare_shape, parameters.rare_rest
-    even = parameters.variant_odds + variant + two_lengths - math.log(own + other + 2 * balance)
-    even += log_beta(own + balance, other + balance) - log_beta(balance, balance)
+    even = parameters.variant_odds + variant + two_lengths
+    even += log_beta(own + balance, other + balance) - parameters.log_beta_even
     rare = parameters.rare_variant_odds + variant
-    rare += log_beta(own + shape, other + rest) - log_beta(shape, rest)
-    with_own = log_sum(even + math.log(own + balance), rare)
-    rare += math.log((other + 1) / max(own, 1))
-    return log_sum(even + math.log(other + balance), rare), with_own
+    rare += log_beta(own + shape, other + rest) - parameters.log_beta_rare
+    times_rare = math.exp(even - rare) / (own + other + 2 * balance)
+    with_alt = times_rare * (other + balance) + (other + 1) / max(own, 1)
+    return rare + math.log(with_alt), rare + math.log1p(times_rare * (own + balance))
 
 
 @kernel

@@ -106,7 +106,7 @@ def _link_overlaps(
         factor[allele] = 1 - real * (1 - parameters.out_of_phase)
         other_votes += real * votes
     unknown = max(own_votes / (own_votes + other_votes), parameters.unphased)
-    for overlap in range(locus.selection.count):
+    for overlap in range(locus.selection.count if other_votes else 0):
         linkage.linked[overlap] *= factor[site.allele_of[overlap]]
         if site.allele_of[overlap] == ABSENT:
             linkage.unproven[overlap] = min(linkage.unproven[overlap], unknown)

@@ -20,10 +20,8 @@ from fiona_py.seqio.packed import UNKNOWN_BASE
 def odds_of_difference(locus: Locus, parameters: Parameters, edits: Sequence[int]) -> float:
     """That the molecule has one of these bases, and it was not misread. Not a logarithm."""
     window = locus.window
-    by_copy = parameters.unseen_share * max(
-        0.0, locus.pileup.divergence - parameters.usual_divergence
-    )
-    by_copy *= not window.is_piece  # a long read's flanks place it
+    usual = parameters.usual_divergence * (1 + window.is_piece)
+    by_copy = parameters.unseen_share * max(0.0, locus.pileup.divergence - usual)
     odds = 0.0
     for edit in edits:
         rate, column = math.exp(parameters.further_edit) * by_copy, edit_position(edit)

@@ -34,10 +34,9 @@ def call_sites(
     calls: Sequence[Call],
 ) -> None:
     """The calls have their likelihoods."""
-    errors = variants = 0.0
+    errors = 0.0
     for i in range(len(sites)):
         errors += calls[i].edit_count * (calls[i].own_variant < 0.5 < calls[i].support)
-        variants += calls[i].own_variant
     for i in range(len(sites)):
         call = calls[i]
         call.is_plain = parameters.is_calibration or _is_plain(locus, call)
@@ -45,8 +44,7 @@ def call_sites(
             call.log_odds = call.likelihood
             continue
         other_errors = errors - call.edit_count * (call.own_variant < 0.5 < call.support)
-        other_variants = variants - call.own_variant
-        features = describe_site(locus, parameters, sites[i], call, other_errors, other_variants)
+        features = describe_site(locus, parameters, sites[i], call, other_errors)
         store_singles(call.features, features)
         bar = bar_of(locus, parameters, call)
         call.log_odds = log_odds_of(model, call.features, bar, parameters.close_call, activations)

@@ -6,7 +6,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fiona_py.arrays import Bytes, Int64s
+from fiona_py.arrays import Bytes, Floats, Int64s
+from fiona_py.correct.call.alleles import LONE_VOTE
 from fiona_py.correct.call.bridging import bridge_long_indels
 from fiona_py.correct.call.calibration import COVERED, Notes, take_notes
 from fiona_py.correct.call.consensus_qualities import AS_READ, rate_bases
@@ -22,6 +23,7 @@ from fiona_py.correct.call.examples import Example, keep_examples
 from fiona_py.correct.call.linkage import note_variants
 from fiona_py.correct.call.stages import Evidence, Stages, is_contested, vote_on_window
 from fiona_py.correct.index.anchors import TARGET, prefetch_members
+from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.carrying import CARRIED_WORDS, carry_overlaps, phases_any
 from fiona_py.correct.pileup.phasing import forget_variants
 from fiona_py.correct.pileup.window import Text, core_of, most_windows, open_read, open_window
@@ -51,9 +53,11 @@ class _Results(NamedTuple):
     notes: Notes
     examples: Sequence[Example]
     example_count: Int64s
-    # Of the current read, by window: its state, its edits, and the overlaps that reach into it.
+    # Of the current read, by window: its state, its overlaps' weight, its edits, and the overlaps
+    # that reach into it.
     # By base: the mark of the window that has edited its site.
     pending: Bytes
+    accepted: Floats
     done: Sequence[WindowEdits]
     carried: Annotated[Int64s, 2]
     is_edited: Bytes
@@ -73,6 +77,7 @@ def vote_on_block(
         new_records(Example, most_examples),
         np.zeros(1, np.int64),
         np.zeros(windows, np.uint8),
+        np.zeros(windows),
         new_records(WindowEdits, windows),
         np.zeros((windows + 1, CARRIED_WORDS), np.int64),
         np.zeros(longest + 1, np.uint8),
@@ -129,18 +134,37 @@ def vote_on_reads(
             _vote(text, number, core_of(window, number), True, evidence, stages, results)
             if window.is_piece:
                 carry_overlaps(stages.locus, results.carried[number + 1])
+        if window.is_piece:
+            window.most_overlaps = _most_own_overlaps(parameters, results.accepted[:windows])
         for number in range(windows * window.is_piece):
             (first, stop), state = core_of(window, number), results.pending[number]
             is_phased = state == _IN_DOUBT and phases_any(
                 stages.variants, results.carried[number], results.carried[number + 1], parameters
             )
-            parts = _PARTS if state == _BROKEN else int(is_phased)
+            is_repeat = results.accepted[number] > window.most_overlaps
+            parts = _PARTS if state == _BROKEN else int(is_phased or is_repeat)
             for part in range(parts):
                 size = stop - first
                 core = first + size * part // parts, first + size * (part + 1) // parts
                 _vote(text, number, core, False, evidence, stages, results)
         results.outcomes[read] = stages.editing.outcome
         results.errors_left[read] = stages.editing.errors_left
+
+
+@helper
+def _most_own_overlaps(parameters: Parameters, accepted: Floats) -> float:
+    """If a read is alone in its place, a window with many more overlaps has other copies'.
+
+    The shallower the sample, the fewer thin windows it takes to show that.
+    """
+    enough = (1 - parameters.uncovered**2) * len(accepted)
+    for usual in range(parameters.thin_coverage):
+        thin = 0
+        for overlaps in accepted:
+            thin += round(overlaps) <= usual
+        if thin > enough:
+            return 2 * usual + LONE_VOTE
+    return np.inf
 
 
 @helper
@@ -163,7 +187,7 @@ def _vote(
     vote_on_window(evidence, stages, results.carried[0 if is_part else number])
     sites = stages.sites[: disputes.count]
     if is_first:
-        results.pending[number] = _DONE
+        results.pending[number], results.accepted[number] = _DONE, locus.pileup.accepted
     if is_first and window.is_piece and not parameters.is_calibration:
         note_variants(locus, parameters, sites, calls, variants)
         # An indel longer than the band breaks a window's overlaps, but not those of its parts.

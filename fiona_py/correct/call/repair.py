@@ -7,7 +7,7 @@ import numpy as np
 from fiona_py.align.overlap import Overlaps, frame_bits
 from fiona_py.arrays import Bytes, Floats, Int64s
 from fiona_py.correct.parameters import Parameters
-from fiona_py.correct.pileup.sites import MAX_ALLELE_BASES, MAX_SITE_BASES, Locus, Site
+from fiona_py.correct.pileup.sites import MAX_ALLELE_BASES, MAX_SITE_BASES, OWN, Locus, Site
 from fiona_py.correct.pileup.window import Window
 from fiona_py.correct.store.edits import (
     DELETE,
@@ -22,8 +22,8 @@ from fiona_py.correct.store.edits import (
     edit_run,
     make_edit,
 )
-from fiona_py.intrinsics import leading_zeros
-from fiona_py.jit import helper, inline_helper
+from fiona_py.intrinsics import leading_zeros, popcount, trailing_zeros
+from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import BIN_HIGH, BIN_LOW, HIGH, LOW, UNKNOWN_BASE
 
@@ -118,11 +118,42 @@ def _insertion(locus: Locus, site: Site, repair: Repair, row: int, base: int) ->
     return make_edit(site.begin + row, phred, repair.run[after], base, INSERT)
 
 
-@helper
+@inline_helper
+def _lone_substitution(
+    window: Window, parameters: Parameters, site: Site, allele: int, repair: Repair
+) -> float:
+    """Its odds, if the allele needs no more and no pair of gaps is likelier. Or IMPOSSIBLE."""
+    low, high, rows = site.low[allele], site.high[allele], site.end - site.begin
+    differs = low ^ site.low[OWN] | high ^ site.high[OWN]
+    is_whole = site.low[OWN] != 0 and not (site.open_left or site.open_right)
+    if not is_whole or differs >> rows or popcount(differs) != 1:
+        return IMPOSSIBLE
+    row = trailing_zeros(differs)
+    base, column = (low >> row & 1) | (high >> row & 1) << 1, site.begin + row
+    edit = make_edit(column, window.phred[column], repair.run[row], base, SUBSTITUTE)
+    odds = edit_odds(window, parameters, edit)
+    for row in range(rows):
+        deletion = make_edit(0, repair.run_phred[row], repair.run[row], 0, DELETE)
+        if _context_odds(parameters, deletion) + LIKELIEST_EDIT >= odds:
+            return IMPOSSIBLE
+    repair.edits[0], repair.count = edit, 1
+    return odds
+
+
+@kernel
 def plan_repair(
     locus: Locus, parameters: Parameters, site: Site, allele: int, repair: Repair
 ) -> float:
     """Returns the log odds of the edits. `describe_runs` has seen the site."""
+    odds = _lone_substitution(locus.window, parameters, site, allele, repair)
+    return odds if odds > IMPOSSIBLE else align_repair(locus, parameters, site, allele, repair)
+
+
+@kernel
+def align_repair(
+    locus: Locus, parameters: Parameters, site: Site, allele: int, repair: Repair
+) -> float:
+    """The same, by dynamic programming."""
     window, overlaps = locus.window, locus.overlaps
     rows = site.end - site.begin
     columns = _load_truth(overlaps, site, allele, parameters.end_flank, repair)

@@ -171,7 +171,7 @@ def _join_columns(
     """Each site gets flanks of its own, and longer ones near an end, where alignments are loose."""
     columns, flank, count = locus.overlaps.columns, parameters.end_flank, 0
     for column in range(columns):
-        if not disputes.reach[column]:
+        if not disputes.reach[np.uint64(column)]:
             continue
         begin, reach = column - 1, disputes.reach[column] + 1
         begin = 0 if begin < flank else begin

@@ -54,6 +54,9 @@ def _pile_up(
         load_frames(window, store, selection, overlaps)
         align_overlaps(overlaps)
         weigh_overlaps(selection, overlaps, parameters, in_repeat, candidates.copies, pileup)
+        if pileup.accepted > window.most_overlaps:
+            selection.count = overlaps.count = 0
+            weigh_overlaps(selection, overlaps, parameters, in_repeat, candidates.copies, pileup)
         is_noisy = drafts_left > 0 and pileup.common_columns > enough
         if is_noisy and not draft.is_used:
             is_noisy = not has_own_copy(parameters, pileup, overlaps)

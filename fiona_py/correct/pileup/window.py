@@ -56,6 +56,7 @@ class Window(Record):
     core_end: int
     margin: int
     windows: int  # of the read
+    most_overlaps: float  # that can be from the read's own place, as its other windows show
     phred: Bytes = array_field(np.uint8, MAX_COLUMNS)
     codes: Bytes = array_field(np.uint8, MAX_COLUMNS)
     planes: Int64s = array_field(np.int64, FRAME_CHUNKS, PLANES)
@@ -80,7 +81,7 @@ def open_read(text: Text, reads: Anchored, read: int, window_columns: int, windo
         end -= 1
     window.insert_begin, window.insert_end = begin, end
     window.is_piece = end - begin > MAX_COLUMNS
-    window.margin = window_columns // _MARGINS
+    window.margin, window.most_overlaps = window_columns // _MARGINS, np.inf
     window.windows = most_windows(end - begin, window_columns) if window.is_piece else end > begin
     return window.windows
 

@@ -133,12 +133,7 @@ class Engine:
         if not index.spectrum.any():
             return None
         errors = [ErrorCounts() for _ in range(sources)]
-        history = History(k, index.spectrum, protection, plain_library(sources), scales, errors)
-        rate = Settings(self._options, lengths, index.spectrum, k).error_rate
-        history.scales = [first_scale(counted, rate) for counted in scores]
-        if history.scales != scales:
-            self._pack(0, history.scoring)
-        return history
+        return History(k, index.spectrum, protection, plain_library(sources), scales, errors)
 
     def _pack(self, rounds: int, scoring: Scoring) -> None:
         start = time.perf_counter()
@@ -177,7 +172,9 @@ class Engine:
             if not rounds:
                 history.seeds = index.spectrum
                 calibrate = partial(self._calibrate, index, votes)
-                learn(history, calibrate, lambda: self._pack(0, history.scoring))
+                learn(
+                    history, settings.error_rate, calibrate, lambda: self._pack(0, history.scoring)
+                )
             tallies: list[Tally] = []
             for wave in index.anchored(groups):
                 share = (1 - _INDEX_SHARE) * len(wave) / len(groups)

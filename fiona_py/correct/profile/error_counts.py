@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fiona_py.arrays import Bytes, Floats, Int64s
 from fiona_py.correct.call.calibration import Calibration
 from fiona_py.correct.parameters import CONTEXT_BASES, END_CYCLES
-from fiona_py.correct.profile.qualities import PHREDS
+from fiona_py.correct.profile.qualities import NOMINAL_RATES, PHREDS, STRONG_PRIOR
 from fiona_py.correct.store.edits import (
     DELETE,
     EDIT_READ_SHIFT,
@@ -103,6 +103,20 @@ def count_errors(calibrations: Sequence[Calibration], counted: Sequence[Mask]) -
     middle = np.arange(CONTEXTS) >> 2 * (CONTEXT_BASES // 2) & 3
     np.add.at(counts.pairs, middle, counts.contexts)
     return counts
+
+
+def expected_errors(calibrations: Sequence[Calibration]) -> ErrorCounts:
+    """A small sample of these bases, with as many substitutions as their scores stand for."""
+    counts = ErrorCounts()
+    for each in calibrations:
+        is_base, contexts = each.codes != UNKNOWN_BASE, np.empty(len(each.codes), np.int16)
+        by_context = np.zeros_like(counts.contexts)
+        _count_places(
+            each.codes, each.phred, each.starts, is_base, counts.places, contexts, by_context
+        )
+    counts.edits[SUBSTITUTE] = counts.places[SUBSTITUTE] * NOMINAL_RATES
+    share = STRONG_PRIOR / max(counts.edits.sum(), STRONG_PRIOR)
+    return ErrorCounts(counts.edits * share, counts.places * share)
 
 
 def _count_edits(

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fiona_py.correct.call.calibration import Calibration
+from fiona_py.correct.call.calibration import Calibration, has_mostly_gaps
 from fiona_py.correct.pileup.inputs import ALIKE, MORE_ACCURATE
-from fiona_py.correct.profile.error_counts import ErrorCounts, count_errors
+from fiona_py.correct.profile.error_counts import ErrorCounts, count_errors, expected_errors
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import (
     Library,
@@ -16,7 +16,14 @@ from fiona_py.correct.profile.library import (
     misread_only,
     with_lone_copies_of,
 )
-from fiona_py.correct.profile.qualities import PHREDS, measured_phreds, rescaled
+from fiona_py.correct.profile.qualities import (
+    LOWEST_GOOD_PHRED,
+    NOMINAL_RATES,
+    PHREDS,
+    lowered,
+    measured_phreds,
+    rescaled,
+)
 from fiona_py.correct.profile.slips import with_undecided_slips
 from fiona_py.correct.profile.vote_parameters import standings
 from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
@@ -28,9 +35,18 @@ _FEW_GAPS = 0.0005  # per base; with more, each calibration tells the homopolyme
 
 
 def learn(
-    history: History, vote: Callable[[float], list[Calibration]], pack: Callable[[], None]
+    history: History,
+    error_rate: float,
+    vote: Callable[[float], list[Calibration]],
+    pack: Callable[[], None],
 ) -> None:
-    """`vote` calibrates with what the history holds, and `pack` makes the store follow it."""
+    """`vote` calibrates with what the history holds, and `pack` makes the store follow it.
+
+    `error_rate` is the spectrum's.
+    """
+    is_high = error_rate > NOMINAL_RATES[LOWEST_GOOD_PHRED]
+    if is_high and _lower_scales(history, vote(error_rate), error_rate):
+        pack()
     calibrations = vote(0)
     for _ in range(_MOST_CALIBRATIONS - 1):
         if not (tags := find_tags(calibrations)):
@@ -58,6 +74,18 @@ def learn(
             history.library = with_lone_copies_of(accurate, history.library)
 
 
+def _lower_scales(history: History, calibrations: Sequence[Calibration], error_rate: float) -> bool:
+    """Of the noisy inputs. A skim has as many lone seeds, but its repeats have few gaps."""
+    old = list(history.scales)
+    for source, scale in enumerate(old):
+        own = [calibration for calibration in calibrations if calibration.source == source]
+        if own and has_mostly_gaps(own):
+            phred = np.concatenate([calibration.phred for calibration in own])
+            bases = np.bincount(phred, minlength=len(PHREDS))[: len(PHREDS)]
+            history.scales[source] = lowered(scale, bases, error_rate)
+    return history.scales != old
+
+
 def _noisy_sources(errors: Sequence[ErrorCounts]) -> set[int]:
     return {source for source in range(len(errors)) if MORE_ACCURATE in standings(errors, source)}
 
@@ -68,6 +96,8 @@ def _by_source(calibrations: Sequence[Calibration], library: Library) -> list[Er
         own = [calibration for calibration in calibrations if calibration.source == source]
         counted = [misread_only(each, library) for each in own]
         counts.append(with_undecided_slips(count_errors(own, counted), own, counted))
+        if library.unseen_share:  # then next to no base may count
+            counts[-1] += expected_errors(own)
     return counts
 
 

@@ -21,6 +21,7 @@ from fiona_py.correct.call.calibration import (
     PILED_UP,
     UNCOVERED,
     Calibration,
+    has_mostly_gaps,
 )
 from fiona_py.correct.options import CycleRange
 from fiona_py.correct.parameters import END_CYCLES
@@ -44,7 +45,7 @@ _INNER_TAG = 3  # the fewest bases of a tag away from the ends; an amplicon's va
 _FAR_MORE = 5  # times the usual rate; instruments favour some cycles and pairs, but by less
 _SIGNIFICANT = 9  # log likelihood ratio, so that no cell of a thousand passes by chance
 _RARE_SURPRISE = 5  # the same for one allele
-_UNEVEN = 2.5  # times the mean rate, at a site that invites errors
+_ONE_LETTER = 2.5  # times the others' rate, for a last letter that stands out
 _GAP_CYCLES = 4  # from an end, in which a gap cannot be told from substitutions
 _LEAST_RATE = 5e-4  # a rarer difference is no feature of the library
 _LEAST_CONVERSION = 0.005  # bisulfite shows 0.02 or more, and the transitions of HIV 0.0015
@@ -204,7 +205,7 @@ def _adapter_remnant(last: Floats) -> Floats:
     """
     found, places = 3 * np.median(last[_OTHER > 0].reshape(4, 3), axis=1), last.sum(axis=1)
     usual = np.median((found + 1) / (places + 1))
-    return _excess(found, places, usual, _UNEVEN)[:, None] * _OTHER / 3
+    return _excess(found, places, usual, _ONE_LETTER)[:, None] * _OTHER / 3
 
 
 def _differences(evidence: Sequence[_Evidence]) -> Floats:
@@ -213,8 +214,7 @@ def _differences(evidence: Sequence[_Evidence]) -> Floats:
     usual_poor, usual = (np.median(_rates(counts)[_OTHER > 0]) for counts in (poor, best))
     places = best.sum(axis=-1, keepdims=True)
     by_pair = _excess(best * _OTHER, places, usual * _in_poor_bases(poor, usual_poor))
-    kinds = edit_kind(np.concatenate([part.calibration.edits for part in evidence]))
-    has_gaps = 2 * np.count_nonzero(kinds != SUBSTITUTE) > len(kinds)
+    has_gaps = has_mostly_gaps([part.calibration for part in evidence])
     # A conversion outweighs misreading. An instrument that favours a pair errs in other ways too.
     best_edits = sum(
         np.count_nonzero((p.is_best & p.counted)[p.calibration.edited]) for p in evidence
@@ -261,12 +261,11 @@ def _unseen_copies(evidence: Sequence[_Evidence], uncovered: float) -> tuple[flo
 
     A read that is alone in its copy differs more, the more its overlaps differ from each other.
     """
-    divergence, marks, phred, differs, counted = (
+    divergence, marks, differs, counted = (
         np.concatenate([column(part)[part.is_best] for part in evidence])
         for column in (
             lambda part: part.calibration.notes.divergence,
             lambda part: part.calibration.notes.marks,
-            lambda part: part.calibration.phred,
             lambda part: part.differs,
             lambda part: part.counted,
         )
@@ -277,12 +276,12 @@ def _unseen_copies(evidence: Sequence[_Evidence], uncovered: float) -> tuple[flo
     lowest = min(
         np.quantile(divergence[some], _CLEAN_SHARE) for some in (aligned, aligned & counted)
     )
+    # In a skim, even the most alike overlaps may be of other copies.
+    if not has_mostly_gaps([part.calibration for part in evidence]):
+        lowest *= 1 - _MOST_UNSEEN * uncovered
     bar = max(_CLEAN_DIVERGENCE, 2 * float(lowest))
     diverse, clean = aligned & counted & (divergence > bar), aligned & counted & (divergence <= bar)
-    # Where next to all is repeats, the qualities' own word must do, if they have one.
-    scores, has_qualities = phred[counted], any(np.ptp(part.calibration.phred) for part in evidence)
-    nominal = float(np.mean(10 ** (scores / -10))) if has_qualities else 1.0
-    usual = (differs[clean].sum() + 2) / (clean.sum() + 2 / nominal)
+    usual = (differs[clean].sum() + STRONG_PRIOR) / (clean.sum() + STRONG_PRIOR / bar)
     excess = _excess(differs[diverse].sum(dtype=float), diverse.sum(), usual, _FAR_MORE_IN_COPIES)
     if not excess:
         return 0.0, bar
@@ -393,13 +392,12 @@ def misread_only(calibration: Calibration, library: Library) -> Mask:
     """The bases at which an error would be found, and could be nothing else."""
     counted = (calibration.notes.marks & COVERED != 0) & (calibration.codes != UNKNOWN_BASE)
     differences = library.differences[calibration.source].sum(axis=-1)
-    if not (library.unseen_share or differences.any()):
+    if library.unseen_share:  # a stricter bar would favour the reads that have no error
+        counted &= calibration.notes.divergence <= 3 * library.usual_divergence
+    if not differences.any():
         return counted
     letters = calibration.codes & 3
-    rate = library.unseen_share * np.maximum(
-        calibration.notes.divergence - library.usual_divergence, 0
-    )
-    rate += differences[0, 0, END_CYCLES][letters]
+    rate = differences[0, 0, END_CYCLES][letters]
     for mate, from_end in np.ndindex(2, 2):
         at, cycle = calibration.near_end(mate, bool(from_end), END_CYCLES)
         rate[at] = np.maximum(rate[at], differences[mate, from_end, cycle, letters[at]])

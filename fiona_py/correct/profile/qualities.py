@@ -16,7 +16,7 @@ NOMINAL_RATES = np.minimum(10 ** (PHREDS / -10), 0.75)
 AS_WRITTEN = QualityScale(tuple(PHREDS.tolist()))
 
 _USUAL_PHRED = 35  # of a median base, until errors are counted
-_LOWEST_GOOD_PHRED = 17  # with more errors, a difference says little of where a read is from
+LOWEST_GOOD_PHRED = 17  # with more errors, a difference says little of where a read is from
 PRIOR_ERRORS = 2.0  # how many errors' worth of weight a smoothing prior has
 STRONG_PRIOR = 4 * PRIOR_ERRORS  # where there are many cells, and most are like the others
 
@@ -32,17 +32,23 @@ def _median(bases: Floats | Int64s) -> int:
 
 def _scale(phred: Int64s, bases: Floats | Int64s) -> QualityScale:
     """`bases` are counted by the scores that `phred` gives."""
-    good = min(max(_median(bases), _LOWEST_GOOD_PHRED), GOOD_PHRED)
+    good = min(max(_median(bases), LOWEST_GOOD_PHRED), GOOD_PHRED)
     return QualityScale(tuple(phred.tolist()), good)
 
 
-def first_scale(scores: Int64s, error_rate: float = 0.0) -> QualityScale:
-    """The scores, shifted to the usual median; or further, if the reads are plainly noisier."""
+def first_scale(scores: Int64s) -> QualityScale:
+    """The scores, shifted to the usual median."""
     phred = np.clip(PHREDS + _USUAL_PHRED - _median(scores), 0, MAX_PHRED)
-    nominal = float(scores @ NOMINAL_RATES[phred]) / max(scores.sum(), 1)
-    if error_rate > NOMINAL_RATES[_LOWEST_GOOD_PHRED] and 0 < 2 * nominal < error_rate:
-        phred = np.maximum(phred - round(10 * math.log10(error_rate / nominal)), 0)
     return _scale(phred, np.bincount(phred, scores, len(PHREDS)))
+
+
+def lowered(scale: QualityScale, bases: Int64s, error_rate: float) -> QualityScale:
+    """Shifted to an error rate that is plainly higher. `bases` are counted by its scores."""
+    nominal = float(bases @ NOMINAL_RATES) / max(bases.sum(), 1)
+    if not 0 < 2 * nominal < error_rate:
+        return scale
+    phred = np.maximum(PHREDS - round(10 * math.log10(error_rate / nominal)), 0)
+    return rescaled(scale, phred, np.bincount(phred, bases, len(PHREDS)))
 
 
 def measured_phreds(errors: Floats, bases: Floats) -> Int64s:
@@ -66,6 +72,6 @@ def measured_phreds(errors: Floats, bases: Floats) -> Int64s:
     return phred[np.maximum(np.searchsorted(firsts, PHREDS, "right") - 1, 0)]
 
 
-def rescaled(scale: QualityScale, measured: Int64s, bases: Floats) -> QualityScale:
+def rescaled(scale: QualityScale, measured: Int64s, bases: Floats | Int64s) -> QualityScale:
     """`bases` are counted by the measured scores."""
     return _scale(measured[list(scale.phred)], bases)

@@ -52,7 +52,7 @@ def with_undecided_slips(
             parameters.slip_evenness = EVENNESSES[-1]
         last, chances = chances, np.empty_like(chances)
         _weigh_slips(parameters, slips, sides, chances)
-        if step and np.allclose(chances, last, atol=1e-4):
+        if np.allclose(chances, last, atol=1e-4):
             break
         misread, misread_variant, variant = chances
         misread = misread + by_majority * (is_outvoted * (1 - variant) - misread)

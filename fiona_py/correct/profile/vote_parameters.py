@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -33,7 +34,9 @@ def parameters_of(
     parameters, counts, rounds = tuned_parameters(), history.errors[source], len(history.tallies)
     scale = history.scoring.scales[source]
     fill_profile(counts, scale, settings.error_rate, parameters)
-    library = plain_library(len(history.errors)) if is_calibration else history.library
+    library = history.library
+    if is_calibration:
+        library = replace(plain_library(len(history.errors)), uncovered=library.uncovered)
     _fill_library(library, source, parameters)
     _fill_options(settings, history, source, parameters)
     if not is_calibration:
@@ -93,10 +96,11 @@ def _fill_library(library: Library, source: int, parameters: Parameters) -> None
     parameters.unseen_share = library.unseen_share
     parameters.usual_divergence = library.usual_divergence
     parameters.chimeric_end_odds = math.log(library.chimeric_ends)
+    parameters.uncovered = library.uncovered
     parameters.shortest_insert = library.shortest_insert
     unseen = math.exp(parameters.rare_variant_odds)
     parameters.rare_variant_odds = math.log(unseen + library.scarce_alleles / 3)
-    for rate in ("rare_alleles", "even_alleles", "even_gaps", "uncovered"):
+    for rate in ("rare_alleles", "even_alleles", "even_gaps"):
         setattr(parameters, rate, math.log(unseen + getattr(library, rate)))
 
 

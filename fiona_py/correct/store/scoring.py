@@ -9,14 +9,23 @@ from fiona_py.arrays import Bytes
 from fiona_py.correct.store.blocks import Block, phred_scores
 from fiona_py.correct.store.edits import MAX_PHRED
 from fiona_py.correct.store.protection import Protection, protect_bases
+from fiona_py.jit import kernel
 from fiona_py.seqio.packed import GOOD_PHRED, PROTECTED, quality_bins
 from fiona_py.seqio.reads.batch import ReadBatch
 
 
 def _translated(scores: Bytes, table: Sequence[int]) -> Bytes:
     """Several times as fast as indexing."""
-    translated = bytearray(scores.data).translate(bytes(table).ljust(PROTECTED + 1, b"\0"))
-    return np.frombuffer(translated, np.uint8)
+    translated, whole = np.empty_like(scores), np.zeros(PROTECTED + 1, np.uint8)
+    whole[: len(table)] = table
+    _translate(scores, whole, translated)
+    return translated
+
+
+@kernel
+def _translate(scores: Bytes, table: Bytes, translated: Bytes) -> None:
+    for at in range(len(scores)):
+        translated[at] = table[scores[at]]
 
 
 @dataclass(frozen=True)

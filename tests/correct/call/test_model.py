@@ -5,12 +5,14 @@ import subprocess
 import sys
 from importlib.resources import files
 
+import numba
 import numpy as np
 import pytest
 
 from fiona_py.correct.call.features import Features
 from fiona_py.correct.call.model import Activations, log_odds_of, model_of, packaged_model
-from fiona_py.correct.call.record import MAX_FEATURES
+from fiona_py.correct.call.record import MAX_FEATURES, Call
+from fiona_py.intrinsics import store_singles
 from fiona_py.records import new_record
 
 # In a process of its own, since other tests fork, which JAX's threads would not survive.
@@ -64,6 +66,15 @@ def test_the_kernel_rounds_as_plain_python_does():
     rows, activations = random_features(3), new_record(Activations)
     plain = [log_odds_of.py_func(packaged_model(), row, 0.0, np.inf, activations) for row in rows]
     assert odds(packaged_model(), rows).tolist() == plain
+
+
+@pytest.mark.kernel
+def test_features_are_stored_as_numpy_rounds_them():
+    values, call = np.random.default_rng(0).normal(0, 5, len(Features._fields)), new_record(Call)
+    numba.njit(lambda call, features: store_singles(call.features, features))(
+        call, Features(*values)
+    )
+    assert call.features[: len(values)].tolist() == values.astype(np.float32).tolist()
 
 
 def test_without_weights_the_likelihood_decides():

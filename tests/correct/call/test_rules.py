@@ -1,6 +1,7 @@
 """Rules of the vote, each on a drawn pileup that it decides. The calls are the likelihood's."""
 
 import math
+import random
 
 import numpy as np
 import pytest
@@ -9,10 +10,12 @@ from fiona_py.correct.call.editing import CHANGED, TANGLED, UNDECIDED
 from fiona_py.correct.call.limits import bar_of, margin_of
 from fiona_py.correct.call.posterior import _is_plain
 from fiona_py.correct.call.record import growth_of
+from fiona_py.correct.call.repair import align_repair, describe_runs, plan_repair
 from fiona_py.correct.call.stages import _is_settled, _wants_more, is_contested, vote_on_window
 from fiona_py.correct.pileup.mates import find_mate
 from fiona_py.correct.pileup.sites import OWN
 from fiona_py.correct.profile.tuning import tuning
+from fiona_py.correct.store.edits import DELETE
 from tests.correct.call import pileups
 from tests.correct.call.drawings import (
     OTHER,
@@ -274,12 +277,39 @@ def test_a_mate_with_the_alt_speaks_against_a_variant():
     assert reweighed(voted).against_two_alleles > alone + 3
 
 
-def test_a_long_read_s_flanks_rule_out_a_lone_repeat_copy():
-    voted = vote(TARGET, both_strands(OTHER, 4), unseen_share=1.0)
+def test_a_long_read_s_overlaps_must_differ_twice_as_much_as_usual_to_be_other_copies():
+    voted = vote(TARGET, both_strands(OTHER, 4), unseen_share=1.0, usual_divergence=0.02)
     voted.stages.locus.pileup.divergence = 0.03
     assert reweighed(voted).against_difference < 0
     voted.stages.locus.window.is_piece = True
     assert reweighed(voted).against_difference > 10
+    voted.stages.locus.pileup.divergence = 0.05
+    assert reweighed(voted).against_difference < 0
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_repair_is_the_one_that_dynamic_programming_finds(seed):
+    rng = random.Random(seed)
+    target = "".join(rng.choices("AAACGTacgN", [*[5] * 9, 1], k=26))
+    lines = []
+    for _ in range(4):
+        marks = rng.choices([".", *"ACGT-", "+A."], [60, *[1] * 6], k=26)
+        lines.append("".join(marks) + " x3")
+    voted = vote(target, *lines)
+    locus, parameters, repair = voted.stages.locus, voted.parameters, voted.stages.scratch.repair
+    parameters.odds[DELETE:] += rng.choice([0, 8])
+    assert len(voted.sites)
+    for site in voted.sites:
+        describe_runs(locus.window, site, repair)
+        for allele in range(OWN + 1, site.alleles):
+            found = [
+                (
+                    plan(locus, parameters, site, allele, repair),
+                    repair.edits[: repair.count].tolist(),
+                )
+                for plan in (plan_repair, align_repair)
+            ]
+            assert found[0] == found[1]
 
 
 def test_mates_in_a_repeat_do_not_overlap_by_more_than_inserts_allow():

@@ -9,7 +9,7 @@ from fiona_py.correct.call.calibration import COVERED, PILED_UP, UNCOVERED, Cali
 from fiona_py.correct.parameters import END_CYCLES
 from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.history import History
-from fiona_py.correct.profile.learning import learn
+from fiona_py.correct.profile.learning import _lower_scales, learn
 from fiona_py.correct.profile.library import _excess, learn_library, misread_only, plain_library
 from fiona_py.correct.profile.qualities import AS_WRITTEN
 from fiona_py.correct.store.edits import (
@@ -82,12 +82,24 @@ def test_bases_that_may_be_damaged_are_not_counted_as_errors():
     assert not counted[(CYCLE < 6) & (CODES == T)].any() and counted[CYCLE > 10].all()
 
 
-def unseen_share(uncovered, clean=0.0, diverged=0.05, is_diverged=IS_DIVERGED):
+def with_copies(uncovered, clean=0.0, gaps=0.0):
     """Where overlaps differ from each other, the reads differ from them by 3%."""
-    made = calibration(np.where(is_diverged, 0.03, 0.001), phred=35 + CYCLE % 2)
-    made.notes.divergence[:] = np.where(is_diverged, diverged, clean)
+    made = calibration(np.where(IS_DIVERGED, 0.03, 0.001), gaps=gaps)
+    made.notes.divergence[:] = np.where(IS_DIVERGED, 0.05, clean)
     made.notes.marks[: round(uncovered * len(READ))] = UNCOVERED
-    return learn_library([made], 1).unseen_share
+    return made
+
+
+def unseen_share(uncovered, **changed):
+    return learn_library([with_copies(uncovered, **changed)], 1).unseen_share
+
+
+def learned(made, error_rate=0.001):
+    """The history, and how many calibrations it took."""
+    history = History(15, None, Protection(), plain_library(1), [AS_WRITTEN], [ErrorCounts()])
+    votes = []
+    learn(history, error_rate, lambda rate: votes.append(rate) or [made], lambda: None)
+    return history, len(votes)
 
 
 def test_reads_are_alone_in_their_copies_about_as_often_as_elsewhere():
@@ -97,16 +109,17 @@ def test_reads_are_alone_in_their_copies_about_as_often_as_elsewhere():
 
 
 def test_the_divergence_of_the_cleanest_windows_is_misreading():
-    assert unseen_share(0.2, clean=0.04) == 0 < unseen_share(0.2, clean=0.01)
+    assert unseen_share(0.01, clean=0.04) == 0 < unseen_share(0.01, clean=0.01)
 
 
-def test_where_all_windows_are_diverged_the_qualities_say_what_is_usual():
-    made = calibration(0.03, phred=35 + CYCLE % 2)
-    made.notes.divergence[:], made.notes.marks[READ < 1000] = 0.05, UNCOVERED
-    made.notes.divergence[READ < 400], made.notes.marks[READ < 400] = 0.0, PILED_UP
-    assert learn_library([made], 1).unseen_share > 0.5
-    without_qualities = replace(made, phred=np.full_like(made.phred, 35))
-    assert learn_library([without_qualities], 1).unseen_share == 0
+def test_in_a_skim_even_the_cleanest_windows_hold_other_copies_unless_the_reads_are_noisy():
+    assert unseen_share(0.2, clean=0.04) > 0 == unseen_share(0.2, clean=0.04, gaps=0.05)
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize(("clean", "rate"), [(0.0, 0.001), (0.04, 10**-3.5)])
+def test_other_copies_are_not_counted_as_errors_and_the_scores_stand_in_for_them(clean, rate):
+    assert learned(with_copies(0.2, clean))[0].errors[0].rate() == pytest.approx(rate, rel=0.2)
 
 
 def test_chimeric_ends_are_counted():
@@ -118,10 +131,14 @@ def test_chimeric_ends_are_counted():
 @pytest.mark.kernel
 @pytest.mark.parametrize(("gaps", "calibrations"), [(0.0, 1), (0.01, 3)])
 def test_reads_with_gaps_are_calibrated_again(gaps, calibrations):
+    assert learned(calibration(gaps=gaps))[1] == calibrations
+
+
+@pytest.mark.parametrize(("gaps", "phred"), [(0.01, 35), (0.04, 13)])
+def test_many_lone_seeds_lower_the_qualities_only_if_most_differences_are_gaps(gaps, phred):
     history = History(15, None, Protection(), plain_library(1), [AS_WRITTEN], [ErrorCounts()])
-    made, votes = calibration(gaps=gaps), []
-    learn(history, lambda rate: votes.append(rate) or [made], lambda: None)
-    assert len(votes) == calibrations
+    _lower_scales(history, [calibration(0.02, gaps=gaps)], 0.05)
+    assert history.scales[0].phred[35] == phred
 
 
 def test_an_allele_of_a_dozen_reads_or_more_is_rare_but_speaks_for_itself():

@@ -12,7 +12,7 @@ from fiona_py.correct.call.tally import Tally
 from fiona_py.correct.index.traversal import SPECTRUM_SIZE
 from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.error_model import fill_profile, fill_rates
-from fiona_py.correct.profile.qualities import AS_WRITTEN, PHREDS, first_scale
+from fiona_py.correct.profile.qualities import AS_WRITTEN, PHREDS, first_scale, lowered
 from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.profile.tuning import tuned_parameters
 from fiona_py.correct.profile.vote_parameters import NOISY, parameters_of
@@ -78,8 +78,9 @@ def test_a_last_base_or_two_may_be_adapter():
 
 
 def test_the_qualities_of_plainly_noisier_reads_are_lowered_before_errors_are_counted():
-    scores = 1000 * (PHREDS == 33)
-    assert first_scale(scores, 0.1).phred[33] == 10 and first_scale(scores, 0.005).phred[33] == 35
+    scale, bases = first_scale(1000 * (PHREDS == 33)), 1000 * (PHREDS == 35)
+    assert scale.phred[33] == 35 and lowered(scale, bases, 0.1).phred[33] == 10
+    assert lowered(scale, bases, 0.0005) == scale
 
 
 def test_corrected_reads_share_more_seeds():
@@ -149,7 +150,7 @@ def test_the_way_that_reads_slip_is_not_told_by_lengths_whose_consensus_is_often
 
 
 def test_the_better_half_of_very_noisy_bases_is_not_well_read():
-    assert first_scale(1000 * (PHREDS == 33), 0.1).good_phred == 17
+    assert lowered(AS_WRITTEN, 1000 * (PHREDS == 33), 0.1).good_phred == 17
 
 
 def test_a_rare_quality_leans_on_its_neighbours():
