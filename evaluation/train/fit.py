@@ -15,6 +15,7 @@ from evaluation.train.sets import TrainingSet
 from fiona_py.arrays import Floats
 from fiona_py.correct.call.features import Features
 from fiona_py.correct.call.model import FIRST_UNITS, LIKELIHOOD_RANGE, NETWORKS, SECOND_UNITS
+from fiona_py.correct.profile.library import FEW_UNCOVERED
 from fiona_py.correct.profile.tuning import tuning
 
 Weights = dict[str, Any]
@@ -90,7 +91,7 @@ def _also_as_if_alone(sites: Sites) -> Sites:
     """Planted sites show in a library's rates. Their copies get those of a library with none."""
     features = sites.features.copy()
     features[:, list(map(Features._fields.index, _LIBRARY_RATES))] = tuning()["rare_variant_odds"]
-    features[:, Features._fields.index("uncovered")] = 0
+    features[:, Features._fields.index("uncovered")] = np.log(FEW_UNCOVERED)
     return _joined([sites, sites._replace(features=features)])
 
 

@@ -28,16 +28,18 @@ def _shotgun(rng: random.Random, genome: str, reads: int, length: int) -> Iterat
         yield rng.choice([bases, reverse_complement(bases)])
 
 
-def _repertoire(rng: random.Random, _: float) -> Iterator[Molecule]:
+def _repertoire(rng: random.Random, _: float, is_long: bool = False) -> Iterator[Molecule]:
     """Amplicons of a gene family, as of antibodies or a soil's 16S. Most clones are rare."""
     length, mutations = rng.randint(150, 300), rng.uniform(0.02, 0.08)
+    if is_long:
+        length, mutations = 6 * length, mutations / 4
     ancestor, primer, joint = _dna(rng, length), _dna(rng, 25), rng.choice([0, 30])
     genes = [_mutated(rng, ancestor, rng.uniform(0.02, 0.1)) for _ in range(rng.randint(5, 40))]
     clones = [
         _mutated(rng, rng.choice(genes), rng.choice([0, 0.3, 1]) * mutations)
         + _dna(rng, rng.randint(joint // 2, joint))
         + primer
-        for _ in range(rng.randint(500, 4000))
+        for _ in range(rng.randint(500, 4000) // (1 + 9 * is_long))
     ]
     shares = [1 / (rank + 3) for rank in range(len(clones))]
     return map(Molecule, rng.choices(clones, shares, k=_BASES // length))
@@ -88,6 +90,7 @@ def _sequenced(library: Library, seed: int, has_qualities: bool) -> Reads:
 def lone_molecule_sets() -> dict[str, Callable[[], Reads]]:
     kinds: dict[str, Library] = {
         "repertoire": _repertoire,
+        "long repertoire": partial(_repertoire, is_long=True),
         "edited amplicons": _edited_amplicons,
         "shallow bisulfite": _shallow_bisulfite,
         "captured": _captured,

@@ -57,6 +57,7 @@ class Parameters(Record):
     rare_alleles: float
     even_alleles: float
     even_gaps: float
+    log_uncovered: float
 
     # The options. By mate: bases from either end in which an indel would move protected ones.
     fixed_start: Int64s = array_field(np.int64, 2)

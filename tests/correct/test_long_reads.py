@@ -49,7 +49,7 @@ def test_the_repeats_of_a_skim_are_not_made_alike(substitutions, indels):
     ]
     rng = random.Random(0)
     reads = [misread(rng, truth, substitutions, indels) for truth in truths]
-    assert errors(correct_sequences(reads), truths) <= 1.02 * errors(reads, truths)
+    assert errors(correct_sequences(reads), reads) < 0.05 * errors(reads, truths)
 
 
 def test_a_chimera_stays_one():

@@ -32,14 +32,18 @@ class Features(NamedTuple):
     misread: float
     misread_back: float
     slip_bias: float  # how much likelier the instrument is to err the alt's way in any homopolymer
+    two_lengths: float
     slip_evenness: float  # as a logarithm, if the alt has a gap
+    cycle_odds: float
     context: float
     supporters_quality: float
     alt_quality: float
+    site_quality: float
     nearby_error_rate: float  # that the target read's qualities expect
     error_rate: float  # of the input
     own_molecules: float
     unlinked_own_molecules: float
+    alt_votes: float
     own_votes_same_strand: float
     own_votes_other_strand: float
     alt_votes_same_strand: float
@@ -62,14 +66,18 @@ class Features(NamedTuple):
     growth: float
     run: float  # the longest homopolymer that an edit lengthens or shortens
     site_bases: float
+    from_start: float
     to_end: float
     other_errors: float  # per base of the window
+    other_errors_quality: float  # the sum of their `own_quality`: low if all are well read
+    other_variants: float
     # Of the library: the odds on a scarce allele, and the rates that `Library` explains.
     scarce_alleles: float
     rare_alleles: float
     even_alleles: float
     even_gaps: float
     uncovered: float
+    in_repeat: float
     divergence: float
     usual_copies: float  # the window's usual seed, relative to a single copy's
     copies: float  # and its commonest
@@ -79,6 +87,21 @@ class Features(NamedTuple):
     own_kind_for_own: float  # less those for the alt, where more accurate reads vote in their place
     is_long: float
     is_later_round: float
+
+
+class Apparent(NamedTuple):
+    """What some sites seem to hold, by the likelihood."""
+
+    errors: float
+    errors_quality: float
+    variants: float
+
+
+@inline_helper
+def apparent_at(call: Call) -> Apparent:
+    if call.own_variant < 0.5 < call.support:
+        return Apparent(1.0 * call.edit_count, call.own_misread - call.misread, call.own_variant)
+    return Apparent(0.0, 0.0, call.own_variant)
 
 
 @inline_helper
@@ -94,10 +117,9 @@ def _nearby_error_rate(window: Window, parameters: Parameters, site: Site) -> fl
 
 @helper
 def describe_site(
-    locus: Locus, parameters: Parameters, site: Site, call: Call, errors: float
+    locus: Locus, parameters: Parameters, site: Site, call: Call, in_window: Apparent
 ) -> Features:
-    """`errors` are those that the window's other sites seem to hold."""
-    window, pileup = locus.window, locus.pileup
+    window, pileup, here = locus.window, locus.pileup, apparent_at(call)
     own_side, alt_side = call.own_side, call.alt_side
     own = own_side[0] + own_side[1] + call.own_support * (site.own_scale - 1)
     alt = (alt_side[0] + alt_side[1]) * site.rest_scale
@@ -117,14 +139,18 @@ def describe_site(
         misread=call.misread,
         misread_back=call.misread_back,
         slip_bias=parameters.slip_bias * max(-1, min(growth_of(call), 1)),
+        two_lengths=call.two_lengths,
         slip_evenness=math.log(parameters.slip_evenness / parameters.evenness) * (gaps > 0),
+        cycle_odds=call.cycle_odds,
         context=call.context,
         supporters_quality=call.supporters_quality,
         alt_quality=call.alt_quality,
+        site_quality=call.site_quality,
         nearby_error_rate=_nearby_error_rate(window, parameters, site),
         error_rate=parameters.log_error_rate,
         own_molecules=call.own_molecules,
         unlinked_own_molecules=call.unlinked_own_molecules,
+        alt_votes=alt_side[0] + alt_side[1],
         own_votes_same_strand=own_side[0],
         own_votes_other_strand=own_side[1],
         alt_votes_same_strand=alt_side[0],
@@ -147,13 +173,17 @@ def describe_site(
         growth=float(growth_of(call)),
         run=float(run),
         site_bases=float(site.span_end - site.first_column),
+        from_start=float(min(window.start + site.begin - window.insert_begin, END_CYCLES)),
         to_end=float(min(window.insert_end - window.start - site.end, END_CYCLES)),
-        other_errors=errors / window.columns,
+        other_errors=(in_window.errors - here.errors) / window.columns,
+        other_errors_quality=in_window.errors_quality - here.errors_quality,
+        other_variants=in_window.variants - here.variants,
         scarce_alleles=parameters.rare_variant_odds,
         rare_alleles=parameters.rare_alleles,
         even_alleles=parameters.even_alleles,
         even_gaps=parameters.even_gaps,
-        uncovered=parameters.uncovered,
+        uncovered=parameters.log_uncovered,
+        in_repeat=1.0 * pileup.in_repeat,
         divergence=pileup.divergence,
         usual_copies=locus.candidates.usual_seed / (parameters.seed_coverage + 1),
         copies=seed_copies(locus, parameters),

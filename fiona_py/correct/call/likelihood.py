@@ -101,12 +101,14 @@ def _rate_edits(window: Window, parameters: Parameters, call: Call) -> _Edits:
         misread_back += float(parameters.misread_back[kind, run])
     by_cycle = cycle_odds(window, parameters, edit_position(call.edits[0]))
     call.own_misread = in_burst(parameters, call.repair_odds - capped + misread, count) + by_cycle
+    call.cycle_odds, call.two_lengths = by_cycle, 0.0
     call.misread = in_burst(parameters, misread, count)
     call.misread_back = in_burst(parameters, misread_back, count)
     variant = parameters.further_edit * (count - (kind == SUBSTITUTE))
     if not are_slips:
         return _Edits(kind, odds - misread, variant, 0.0, parameters.evenness)
     two_lengths = parameters.two_lengths[edit_run(call.edits[count - 1]) - (kind == DELETE)]
+    call.two_lengths = two_lengths
     return _Edits(kind, odds - misread, variant, two_lengths, parameters.slip_evenness)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fiona_py.correct.call.features import describe_site
+from fiona_py.correct.call.features import Apparent, apparent_at, describe_site
 from fiona_py.correct.call.limits import bar_of
 from fiona_py.correct.call.model import LIKELIHOOD_RANGE, Activations, Model, log_odds_of
 from fiona_py.correct.call.record import Call, growth_of
@@ -34,17 +34,18 @@ def call_sites(
     calls: Sequence[Call],
 ) -> None:
     """The calls have their likelihoods."""
-    errors = 0.0
+    errors = quality = variants = 0.0
     for i in range(len(sites)):
-        errors += calls[i].edit_count * (calls[i].own_variant < 0.5 < calls[i].support)
+        here = apparent_at(calls[i])
+        errors, variants = errors + here.errors, variants + here.variants
+        quality += here.errors_quality
+    in_window = Apparent(errors, quality, variants)
     for i in range(len(sites)):
         call = calls[i]
         call.is_plain = parameters.is_calibration or _is_plain(locus, call)
         if call.is_plain:
             call.log_odds = call.likelihood
             continue
-        other_errors = errors - call.edit_count * (call.own_variant < 0.5 < call.support)
-        features = describe_site(locus, parameters, sites[i], call, other_errors)
-        store_singles(call.features, features)
+        store_singles(call.features, describe_site(locus, parameters, sites[i], call, in_window))
         bar = bar_of(locus, parameters, call)
         call.log_odds = log_odds_of(model, call.features, bar, parameters.close_call, activations)

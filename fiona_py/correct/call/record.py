@@ -8,7 +8,7 @@ from fiona_py.jit import inline_helper
 from fiona_py.records import Record, array_field
 
 MAX_SITE_EDITS = 24
-MAX_FEATURES = 56
+MAX_FEATURES = 64
 
 
 class Call(Record):
@@ -34,9 +34,11 @@ class Call(Record):
     against_difference: float
     likelihood: float
     own_variant: float  # the chance that both alleles are real, and the target read is right
+    two_lengths: float  # as in `Parameters`, if the alt is another length of a homopolymer
     own_misread: float  # that the target read, with its qualities, read the alt so
     misread: float  # that a typical read does
     misread_back: float  # and the other way round
+    cycle_odds: float  # how much likelier than the qualities say an error is at this cycle
     context: float  # how much likelier than usual its neighbours make a substitution
     supporters_quality: float  # how much likelier than usual an error is in a supporter
     alt_quality: float  # and in an overlap with the alt

@@ -10,7 +10,6 @@ from fiona_py.correct.pileup.inputs import ALIKE, MORE_ACCURATE
 from fiona_py.correct.profile.error_counts import ErrorCounts, count_errors, expected_errors
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import (
-    Library,
     find_tags,
     learn_library,
     misread_only,
@@ -25,7 +24,7 @@ from fiona_py.correct.profile.qualities import (
     rescaled,
 )
 from fiona_py.correct.profile.slips import with_undecided_slips
-from fiona_py.correct.profile.vote_parameters import standings
+from fiona_py.correct.profile.vote_parameters import library_of, standings
 from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
 from fiona_py.correct.store.protection import merged
 
@@ -58,10 +57,10 @@ def learn(
     sources = len(history.errors)
     history.library = learn_library(calibrations, sources)
     # Until the platforms are told apart, a noisy one's errors pass for diverged repeat copies.
-    no_copies = with_lone_copies_of([], history.library)
+    no_copies = replace(history, library=with_lone_copies_of([], history.library))
     noisy = _noisy_sources(_by_source(calibrations, no_copies)) if sources > 1 else set()
     if noisy:
-        history.library = no_copies
+        history.library = no_copies.library
     for done in range(1, _MOST_CALIBRATIONS + 1):
         if _count(history, calibrations):
             pack()
@@ -90,9 +89,10 @@ def _noisy_sources(errors: Sequence[ErrorCounts]) -> set[int]:
     return {source for source in range(len(errors)) if MORE_ACCURATE in standings(errors, source)}
 
 
-def _by_source(calibrations: Sequence[Calibration], library: Library) -> list[ErrorCounts]:
+def _by_source(calibrations: Sequence[Calibration], history: History) -> list[ErrorCounts]:
     counts = []
-    for source in range(len(library.differences)):
+    for source in range(len(history.errors)):
+        library = library_of(history, source)
         own = [calibration for calibration in calibrations if calibration.source == source]
         counted = [misread_only(each, library) for each in own]
         counts.append(with_undecided_slips(count_errors(own, counted), own, counted))
@@ -104,7 +104,7 @@ def _by_source(calibrations: Sequence[Calibration], library: Library) -> list[Er
 def _count(history: History, calibrations: Sequence[Calibration]) -> bool:
     """Count each input's errors, and scale its qualities by them. Did any base change its bin?"""
     has_moved, phreds = False, PHREDS.astype(np.uint8)
-    by_source = _by_source(calibrations, history.library)
+    by_source = _by_source(calibrations, history)
     for source, (old, counts) in enumerate(zip(history.scales, by_source, strict=True)):
         if counts.places[SUBSTITUTE].sum() < _ENOUGH_BASES:
             others = zip(by_source, standings(by_source, source), strict=True)

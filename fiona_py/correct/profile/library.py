@@ -52,7 +52,7 @@ _LEAST_CONVERSION = 0.005  # bisulfite shows 0.02 or more, and the transitions o
 _CLEAN_DIVERGENCE, _CLEAN_SHARE = 0.003, 0.05  # windows below either show no other copies
 _FAR_MORE_IN_COPIES = 1.8  # in real reads, about 3 with lone copies and up to 1.2 without
 # A read is alone in its copy about as often as it is in single-copy sequence, which may be scarce.
-_FEW_UNCOVERED, _MOST_UNSEEN = 0.005, 8
+FEW_UNCOVERED, _MOST_UNSEEN = 0.005, 8
 _TAIL_BASES, _TAIL_DIFFERENCES = 12, 5  # aligned, random bases differ in about half
 _TAIL_LENGTHS = 20  # that show so: shorter tails cannot, and longer ones do not align
 _SHORT_INSERTS = 0.01  # of all; in a repeat, a shorter one is likelier an illusion
@@ -261,17 +261,18 @@ def _unseen_copies(evidence: Sequence[_Evidence], uncovered: float) -> tuple[flo
 
     A read that is alone in its copy differs more, the more its overlaps differ from each other.
     """
-    divergence, marks, differs, counted = (
+    divergence, dissent, marks, differs, counted = (
         np.concatenate([column(part)[part.is_best] for part in evidence])
         for column in (
             lambda part: part.calibration.notes.divergence,
+            lambda part: part.calibration.notes.dissent,
             lambda part: part.calibration.notes.marks,
             lambda part: part.differs,
             lambda part: part.counted,
         )
     )
     aligned = marks & PILED_UP != 0
-    if uncovered < _FEW_UNCOVERED or not (counted & aligned).any():
+    if uncovered < FEW_UNCOVERED or not (counted & aligned).any():
         return 0.0, 0.0
     lowest = min(
         np.quantile(divergence[some], _CLEAN_SHARE) for some in (aligned, aligned & counted)
@@ -281,7 +282,10 @@ def _unseen_copies(evidence: Sequence[_Evidence], uncovered: float) -> tuple[flo
         lowest *= 1 - _MOST_UNSEEN * uncovered
     bar = max(_CLEAN_DIVERGENCE, 2 * float(lowest))
     diverse, clean = aligned & counted & (divergence > bar), aligned & counted & (divergence <= bar)
-    usual = (differs[clean].sum() + STRONG_PRIOR) / (clean.sum() + STRONG_PRIOR / bar)
+    # Without clean windows: a vote mends most misreadings, and few of another copy's differences.
+    mended, outvoted = differs[diverse].sum() + 1, (dissent[diverse] > 0.5).sum() + 1
+    guess = mended / max(diverse.sum(), 1) * min(mended / outvoted, 1)
+    usual = (differs[clean].sum() + STRONG_PRIOR) / (clean.sum() + STRONG_PRIOR / guess)
     excess = _excess(differs[diverse].sum(dtype=float), diverse.sum(), usual, _FAR_MORE_IN_COPIES)
     if not excess:
         return 0.0, bar

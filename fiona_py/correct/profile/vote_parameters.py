@@ -14,7 +14,12 @@ from fiona_py.correct.pileup.inputs import ALIKE, MORE_ACCURATE, NOISIER, Inputs
 from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.error_model import fill_profile
 from fiona_py.correct.profile.history import History
-from fiona_py.correct.profile.library import Library, plain_library
+from fiona_py.correct.profile.library import (
+    FEW_UNCOVERED,
+    Library,
+    plain_library,
+    with_lone_copies_of,
+)
 from fiona_py.correct.profile.qualities import PRIOR_ERRORS
 from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.profile.tuning import tuned_parameters, tuning
@@ -34,7 +39,7 @@ def parameters_of(
     parameters, counts, rounds = tuned_parameters(), history.errors[source], len(history.tallies)
     scale = history.scoring.scales[source]
     fill_profile(counts, scale, settings.error_rate, parameters)
-    library = history.library
+    library = library_of(history, source)
     if is_calibration:
         library = replace(plain_library(len(history.errors)), uncovered=library.uncovered)
     _fill_library(library, source, parameters)
@@ -83,6 +88,13 @@ def parameters_of(
     return parameters
 
 
+def library_of(history: History, source: int) -> Library:
+    """A noisy input's overlaps all differ, and would pass for the accurate one's lone copies."""
+    if MORE_ACCURATE in standings(history.errors, source):
+        return with_lone_copies_of([], history.library)
+    return history.library
+
+
 def shared_error_rates(history: History) -> list[float]:
     """By source: the errors per base that no vote can see."""
     share = tuning()["shared_errors"]
@@ -97,6 +109,7 @@ def _fill_library(library: Library, source: int, parameters: Parameters) -> None
     parameters.usual_divergence = library.usual_divergence
     parameters.chimeric_end_odds = math.log(library.chimeric_ends)
     parameters.uncovered = library.uncovered
+    parameters.log_uncovered = math.log(FEW_UNCOVERED + library.uncovered)
     parameters.shortest_insert = library.shortest_insert
     unseen = math.exp(parameters.rare_variant_odds)
     parameters.rare_variant_odds = math.log(unseen + library.scarce_alleles / 3)

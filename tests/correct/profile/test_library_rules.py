@@ -82,10 +82,11 @@ def test_bases_that_may_be_damaged_are_not_counted_as_errors():
     assert not counted[(CYCLE < 6) & (CODES == T)].any() and counted[CYCLE > 10].all()
 
 
-def with_copies(uncovered, clean=0.0, gaps=0.0):
-    """Where overlaps differ from each other, the reads differ from them by 3%."""
+def with_copies(uncovered, clean=0.0, gaps=0.0, unmended=0.1):
+    """Where overlaps differ from each other, a vote would change 3% of the reads' bases."""
     made = calibration(np.where(IS_DIVERGED, 0.03, 0.001), gaps=gaps)
     made.notes.divergence[:] = np.where(IS_DIVERGED, 0.05, clean)
+    made.notes.dissent[IS_DIVERGED & (unmended * LENGTH > CYCLE)] = 1
     made.notes.marks[: round(uncovered * len(READ))] = UNCOVERED
     return made
 
@@ -112,8 +113,13 @@ def test_the_divergence_of_the_cleanest_windows_is_misreading():
     assert unseen_share(0.01, clean=0.04) == 0 < unseen_share(0.01, clean=0.01)
 
 
-def test_in_a_skim_even_the_cleanest_windows_hold_other_copies_unless_the_reads_are_noisy():
-    assert unseen_share(0.2, clean=0.04) > 0 == unseen_share(0.2, clean=0.04, gaps=0.05)
+def test_in_a_skim_even_the_cleanest_windows_hold_other_copies():
+    assert unseen_share(0.2, clean=0.04) > 0
+
+
+@pytest.mark.parametrize("noise", [{"gaps": 0.05}, {"unmended": 0}])
+def test_noisy_reads_beside_a_contaminant_are_no_skim(noise):
+    assert unseen_share(0.2, clean=0.04, **noise) == 0
 
 
 @pytest.mark.kernel

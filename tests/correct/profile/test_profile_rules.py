@@ -15,7 +15,7 @@ from fiona_py.correct.profile.error_model import fill_profile, fill_rates
 from fiona_py.correct.profile.qualities import AS_WRITTEN, PHREDS, first_scale, lowered
 from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.profile.tuning import tuned_parameters
-from fiona_py.correct.profile.vote_parameters import NOISY, parameters_of
+from fiona_py.correct.profile.vote_parameters import NOISY, library_of, parameters_of
 from fiona_py.correct.store.blocks import Lengths
 from fiona_py.correct.store.edits import DELETE, SUBSTITUTE
 from fiona_py.correct.store.protection import Adapter
@@ -81,6 +81,15 @@ def test_the_qualities_of_plainly_noisier_reads_are_lowered_before_errors_are_co
     scale, bases = first_scale(1000 * (PHREDS == 33)), 1000 * (PHREDS == 35)
     assert scale.phred[33] == 35 and lowered(scale, bases, 0.1).phred[33] == 10
     assert lowered(scale, bases, 0.0005) == scale
+
+
+def test_the_lone_copies_of_accurate_reads_do_not_hold_for_a_noisy_input():
+    accurate, noisy = ErrorCounts(), ErrorCounts()
+    accurate.places[SUBSTITUTE, 1, 30] = noisy.places[SUBSTITUTE, 1, 30] = 1e6
+    accurate.edits[SUBSTITUTE, 1, 30], noisy.edits[DELETE, 1, 30] = 1e3, 5e4
+    library = replace(_learned()[1].library, unseen_share=0.5)
+    history = replace(_learned()[1], library=library, errors=[accurate, noisy])
+    assert [library_of(history, source).unseen_share for source in (0, 1)] == [0.5, 0]
 
 
 def test_corrected_reads_share_more_seeds():

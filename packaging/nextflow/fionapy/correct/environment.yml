@@ -2,4 +2,4 @@ channels:
   - conda-forge
   - bioconda
 dependencies:
-  - fiona-py=0.7.1
+  - fiona-py=0.8.0
