@@ -15,14 +15,7 @@ from fiona_py.correct.profile.library import (
     misread_only,
     with_lone_copies_of,
 )
-from fiona_py.correct.profile.qualities import (
-    LOWEST_GOOD_PHRED,
-    NOMINAL_RATES,
-    PHREDS,
-    lowered,
-    measured_phreds,
-    rescaled,
-)
+from fiona_py.correct.profile.qualities import PHREDS, POOR_RATE, lowered, measured_phreds, rescaled
 from fiona_py.correct.profile.slips import with_undecided_slips
 from fiona_py.correct.profile.vote_parameters import library_of, standings
 from fiona_py.correct.store.edits import DELETE, INSERT, LENGTHEN, SUBSTITUTE
@@ -43,8 +36,7 @@ def learn(
 
     `error_rate` is the spectrum's.
     """
-    is_high = error_rate > NOMINAL_RATES[LOWEST_GOOD_PHRED]
-    if is_high and _lower_scales(history, vote(error_rate), error_rate):
+    if error_rate > POOR_RATE and _lower_scales(history, vote(error_rate), error_rate):
         pack()
     calibrations = vote(0)
     for _ in range(_MOST_CALIBRATIONS - 1):

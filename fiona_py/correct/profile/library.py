@@ -25,7 +25,7 @@ from fiona_py.correct.call.calibration import (
 )
 from fiona_py.correct.options import CycleRange
 from fiona_py.correct.parameters import END_CYCLES
-from fiona_py.correct.profile.qualities import STRONG_PRIOR
+from fiona_py.correct.profile.qualities import POOR_RATE, STRONG_PRIOR
 from fiona_py.correct.profile.tuning import tuning
 from fiona_py.correct.store.edits import (
     SUBSTITUTE,
@@ -284,7 +284,7 @@ def _unseen_copies(evidence: Sequence[_Evidence], uncovered: float) -> tuple[flo
     diverse, clean = aligned & counted & (divergence > bar), aligned & counted & (divergence <= bar)
     # Without clean windows: a vote mends most misreadings, and few of another copy's differences.
     mended, outvoted = differs[diverse].sum() + 1, (dissent[diverse] > 0.5).sum() + 1
-    guess = mended / max(diverse.sum(), 1) * min(mended / outvoted, 1)
+    guess = min(mended / max(diverse.sum(), 1) * min(mended / outvoted, 1), POOR_RATE)
     usual = (differs[clean].sum() + STRONG_PRIOR) / (clean.sum() + STRONG_PRIOR / guess)
     excess = _excess(differs[diverse].sum(dtype=float), diverse.sum(), usual, _FAR_MORE_IN_COPIES)
     if not excess:

@@ -16,7 +16,8 @@ NOMINAL_RATES = np.minimum(10 ** (PHREDS / -10), 0.75)
 AS_WRITTEN = QualityScale(tuple(PHREDS.tolist()))
 
 _USUAL_PHRED = 35  # of a median base, until errors are counted
-LOWEST_GOOD_PHRED = 17  # with more errors, a difference says little of where a read is from
+_LOWEST_GOOD_PHRED = 17  # with more errors, a difference says little of where a read is from
+POOR_RATE = float(NOMINAL_RATES[_LOWEST_GOOD_PHRED])
 PRIOR_ERRORS = 2.0  # how many errors' worth of weight a smoothing prior has
 STRONG_PRIOR = 4 * PRIOR_ERRORS  # where there are many cells, and most are like the others
 
@@ -32,7 +33,7 @@ def _median(bases: Floats | Int64s) -> int:
 
 def _scale(phred: Int64s, bases: Floats | Int64s) -> QualityScale:
     """`bases` are counted by the scores that `phred` gives."""
-    good = min(max(_median(bases), LOWEST_GOOD_PHRED), GOOD_PHRED)
+    good = min(max(_median(bases), _LOWEST_GOOD_PHRED), GOOD_PHRED)
     return QualityScale(tuple(phred.tolist()), good)
 
 
