@@ -44,7 +44,8 @@ def with_undecided_slips(
     parameters, chances = tuned_parameters(), np.zeros((3, len(slips)))
     is_outvoted = sides[:, :2].sum(axis=1) + 1 < sides[:, 2:].sum(axis=1)
     # A few sites cannot tell which way reads slip, so there the majority keeps its say.
-    sites = np.bincount(cells[1], 1 / (sides.sum(axis=1) + 1))[cells[1]]
+    of_site = 1 / (sides.sum(axis=1) + 1)
+    sites = np.bincount(cells[1], of_site)[cells[1]]
     by_majority = 1 / (1 + (sites / PRIOR_ERRORS) ** 2)
     for step in range(_STEPS * bool(len(slips))):
         fill_rates(counts, counts.rate() or 1.0, parameters)
@@ -56,6 +57,8 @@ def with_undecided_slips(
             break
         misread, misread_variant, variant = chances
         misread = misread + by_majority * (is_outvoted * (1 - variant) - misread)
+        # One site must not be the evidence for its own prior.
+        variant = variant * (1 - 1 / max(float((variant * of_site).sum()), 1))
         own, alt = sides[:, 0], sides[:, 2]
         by_run = [
             total(some).sum(axis=2) for some in (variant, misread * own, misread * (own + alt))

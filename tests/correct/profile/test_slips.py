@@ -59,6 +59,10 @@ def test_heterozygous_lengths_are_no_slips():
     assert slip_rate(parameters) < 0.02 and two_lengths(parameters) > 0.2
 
 
+def test_one_site_with_two_lengths_does_not_make_them_common():
+    assert two_lengths(learned(lambda _, number: 0.5 * (number == 0))) < 0.002
+
+
 def test_a_slip_by_two_bases_is_one_misreading_of_the_true_length():
     codes = np.array([0, 1, 2, 0, 1, *[3] * 7, 0, 1, 2, 0, 1], np.uint8)
     edits = np.array([make_edit(at, 30, 7, 0, DELETE) for at in (5, 6)])
