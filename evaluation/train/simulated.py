@@ -276,8 +276,8 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
     for share, divergence in ((0.5, 0.02), (0.9, 0.04), (1.3, 0.025), (3.0, 0.015)):
         library = partial(skim, depth=share, divergence=divergence)
         sets[f"skim at {share}x"] = partial(_of_library, library, 0.3 + share / 4)
-    for depth, length in ((0.05, 150), (0.1, 60), (0.4, 100), (1.0, 150)):
-        sets[f"human skim at {depth}x"] = partial(_human_skim, depth, length)
+    for share, length in ((0.05, 150), (0.1, 60), (0.4, 100), (1.0, 150)):
+        sets[f"human skim at {share}x"] = partial(_human_skim, share, length)
     for coverage in (25, 45, 70, 110):
         sets[f"subclones at {coverage}x"] = lambda x=coverage: with_rare_alleles(_plain(x), x)  # type: ignore[misc]
     for coverage, cycle, rate in ((50, 139, 0.3), (25, 139, 0.1), (40, 70, 0.15)):

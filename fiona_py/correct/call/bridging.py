@@ -164,17 +164,16 @@ def _reaches_across(
     (near, far), chunk = sides, spanning.chunk
     reach = min(abs(spanning.growth[spanning.count // 2]) // 4, _LONG_INDEL - 1)
     for other in reads.segments[far[0] : far[1]]:
+        if not other[ANCHOR_NODE]:
+            continue
         seed = _seed_of(window, store, other[ANCHOR_PLACE], anchoring.k_min, chunk)
-        for segment in reads.segments[near[0] : near[1] if other[ANCHOR_NODE] else 0]:
+        for segment in reads.segments[near[0] : near[1]]:
             anchor, members = segment[ANCHOR_PLACE], reads.members[segment[FIRST_MEMBER] :]
             for place in members[: member_count(segment[ANCHOR_NODE], anchoring)]:
-                read, at = (
-                    _oriented(anchor, place),
-                    seed.start - _begin(window, store, anchor, place),
-                )
-                if read >> 1 != window.read_in_store and count_seed(
-                    store, seed, read, at, reach, chunk
-                ):
+                if place >> READ_SHIFT == window.read_in_store:
+                    continue
+                at = seed.start - _begin(window, store, anchor, place)
+                if count_seed(store, seed, _oriented(anchor, place), at, reach, chunk):
                     return True
     return False
 

@@ -20,7 +20,7 @@ from fiona_py.seqio.packed import UNKNOWN_BASE
 def odds_of_difference(locus: Locus, parameters: Parameters, edits: Sequence[int]) -> float:
     """That the molecule has one of these bases, and it was not misread. Not a logarithm."""
     window = locus.window
-    usual = parameters.usual_divergence * (1 + window.is_piece)
+    usual = parameters.usual_divergence * (1 + window.is_piece)  # noise varies along a read
     by_copy = parameters.unseen_share * max(0.0, locus.pileup.divergence - usual)
     odds = 0.0
     for edit in edits:

@@ -54,8 +54,7 @@ class _Results(NamedTuple):
     examples: Sequence[Example]
     example_count: Int64s
     # Of the current read, by window: its state, its overlaps' weight, its edits, and the overlaps
-    # that reach into it.
-    # By base: the mark of the window that has edited its site.
+    # that reach into it. By base: the mark of the window that has edited its site.
     pending: Bytes
     accepted: Floats
     done: Sequence[WindowEdits]

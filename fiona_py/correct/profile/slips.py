@@ -57,15 +57,15 @@ def with_undecided_slips(
             break
         misread, misread_variant, variant = chances
         misread = misread + by_majority * (is_outvoted * (1 - variant) - misread)
-        # One site must not be the evidence for its own prior.
-        variant = variant * (1 - 1 / max(float((variant * of_site).sum()), 1))
         own, alt = sides[:, 0], sides[:, 2]
         by_run = [
             total(some).sum(axis=2) for some in (variant, misread * own, misread * (own + alt))
         ]
         edits = other_edits + total(misread + misread_variant)
         counts = replace(counts, edits=edits, slips=np.stack(by_run))
-    return counts
+    # A site with two lengths must not be the evidence for its own prior.
+    others = 1 - 1 / max(float((chances[2] * of_site).sum()), 1)
+    return replace(counts, slips=counts.slips * np.array([others, 1, 1])[:, None, None])
 
 
 def _disputed_lengths(
