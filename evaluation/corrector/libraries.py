@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evaluation.genomes import reverse_complement
+from evaluation.sequences import mutated, random_dna
 
 NEXTERA = "CTGTCTCTTATACACATCTCCGAGCCCACGAGACTAAGGCGAATCTCGTATGCCGTCTTCTGCTTG"
 TRUSEQ = "AGATCGGAAGAGCGTCGTGTAGGGAAAGAGTGTAGATCTCGGTGGTCGCCGTATCATTAAAAAA"
@@ -30,14 +31,6 @@ class Harm(NamedTuple):
 
 
 Library = Callable[[random.Random, float], Iterator[Molecule]]
-
-
-def _dna(rng: random.Random, length: float) -> str:
-    return "".join(rng.choices("ACGT", k=round(length)))
-
-
-def _mutated(rng: random.Random, bases: str, rate: float) -> str:
-    return "".join(rng.choice("ACGT".replace(b, "")) if rng.random() < rate else b for b in bases)
 
 
 def _fragments(
@@ -60,47 +53,47 @@ def _two_versions(
 
 
 def tagged(rng: random.Random, size: float, tag: int, at_end: bool = False) -> Iterator[Molecule]:
-    for _, bases in _fragments(rng, _dna(rng, 80_000 * size), 25):
-        yield Molecule(bases + _dna(rng, tag) if at_end else _dna(rng, tag) + bases)
+    for _, bases in _fragments(rng, random_dna(rng, 80_000 * size), 25):
+        yield Molecule(bases + random_dna(rng, tag) if at_end else random_dna(rng, tag) + bases)
 
 
 def barcoded(rng: random.Random, size: float, barcode: int, samples: int) -> Iterator[Molecule]:
-    barcodes = [_dna(rng, barcode) for _ in range(samples)]
-    loci = [_dna(rng, READ_LENGTH) for _ in range(round(80 * size))]
+    barcodes = [random_dna(rng, barcode) for _ in range(samples)]
+    loci = [random_dna(rng, READ_LENGTH) for _ in range(round(80 * size))]
     for _ in range(200 * len(loci)):
         yield Molecule(rng.choice(barcodes) + rng.choice(loci))
 
 
 def short_inserts(rng: random.Random, size: float, adapter: str) -> Iterator[Molecule]:
-    for _, bases in _fragments(rng, _dna(rng, 80_000 * size), 25):
+    for _, bases in _fragments(rng, random_dna(rng, 80_000 * size), 25):
         insert = round(rng.triangular(70, 260, 140))
         yield Molecule((bases[:insert] + adapter)[:READ_LENGTH], insert <= READ_LENGTH - 3)
 
 
 def plasmid(rng: random.Random, size: float, copies: int, divergence: float) -> Iterator[Molecule]:
-    element = _dna(rng, 2000)
-    chromosome = _mutated(rng, element, divergence) + _dna(rng, 40_000 * size)
+    element = random_dna(rng, 2000)
+    chromosome = mutated(rng, element, divergence) + random_dna(rng, 40_000 * size)
     return _two_versions(rng, element, chromosome, (25 * copies, 25))
 
 
 def strains(
     rng: random.Random, size: float, depths: tuple[int, int], divergence: float
 ) -> Iterator[Molecule]:
-    common = _dna(rng, 2e6 * size / depths[0])
-    return _two_versions(rng, common, _mutated(rng, common, divergence), depths)
+    common = random_dna(rng, 2e6 * size / depths[0])
+    return _two_versions(rng, common, mutated(rng, common, divergence), depths)
 
 
 def amplicons(rng: random.Random, size: float, reads: int, divergence: float) -> Iterator[Molecule]:
-    dominant = _dna(rng, 2 * READ_LENGTH)
+    dominant = random_dna(rng, 2 * READ_LENGTH)
     yield from [Molecule(dominant, False)] * round(8000 * size)
     for _ in range(12):
-        yield from [Molecule(_mutated(rng, dominant, divergence))] * reads
+        yield from [Molecule(mutated(rng, dominant, divergence))] * reads
 
 
 def spliced(rng: random.Random, size: float, minor_depth: int) -> Iterator[Molecule]:
     """Reads that reach 8 bases or more across the minor junction are the rare ones."""
     for _ in range(round(30 * size)):
-        before, skipped, after = _dna(rng, 350), _dna(rng, 90), _dna(rng, 350)
+        before, skipped, after = random_dna(rng, 350), random_dna(rng, 90), random_dna(rng, 350)
         major = _fragments(rng, before + skipped + after, 80)
         yield from (Molecule(bases, False) for _, bases in major)
         for span, bases in _fragments(rng, before + after, minor_depth):
@@ -108,38 +101,38 @@ def spliced(rng: random.Random, size: float, minor_depth: int) -> Iterator[Molec
 
 
 def skim(rng: random.Random, size: float, depth: float, divergence: float) -> Iterator[Molecule]:
-    families = [_dna(rng, 1500) for _ in range(4)]
-    copies = (_mutated(rng, rng.choice(families), divergence) for _ in range(round(300 * size)))
-    genome = "".join(_dna(rng, 2500) + copy for copy in copies)
+    families = [random_dna(rng, 1500) for _ in range(4)]
+    copies = (mutated(rng, rng.choice(families), divergence) for _ in range(round(300 * size)))
+    genome = "".join(random_dna(rng, 2500) + copy for copy in copies)
     return (Molecule(bases) for _, bases in _fragments(rng, genome, depth))
 
 
-def sparse_skim(
-    rng: random.Random, size: float, divergence: float, length: int = READ_LENGTH
-) -> Iterator[Molecule]:
+def sparse_skim(rng: random.Random, size: float, divergence: float) -> Iterator[Molecule]:
     """So shallow that no two reads are from one place. Two fifths of the genome are repeats."""
-    families = [_dna(rng, 2 * length + 500) for _ in range(round(3000 * size / length) + 1)]
+    families = [
+        random_dna(rng, 2 * READ_LENGTH + 500) for _ in range(round(3000 * size / READ_LENGTH) + 1)
+    ]
 
     def part() -> str:
         if rng.random() < 0.6:
-            return _dna(rng, len(families[0]))
-        return _mutated(rng, rng.choice(families), divergence * rng.uniform(0.5, 1.5))
+            return random_dna(rng, len(families[0]))
+        return mutated(rng, rng.choice(families), divergence * rng.uniform(0.5, 1.5))
 
-    for _ in range(round(2e6 * size / length)):
+    for _ in range(round(2e6 * size / READ_LENGTH)):
         stretch = part() + part()
-        yield Molecule(next(_fragments(rng, stretch, 1, length))[1])
+        yield Molecule(next(_fragments(rng, stretch, 1))[1])
 
 
 def bisulfite(rng: random.Random, size: float) -> Iterator[Molecule]:
     """A CpG is methylated in 70% of the molecules, and 1% of the other Cs escape."""
-    for _, bases in _fragments(rng, _dna(rng, 50_000 * size), 40):
+    for _, bases in _fragments(rng, random_dna(rng, 50_000 * size), 40):
         stays = (0.7 if following == "G" else 0.01 for following in bases[1:] + "N")
         pairs = zip(bases, stays, strict=True)
         yield Molecule("".join("T" if b == "C" and rng.random() > p else b for b, p in pairs))
 
 
 def ancient(rng: random.Random, size: float, decay: float) -> Iterator[Molecule]:
-    for _, bases in _fragments(rng, _dna(rng, 90_000 * size), 30, 80):
+    for _, bases in _fragments(rng, random_dna(rng, 90_000 * size), 30, 80):
         whole = strand = bases[: rng.randint(40, 80)]
         for _ in range(2):
             marks = (rng.random() < 0.25 * decay**cycle for cycle in range(len(strand)))

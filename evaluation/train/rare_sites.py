@@ -12,6 +12,7 @@ from functools import partial
 
 from evaluation.corrector.libraries import Molecule, sequence
 from evaluation.genomes import reverse_complement
+from evaluation.sequences import random_dna, shotgun
 from evaluation.train.alleles import with_alleles
 from evaluation.train.reads import UNSCORED, Reads
 from evaluation.train.simulated import noisy_long_reads
@@ -24,28 +25,15 @@ _SITES, _LIBRARIES = 10, 16  # in a library, and of a kind
 _MARGIN = 10
 
 
-def _dna(rng: random.Random, length: int) -> str:
-    return "".join(rng.choices("ACGT", k=length))
-
-
 def _substituted(rng: random.Random, bases: str, *places: int) -> str:
     for at in places:
         bases = bases[:at] + rng.choice("ACGT".replace(bases[at], "")) + bases[at + 1 :]
     return bases
 
 
-def _fragments(
-    rng: random.Random, genome: str, coverage: float, length: int, reverse: float = 0.5
-) -> Iterator[str]:
-    for _ in range(round(coverage * len(genome) / length)):
-        start = rng.randrange(len(genome) - length)
-        bases = genome[start : start + length]
-        yield reverse_complement(bases) if rng.random() < reverse else bases
-
-
 def _lone_pair(rng: random.Random, _: str) -> Iterator[_Row]:
     """Two reads alone cover a place. Most errors have a poor quality."""
-    truth, at, shift = _dna(rng, 130), rng.randrange(35, 85), rng.choice([0, 0, 10, 30])
+    truth, at, shift = random_dna(rng, 130), rng.randrange(35, 85), rng.choice([0, 0, 10, 30])
     quality = _POOR if rng.random() < 0.85 else _GOOD
     yield _substituted(rng, truth, at)[:100], _GOOD * at + quality + _GOOD * (99 - at), truth
     yield truth[shift:][:100], _GOOD * 100, truth
@@ -53,7 +41,7 @@ def _lone_pair(rng: random.Random, _: str) -> Iterator[_Row]:
 
 def _duplicates(rng: random.Random, _: str) -> Iterator[_Row]:
     """Two molecules alone cover a place. One is read often, and either has a polymerase's error."""
-    truth = _dna(rng, 130)
+    truth = random_dna(rng, 130)
     molecules = rng.sample([truth, _substituted(rng, truth, rng.randrange(45, 85))], 2)
     yield molecules[0][30:], _GOOD * 100, truth
     yield from [(molecules[1][:100], _GOOD * 100, truth)] * rng.randint(3, 10)
@@ -61,7 +49,7 @@ def _duplicates(rng: random.Random, _: str) -> Iterator[_Row]:
 
 def _two_alleles(rng: random.Random, _: str) -> Iterator[_Row]:
     """Each of two alleles has many reads. A poor quality there is mostly a false alarm."""
-    first = _dna(rng, 160)
+    first = random_dna(rng, 160)
     for allele in (first, _substituted(rng, first, 80)):
         for start in rng.choices(range(60), k=rng.randint(6, 20)):
             truth = read = allele[start : start + 100]
@@ -75,7 +63,7 @@ def _two_alleles(rng: random.Random, _: str) -> Iterator[_Row]:
 
 def _strands_disagree(rng: random.Random, _: str) -> Iterator[_Row]:
     """Each strand reads its own length of a homopolymer, and either may be right."""
-    left, right, run = _dna(rng, 79) + "C", "G" + _dna(rng, 79), rng.randint(1, 5)
+    left, right, run = random_dna(rng, 79) + "C", "G" + random_dna(rng, 79), rng.randint(1, 5)
     alleles = rng.sample([left + "T" * length + right for length in (run, run + 1)], 2)
     truth = rng.choice(alleles)
     for allele, step in zip(alleles, (1, -1), strict=True):
@@ -111,8 +99,8 @@ def _background(rng: random.Random, molecules: Iterable[str], marks_errors: bool
 
 def _short_library(kind: _Kind, seed: int) -> Reads:
     rng = random.Random(seed)
-    genome, coverage = _dna(rng, 8000), rng.uniform(15, 50)
-    rows = _background(rng, _fragments(rng, genome, coverage, 100), seed % 2 == 1)
+    genome, coverage = random_dna(rng, 8000), rng.uniform(15, 50)
+    rows = _background(rng, shotgun(rng, genome, coverage, 100), seed % 2 == 1)
     reads = _reads_of(rows + [row for _ in range(_SITES) for row in kind(rng, genome)])
     return reads if seed % 4 < 3 or kind is _tail else replace(reads, qualities=None)
 
@@ -121,11 +109,11 @@ def _between_copies(seed: int) -> Reads:
     """Some reads have a third base, or none, where two repeat copies differ. A mate may tell."""
     rng, genome, words = random.Random(seed), "", []
     for _ in range(_SITES // 2):
-        first = _dna(rng, 220)
+        first = random_dna(rng, 220)
         for copy in (first, _substituted(rng, first, 110)):
-            genome += _dna(rng, 500) + copy
+            genome += random_dna(rng, 500) + copy
             words += [copy[100:121], reverse_complement(copy[100:121])]
-    fragments = _fragments(rng, genome + _dna(rng, 500), rng.uniform(50, 120), 350)
+    fragments = shotgun(rng, genome + random_dna(rng, 500), rng.uniform(50, 120), 350)
     mates = [end[:100] for each in fragments for end in (each, reverse_complement(each))]
     rows = _background(rng, mates, False)
     for number, (mate, (bases, scores, _)) in enumerate(zip(mates, rows, strict=True)):
@@ -146,10 +134,10 @@ def _marked(rng: random.Random, truth: str) -> _Row:
 def _long_indels(seed: int) -> Reads:
     """Errors beside a long indel, which is the molecule's own."""
     rng = random.Random(seed)
-    truths = list(_fragments(rng, _dna(rng, 9000), 30, 3000))
+    truths = list(shotgun(rng, random_dna(rng, 9000), 30, 3000))
     for number in range(_SITES):
         at, size, truth = rng.randrange(500, 2300), rng.randint(30, 150), truths[number]
-        inserted = rng.choice(["", _dna(rng, size)])
+        inserted = rng.choice(["", random_dna(rng, size)])
         truths[number] = truth[:at] + inserted + truth[at + rng.choice([size, len(inserted)]) :]
 
     def misread(base: str) -> str:
@@ -163,7 +151,7 @@ def _deep_alleles(seed: int) -> Reads:
     """A few of some hundred long reads share an allele, and by chance as many share an error."""
     rng = random.Random(seed)
     coverage, rate = rng.uniform(150, 400), rng.uniform(0.008, 0.02)
-    reads = noisy_long_reads([_dna(rng, 3100)], coverage, rate, seed, length=3000)
+    reads = noisy_long_reads([random_dna(rng, 3100)], coverage, rate, seed, length=3000)
     return with_alleles(reads, 200, (3, 4, 5, 7))
 
 
@@ -172,9 +160,9 @@ def _scattered_lengths(is_long: bool, seed: int) -> Reads:
     rng = random.Random(seed)
     run = rng.randint(16, 26) if is_long else rng.randint(6, 9)
     length, spacing = (2500, 400) if is_long else (150, 150)
-    genome = "".join(f"C{_dna(rng, spacing)}C" + "A" * run for _ in range(30))
+    genome = "".join(f"C{random_dna(rng, spacing)}C" + "A" * run for _ in range(30))
     reverse = 0.5 * (seed % 2 or not is_long)
-    truths = list(_fragments(rng, genome, rng.uniform(25, 60), length + 2 * _MARGIN, reverse))
+    truths = list(shotgun(rng, genome, rng.uniform(25, 60), length + 2 * _MARGIN, reverse))
     deviation = rng.uniform(0.065, 0.09) * run if is_long else rng.uniform(0.55, 0.75)
 
     def scattered(found: re.Match[str]) -> str:

@@ -23,6 +23,7 @@ from evaluation.corrector.libraries import (
 )
 from evaluation.genomes import region, reverse_complement, write_fasta
 from evaluation.read_sets import HISEQ_2000, HISEQ_2500, KB, MB, Recipe, lay_out
+from evaluation.sequences import mutated, shotgun
 from evaluation.simulators import AccurateLong, BadTails, Illumina, IonTorrent, Roche454
 from evaluation.train.alleles import with_alleles
 from evaluation.train.forms import with_rare_alleles, without_qualities
@@ -53,26 +54,15 @@ RECIPES = {
 }
 
 
-def _of_library(library: Library, size: float = 0.7) -> Reads:
-    made = sequence(library, size, seed=7)
+def of_library(library: Library, size: float = 0.7, seed: int = 7) -> Reads:
+    made = sequence(library, size, seed)
     return Reads(made.reads, made.qualities, [molecule.bases for molecule in made.molecules])
-
-
-def _shotgun(rng: random.Random, genome: str, coverage: float, length: int) -> Iterator[str]:
-    for _ in range(round(coverage * len(genome) / length)):
-        start = rng.randrange(len(genome) - length)
-        bases = genome[start : start + length]
-        yield reverse_complement(bases) if rng.random() < 0.5 else bases
-
-
-def _mutated(rng: random.Random, bases: str, rate: float) -> str:
-    return "".join(rng.choice("ACGT".replace(b, "")) if rng.random() < rate else b for b in bases)
 
 
 def _chimeras(rng: random.Random, size: float) -> Iterator[Molecule]:
     """A few reads go on in another place, or in sequence that no other read has."""
     genome = region("vcholerae", 2200 * KB, round(60 * KB * size))
-    for bases in _shotgun(rng, genome, 30, 125):
+    for bases in shotgun(rng, genome, 30, 125):
         if rng.random() < 0.02:
             cut, at = rng.randrange(65, 120), rng.randrange(len(genome) - 125)
             other = rng.choice([genome[at : at + 125], "".join(rng.choices("ACGT", k=125))])
@@ -85,8 +75,8 @@ def _tandem_array(rng: random.Random, size: float) -> Iterator[Molecule]:
     genome = region("ecoli", 4 * MB, round(50 * KB * size))
     for length, divergence in ((120, 0.015), (340, 0.03)):
         unit = "".join(rng.choices("ACGT", k=length))
-        genome += _mutated(rng, unit * round(40 * KB * size / length), divergence)
-    return map(Molecule, _shotgun(rng, genome, 18, 125))
+        genome += mutated(rng, unit * round(40 * KB * size / length), divergence)
+    return map(Molecule, shotgun(rng, genome, 18, 125))
 
 
 def _human_skim(coverage: float, length: int) -> Reads:
@@ -94,23 +84,23 @@ def _human_skim(coverage: float, length: int) -> Reads:
 
     def library(rng: random.Random, _: float) -> Iterator[Molecule]:
         genome = region("human", 20 * MB, round(2 * MB / coverage))
-        return map(Molecule, _shotgun(rng, genome, coverage, length))
+        return map(Molecule, shotgun(rng, genome, coverage, length))
 
-    return _of_library(library)
+    return of_library(library)
 
 
 def _plain(coverage: int) -> Reads:
     def library(rng: random.Random, _: float) -> Iterator[Molecule]:
         genome = region("ecoli", 2 * MB + coverage * KB, 3 * MB // coverage)
-        return map(Molecule, _shotgun(rng, genome, coverage, 140))
+        return map(Molecule, shotgun(rng, genome, coverage, 140))
 
-    return _of_library(library)
+    return of_library(library)
 
 
 def _bad_cycle(coverage: int, cycle: int, rate: float) -> Reads:
     """The instrument fails at one cycle, and its qualities do not say so."""
     reads, rng = _plain(coverage), random.Random(cycle)
-    bases = [b[:cycle] + _mutated(rng, b[cycle], rate) + b[cycle + 1 :] for b in reads.bases]
+    bases = [b[:cycle] + mutated(rng, b[cycle], rate) + b[cycle + 1 :] for b in reads.bases]
     return replace(reads, bases=bases)
 
 
@@ -128,7 +118,7 @@ def _flows(coverages: tuple[int, int], slip: float, differing: float = 0.15) -> 
         return run[0][0] * (len(run[0]) + (rng.random() < chance) * rng.choice([-1, 1]))
 
     rare = re.sub(r"(.)\1{3,}", partial(resized, chance=differing), common)
-    truths = [*_shotgun(rng, common, coverages[0], 220), *_shotgun(rng, rare, coverages[1], 220)]
+    truths = [*shotgun(rng, common, coverages[0], 220), *shotgun(rng, rare, coverages[1], 220)]
     rng.shuffle(truths)
     bases = [
         re.sub(r"(.)\1+", lambda run: resized(run, slip * len(run[0]) ** 2), truth[10:-10])
@@ -142,11 +132,11 @@ def _even_errors(coverage: int, rate: float, copies: int = 0, minor: float = 0) 
     rng, length = random.Random(coverage), 1500 * KB // coverage
     genome, repeat = region("saureus", 1500 * KB, length), region("saureus", 1400 * KB, 800)
     for at in rng.sample(range(length), copies):
-        genome = genome[:at] + _mutated(rng, repeat, rng.choice([0, 0, 0.004, 0.015])) + genome[at:]
-    truths = list(_shotgun(rng, genome, coverage, 130))
-    truths += _shotgun(rng, _mutated(rng, genome, 0.012), minor * coverage, 130)
+        genome = genome[:at] + mutated(rng, repeat, rng.choice([0, 0, 0.004, 0.015])) + genome[at:]
+    truths = list(shotgun(rng, genome, coverage, 130))
+    truths += shotgun(rng, mutated(rng, genome, 0.012), minor * coverage, 130)
     rng.shuffle(truths)
-    reads = [_mutated(rng, truth[10:-10], rate) for truth in truths]
+    reads = [mutated(rng, truth[10:-10], rate) for truth in truths]
     for number in rng.sample(range(len(reads)), round(len(reads) * 30 * rate)):
         at, read = rng.randrange(110), reads[number]
         reads[number] = read[:at] + rng.choice(["", 2 * read[at]]) + read[at + 1 :]
@@ -160,7 +150,7 @@ def _long_runs(coverage: int) -> Reads:
         flanks[at : at + 300] + rng.choice("AT") * rng.randint(10, 28)
         for at in range(0, len(flanks), 300)
     )
-    truths = list(_shotgun(rng, genome, coverage, 5 * KB))
+    truths = list(shotgun(rng, genome, coverage, 5 * KB))
 
     def scattered(run: re.Match[str]) -> str:
         return run[0][0] * round(len(run[0]) * rng.gauss(1, 0.065))
@@ -179,7 +169,7 @@ def noisy_long_reads(
     truths: list[str] = []
     qualities = []
     for haplotype in haplotypes:
-        truths += _shotgun(rng, haplotype, coverage / len(haplotypes), length)
+        truths += shotgun(rng, haplotype, coverage / len(haplotypes), length)
     rng.shuffle(truths)
     letters = np.frombuffer(b"ACGT", np.uint8)
     for truth in truths:
@@ -207,14 +197,14 @@ def _long_skim(start: int, coverage: float, rate: float) -> Reads:
 
 def _diploid(start: int, length: int) -> list[str]:
     first = region("human", start, length)
-    return [first, _mutated(random.Random(start), first, 0.0015)]
+    return [first, mutated(random.Random(start), first, 0.0015)]
 
 
 def _hybrid(coverage: int, strain_divergence: float) -> Reads:
     rng, haplotypes = random.Random(1), _diploid(46 * MB, 1500 * KB // max(coverage, 10))
-    others = [_mutated(random.Random(2), own, strain_divergence) for own in haplotypes]
-    short = [Molecule(bases) for other in others for bases in _shotgun(rng, other, 15, 125)]
-    evidence = _of_library(lambda *_: iter(short))
+    others = [mutated(random.Random(2), own, strain_divergence) for own in haplotypes]
+    short = [Molecule(bases) for other in others for bases in shotgun(rng, other, 15, 125)]
+    evidence = of_library(lambda *_: iter(short))
     return replace(noisy_long_reads(haplotypes, coverage, 0.06), evidence=evidence)
 
 
@@ -261,21 +251,21 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
 
     sets: dict[str, Callable[[], Reads]] = {name: partial(of_recipe, name) for name in RECIPES}
     libraries = {**LIBRARIES, "chimeras": _chimeras, "tandem arrays": _tandem_array}
-    sets |= {name: partial(_of_library, library) for name, library in libraries.items()}
+    sets |= {name: partial(of_library, library) for name, library in libraries.items()}
     for name in ("chimeras", "4x splice junction beside an 80x one", "diploid-hiseq-8x"):
         sets[f"{name}, no qualities"] = lambda make=sets[name]: without_qualities(make())  # type: ignore[misc]
     for depth in (3, 5, 7, 12):
         library = partial(spliced, minor_depth=depth)
-        sets[f"{depth}x splice junctions"] = partial(_of_library, library, 1 + depth / 20)
+        sets[f"{depth}x splice junctions"] = partial(of_library, library, 1 + depth / 20)
     for copies, divergence in ((8, 0.005), (35, 0.008), (80, 0.004)):
         library = partial(plasmid, copies=copies, divergence=divergence)
-        sets[f"{copies}-copy plasmid"] = partial(_of_library, library)
+        sets[f"{copies}-copy plasmid"] = partial(of_library, library)
     for depths, divergence in (((50, 4), 0.003), ((150, 5), 0.02), ((800, 15), 0.002)):
         library = partial(strains, depths=depths, divergence=divergence)
-        sets[f"strains at {depths}"] = partial(_of_library, library)
+        sets[f"strains at {depths}"] = partial(of_library, library)
     for share, divergence in ((0.5, 0.02), (0.9, 0.04), (1.3, 0.025), (3.0, 0.015)):
         library = partial(skim, depth=share, divergence=divergence)
-        sets[f"skim at {share}x"] = partial(_of_library, library, 0.3 + share / 4)
+        sets[f"skim at {share}x"] = partial(of_library, library, 0.3 + share / 4)
     for share, length in ((0.05, 150), (0.1, 60), (0.4, 100), (1.0, 150)):
         sets[f"human skim at {share}x"] = partial(_human_skim, share, length)
     for coverage in (25, 45, 70, 110):
