@@ -15,7 +15,7 @@ from evaluation.train.sets import TrainingSet
 from fiona_py.arrays import Floats
 from fiona_py.correct.call.features import Features
 from fiona_py.correct.call.model import FIRST_UNITS, LIKELIHOOD_RANGE, NETWORKS, SECOND_UNITS
-from fiona_py.correct.profile.library import FEW_UNCOVERED
+from fiona_py.correct.profile.lone_copies import FEW_UNCOVERED
 from fiona_py.correct.profile.tuning import tuning
 
 Weights = dict[str, Any]

@@ -13,11 +13,10 @@ from collections.abc import Sequence
 
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import Locus, Site
+from fiona_py.correct.pileup.weights import PER_BASE
 from fiona_py.correct.pileup.window import cycle_odds
 from fiona_py.jit import helper, inline_helper
 from fiona_py.seqio.packed import PROTECTED, UNKNOWN_BASE
-
-_PER_BASE = math.log(4)
 
 
 @inline_helper
@@ -25,7 +24,7 @@ def _gain(locus: Locus, parameters: Parameters, site: Site) -> float:
     """How much better other sequence explains a site's columns than misreading does."""
     window, pileup, draft = locus.window, locus.pileup, locus.draft
     flanks = 2 - site.open_left - site.open_right
-    gain = -_PER_BASE * (site.end_column - site.first_column - flanks)
+    gain = -PER_BASE * (site.end_column - site.first_column - flanks)
     for column in range(site.first_column, site.end_column):
         differs = pileup.differ[column] > parameters.common_share * pileup.cover[column]
         at = column
@@ -45,14 +44,14 @@ def rate_chimeras(locus: Locus, parameters: Parameters, sites: Sequence[Site]) -
     score, column = 0.0, 0
     for i in range(len(sites)):
         site = sites[i]
-        score -= _PER_BASE * (site.first_column + (not site.open_left) - column)
+        score -= PER_BASE * (site.first_column + (not site.open_left) - column)
         site.chimeric_odds = max(score, breakpoint_odds)
         score = site.chimeric_odds + _gain(locus, parameters, site)
         column = site.end_column - (not site.open_right)
     score, column = 0.0, locus.overlaps.columns
     for i in range(len(sites) - 1, -1, -1):
         site = sites[i]
-        score -= _PER_BASE * (column - site.end_column + (not site.open_right))
+        score -= PER_BASE * (column - site.end_column + (not site.open_right))
         score = max(score, breakpoint_odds) + _gain(locus, parameters, site)
         site.chimeric_odds += score
         column = site.first_column + (not site.open_left)

@@ -19,7 +19,7 @@ from fiona_py.correct.pileup.phasing import Phase
 from fiona_py.correct.pileup.selection import Selection
 from fiona_py.correct.pileup.weights import Pileup
 from fiona_py.correct.pileup.window import Window
-from fiona_py.intrinsics import leading_zeros
+from fiona_py.intrinsics import leading_zeros, trailing_zeros, without_lowest_bit
 from fiona_py.jit import inline_helper, kernel
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import (
@@ -61,6 +61,8 @@ class Disputes(Record):
     thinnest: int  # the coverage of any column
     # By column: 0, or if it is disputed, the column up to which that could be explained.
     reach: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
+    marked: int  # so many columns are disputed
+    columns: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
 
 
 class Site(Record):
@@ -115,7 +117,8 @@ def find_sites(
     locus: Locus, parameters: Parameters, disputes: Disputes, sites: Sequence[Site]
 ) -> None:
     disputes.count = 0
-    if not _mark_disputed(locus, parameters, disputes):
+    _mark_disputed(locus, parameters, disputes)
+    if not disputes.marked:
         return
     _extend_over_tandems(locus.pileup, locus.overlaps, disputes)
     molecule_end = _molecule_end(locus, parameters, disputes)
@@ -130,22 +133,29 @@ def find_sites(
 
 
 @inline_helper
-def _mark_disputed(locus: Locus, parameters: Parameters, disputes: Disputes) -> int:
+def _mark_disputed(locus: Locus, parameters: Parameters, disputes: Disputes) -> None:
     pileup, draft, columns = locus.pileup, locus.draft, locus.overlaps.columns
-    disputed, thinnest = 0, locus.overlaps.count
+    marked, thinnest = 0, np.int32(locus.overlaps.count)
     for column in range(columns):
-        is_disputed = pileup.differ[column] > parameters.disputed_share * pileup.cover[column]
-        disputes.reach[column] = (column + 1) * is_disputed
-        disputed += is_disputed
-        thinnest = min(thinnest, pileup.cover[column])
-    disputes.thinnest = thinnest
-    # So many noisy reads differ from some columns by chance, but not in one way.
-    for column in range(columns if draft.is_used else 0):
-        enough = parameters.disputed_share * pileup.cover[column] + 1
-        is_disputed = disputes.reach[column] > 0 and commonest_difference(draft, column) > enough
-        disputes.reach[column] = (column + 1) * (is_disputed or draft.is_changed[column] > 0)
-        disputed += draft.is_changed[column]
-    return disputed
+        disputes.reach[np.uint64(column)] = 0
+    for column in range(columns):
+        thinnest = min(thinnest, pileup.cover[np.uint64(column)])
+    for chunk in range((columns + 63) >> 6):
+        left = pileup.differing[chunk]
+        if draft.is_used:
+            left = low_bits(min(64, columns - 64 * chunk))
+        while left:
+            column, left = 64 * chunk + trailing_zeros(left), without_lowest_bit(left)
+            at = np.uint64(column)
+            enough = parameters.disputed_share * pileup.cover[at]
+            is_disputed = pileup.differ[at] > enough
+            if draft.is_used:  # so many noisy reads differ by chance, but not in one way
+                is_disputed = is_disputed and commonest_difference(draft, column) > enough + 1
+                is_disputed |= draft.is_changed[at] > 0
+            disputes.reach[at] = (column + 1) * is_disputed
+            disputes.columns[np.uint64(marked)] = column
+            marked += is_disputed
+    disputes.marked, disputes.thinnest = marked, thinnest
 
 
 @inline_helper
@@ -170,9 +180,8 @@ def _join_columns(
 ) -> int:
     """Each site gets flanks of its own, and longer ones near an end, where alignments are loose."""
     columns, flank, count = locus.overlaps.columns, parameters.end_flank, 0
-    for column in range(columns):
-        if not disputes.reach[np.uint64(column)]:
-            continue
+    for i in range(disputes.marked):
+        column = disputes.columns[i]
         begin, reach = column - 1, disputes.reach[column] + 1
         begin = 0 if begin < flank else begin
         reach = columns if reach > columns - flank else reach

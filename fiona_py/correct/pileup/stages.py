@@ -49,14 +49,14 @@ def _pile_up(
     select_overlaps(window, candidates, store, parameters, limit, selection)
     load_target(window, overlaps)
     draft.is_used = phase.is_known = False
-    enough = parameters.draft_density * window.columns
+    enough, copies = parameters.draft_density * window.columns, candidates.copies
     for drafts_left in range(parameters.most_drafts * window.is_piece, -1, -1):
         load_frames(window, store, selection, overlaps)
         align_overlaps(overlaps)
-        weigh_overlaps(selection, overlaps, parameters, in_repeat, candidates.copies, pileup)
+        weigh_overlaps(window, selection, overlaps, parameters, in_repeat, copies, pileup)
         if pileup.accepted > window.most_overlaps:
             selection.count = overlaps.count = 0
-            weigh_overlaps(selection, overlaps, parameters, in_repeat, candidates.copies, pileup)
+            weigh_overlaps(window, selection, overlaps, parameters, in_repeat, copies, pileup)
         is_noisy = drafts_left > 0 and pileup.common_columns > enough
         if is_noisy and not draft.is_used:
             is_noisy = not has_own_copy(parameters, pileup, overlaps)

@@ -8,6 +8,7 @@ from fiona_py.align.overlap import MAX_COLUMNS, MAX_OVERLAPS, Overlaps, frame_bi
 from fiona_py.arrays import Floats, Int32s, Int64s
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.selection import Selection
+from fiona_py.correct.pileup.window import Window
 from fiona_py.intrinsics import popcount, trailing_zeros, without_lowest_bit
 from fiona_py.jit import helper, inline_helper, kernel
 from fiona_py.records import Record, array_field
@@ -15,7 +16,7 @@ from fiona_py.seqio.packed import BIN_HIGH, BIN_LOW, FAIR, GOOD, HIGH, LOW, POOR
 
 _SEEDS_APART = 12  # bases; an overlap that shares seeds so far apart is no chance match
 _COPY_FITS = 3  # rounds of fitting close copies, which settle quickly
-_PER_BASE = math.log(4)  # where all four are as common
+PER_BASE = math.log(4)  # where all four are as common
 
 
 class Pileup(Record):
@@ -23,14 +24,15 @@ class Pileup(Record):
     accepted: float  # the sum of the weights
     paralogs: float  # overlaps that share seeds far apart, and yet do not fit
     in_repeat: bool
-    divergence: float  # well-read differences per base that are the overlaps', not the target's
+    divergence: float  # best-read differences per base that are the overlaps', not the target's
     common_columns: int
     per_base: float  # the odds that a matching base puts against an overlap by chance
     copy_odds: float  # on an overlap from another copy, before its bases are seen
-    # By column: the overlaps that cover it and those that differ; a bit where most differ, and
-    # one where enough do for a site.
+    # By column: the overlaps that cover it and those that differ; a bit where any differs, one
+    # where most do, and one where enough do for a site.
     cover: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
     differ: Int32s = array_field(np.int32, MAX_COLUMNS + 1)
+    differing: Int64s = array_field(np.int64, MAX_COLUMNS // 64)
     common: Int64s = array_field(np.int64, MAX_COLUMNS // 64)
     disputed: Int64s = array_field(np.int64, MAX_COLUMNS // 64)
     # By overlap: the log odds that it is from elsewhere; and its substitutions in undisputed
@@ -41,6 +43,7 @@ class Pileup(Record):
 
 @kernel
 def weigh_overlaps(
+    window: Window,
     selection: Selection,
     overlaps: Overlaps,
     parameters: Parameters,
@@ -52,7 +55,7 @@ def weigh_overlaps(
 
     The alternatives are a diverged repeat copy, and a short overlap by chance.
     """
-    pileup.per_base = _odds_per_base(overlaps) if parameters.least_difference else _PER_BASE
+    pileup.per_base = _odds_per_base(overlaps) if parameters.least_difference else PER_BASE
     pileup.copy_odds = parameters.copy_odds + parameters.copy_growth * math.log(max(copies, 1.0))
     _count_columns(pileup, selection, overlaps, parameters)
     bases = own_differences = undisputed = 0
@@ -60,7 +63,7 @@ def weigh_overlaps(
         if pileup.weight[overlap]:
             # A more accurate read has no errors of its own that would excuse a difference.
             least = 1.0 if selection.is_accurate[overlap] else parameters.least_difference
-            own_differences += _doubt_overlap(pileup, overlaps, parameters, overlap, least)
+            own_differences += _doubt_overlap(window, pileup, overlaps, parameters, overlap, least)
             undisputed += pileup.undisputed[overlap, GOOD]
             bases += overlaps.end[overlap] - overlaps.begin[overlap]
     pileup.divergence = own_differences / max(bases, 1)
@@ -152,24 +155,35 @@ def _count_columns(
             pileup.cover[np.uint64(overlaps.end[overlap])] -= 1
             _tally(pileup, overlaps, overlap, 1)
     cover = pileup.common_columns = 0
+    for column in range(columns):
+        cover += pileup.cover[np.uint64(column)]
+        pileup.cover[np.uint64(column)] = cover
     for chunk in range((columns + 63) >> 6):
-        common = disputed = 0
-        for bit in range(min(64, columns - 64 * chunk)):
+        once = twice = common = disputed = 0
+        for overlap in range(overlaps.count):
+            differs = overlaps.differs[overlap, chunk] * (pileup.weight[overlap] > 0)
+            once, twice = once | differs, twice | once & differs
+        while twice:
+            bit, twice = trailing_zeros(twice), without_lowest_bit(twice)
             at = np.uint64(64 * chunk + bit)
-            cover += pileup.cover[at]
-            pileup.cover[at] = cover
-            if pileup.differ[at] >= 2:
-                common |= int(pileup.differ[at] >= parameters.common_share * cover) << bit
-                disputed |= int(pileup.differ[at] > parameters.disputed_share * cover) << bit
+            differ, cover = pileup.differ[at], pileup.cover[at]
+            common |= int(differ >= parameters.common_share * cover) << bit
+            disputed |= int(differ > parameters.disputed_share * cover) << bit
+        pileup.differing[chunk] = once
         pileup.common[chunk], pileup.disputed[chunk] = common, disputed
         pileup.common_columns += popcount(common)
 
 
 @inline_helper
 def _doubt_overlap(
-    pileup: Pileup, overlaps: Overlaps, parameters: Parameters, overlap: int, least: float
+    window: Window,
+    pileup: Pileup,
+    overlaps: Overlaps,
+    parameters: Parameters,
+    overlap: int,
+    least: float,
 ) -> int:
-    """By itself. Returns its well-read differences that most other overlaps do not have.
+    """By itself. Returns its best-read differences that most other overlaps do not have.
 
     Against an overlap by chance, the differences count for `least` each, or more.
     """
@@ -188,7 +202,8 @@ def _doubt_overlap(
         differs &= ~pileup.common[chunk]
         private += _weighted(parameters, differs & ~gaps, reliable)
         private += parameters.gap_weight * _weighted(parameters, differs & gaps, reliable)
-        own_differences += popcount(differs & well_read)
+        best = well_read if window.best_bin == GOOD else reliable if window.best_bin == FAIR else -1
+        own_differences += popcount(differs & best)
         differs &= ~(pileup.disputed[chunk] | gaps)
         poor += popcount(differs & ~reliable)
         fair += popcount(differs & reliable & ~well_read)

@@ -13,12 +13,18 @@ from fiona_py.jit import inline_helper
 from fiona_py.records import Record, array_field
 from fiona_py.seqio.packed import (
     BASE_CODES,
+    BIN_HIGH,
+    BIN_LOW,
+    FAIR,
+    GOOD,
     PLANES,
+    POOR,
     PROTECTED,
     UNKNOWN_BASE,
     PackedReads,
     copy_bases,
     is_read_2,
+    low_bits,
     mate_of,
 )
 
@@ -57,6 +63,7 @@ class Window(Record):
     margin: int
     windows: int  # of the read
     most_overlaps: float  # that can be from the read's own place, as its other windows show
+    best_bin: int  # of its qualities; noisy reads that have none have no well-read base
     phred: Bytes = array_field(np.uint8, MAX_COLUMNS)
     codes: Bytes = array_field(np.uint8, MAX_COLUMNS)
     planes: Int64s = array_field(np.int64, FRAME_CHUNKS, PLANES)
@@ -100,6 +107,15 @@ def core_of(window: Window, number: int) -> tuple[int, int]:
 
 
 @inline_helper
+def _best_bin(window: Window) -> int:
+    reliable = well_read = 0
+    for chunk in range((window.columns + 63) >> 6):
+        high = window.planes[chunk, BIN_HIGH] & low_bits(min(64, window.columns - 64 * chunk))
+        reliable, well_read = reliable | high, well_read | high & window.planes[chunk, BIN_LOW]
+    return GOOD if well_read else FAIR if reliable else POOR
+
+
+@inline_helper
 def open_window(
     text: Text,
     store: PackedReads,
@@ -113,6 +129,7 @@ def open_window(
     columns = window.columns = min(window.insert_end, core_end + window.margin) - start
     index_word, chunks = reads.index_words[window.read_in_group], frame_chunks(columns) + 1
     copy_bases(store.words, index_word, False, start, chunks, window.planes, 0)
+    window.best_bin = _best_bin(window)
     first = text.starts[window.read] + start
     for column in range(columns):
         window.phred[column] = text.phred[np.uint64(first + column)]

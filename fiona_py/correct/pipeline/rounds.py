@@ -23,9 +23,7 @@ from fiona_py.correct.pipeline.waves import Index, Wave
 from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.learning import learn
-from fiona_py.correct.profile.library import (
-    plain_library,
-)
+from fiona_py.correct.profile.library import plain_library
 from fiona_py.correct.profile.qualities import PHREDS, count_scores, first_scale
 from fiona_py.correct.profile.seed_length import unique_seed_length
 from fiona_py.correct.profile.settings import Settings

@@ -15,11 +15,11 @@ from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.error_model import fill_profile
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import (
-    FEW_UNCOVERED,
     Library,
     plain_library,
     with_lone_copies_of,
 )
+from fiona_py.correct.profile.lone_copies import FEW_UNCOVERED
 from fiona_py.correct.profile.qualities import PRIOR_ERRORS
 from fiona_py.correct.profile.settings import Settings
 from fiona_py.correct.profile.tuning import tuned_parameters, tuning

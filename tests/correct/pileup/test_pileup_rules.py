@@ -36,9 +36,9 @@ BY_CHANCE_ONLY = {"least_difference": 0.7, "copy_odds": -999.0}
 
 
 def weighed(voted):
-    locus = voted.stages.locus
-    weigh_overlaps(locus.selection, locus.overlaps, voted.parameters, False, 1.0, locus.pileup)
-    return locus.pileup
+    window, _, selection, overlaps, _, pileup, _, _ = voted.stages.locus
+    weigh_overlaps(window, selection, overlaps, voted.parameters, False, 1.0, pileup)
+    return pileup
 
 
 @pytest.mark.parametrize(("seed_span", "in_repeat"), [(40, True), (4, False)])

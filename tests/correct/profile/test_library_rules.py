@@ -10,8 +10,9 @@ from fiona_py.correct.parameters import END_CYCLES
 from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.learning import _lower_scales, learn
-from fiona_py.correct.profile.library import _excess, learn_library, misread_only, plain_library
+from fiona_py.correct.profile.library import learn_library, misread_only, plain_library
 from fiona_py.correct.profile.qualities import AS_WRITTEN
+from fiona_py.correct.profile.substitutions import excess_rate
 from fiona_py.correct.store.edits import (
     DELETE,
     EDIT_READ_SHIFT,
@@ -60,7 +61,7 @@ def test_a_conversion_is_commoner_than_a_virus_s_transitions():
 def test_a_very_rare_difference_is_no_feature_of_the_library():
     """In so many reads, it is beyond chance."""
     found, places = np.array([400.0, 600.0]), np.array(1e6)
-    assert (_excess(found, places, 1e-6) > 0).tolist() == [False, True]
+    assert (excess_rate(found, places, 1e-6) > 0).tolist() == [False, True]
 
 
 def test_differences_in_the_first_bases_of_reads_with_many_gaps_may_be_gaps():
