@@ -296,6 +296,8 @@ def simulated_sets(folder: Path) -> dict[str, Callable[[], Reads]]:
         "nanopore-r10 preset": partial(_of_preset, folder, "nanopore-r10", 25, "human", 100 * KB),
         "noisy skim": partial(_long_skim, 20 * MB, 0.2, 0.04),
         "noisy skim, no qualities": lambda: without_qualities(_long_skim(25 * MB, 0.08, 0.06)),
+        "noisy skim of a satellite": lambda: without_qualities(_long_skim(57 * MB, 1.2, 0.07)),
+        "noisy 2x, no qualities": lambda: without_qualities(_long_skim(55 * MB, 2, 0.05)),
         "accurate skim": partial(_long_skim, 30 * MB, 0.5, 0.004),
         "noisy diploid": lambda: noisy_long_reads(_diploid(47 * MB, 80 * KB), 24, 0.05),
         "long reads at 300x, planted": partial(

@@ -1,5 +1,6 @@
 """Qualities after the vote: of new bases, and for `--consensus-qualities` of every base."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -18,10 +19,14 @@ from fiona_py.seqio.packed import PROTECTED
 AS_READ = 255  # in place of a Phred score: no vote has checked the base
 
 
+@functools.lru_cache(8)
+def _lowered_phreds(rate: float) -> Int64s:
+    return np.array([phred_of(10 ** (phred / -10) + rate) for phred in range(MAX_PHRED + 1)])
+
+
 def with_shared_errors(edits: Int64s, rate: float) -> Int64s:
     """A new base is also wrong where most reads are, which its posterior cannot see."""
-    lowered = np.array([phred_of(10 ** (phred / -10) + rate) for phred in range(MAX_PHRED + 1)])
-    return with_phred(edits, lowered[edit_phred(edits)])
+    return with_phred(edits, _lowered_phreds(rate)[edit_phred(edits)])
 
 
 @kernel

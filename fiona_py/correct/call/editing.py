@@ -13,7 +13,13 @@ from fiona_py.correct.call.record import Call
 from fiona_py.correct.parameters import Parameters
 from fiona_py.correct.pileup.sites import OWN, Disputes, Locus, Site
 from fiona_py.correct.pileup.window import Window
-from fiona_py.correct.store.edits import edit_position, placed_edit, with_phred
+from fiona_py.correct.store.edits import (
+    SUBSTITUTE,
+    edit_kind,
+    edit_position,
+    placed_edit,
+    with_phred,
+)
 from fiona_py.jit import helper, inline_helper
 from fiona_py.records import Record
 from fiona_py.seqio.packed import LENGTH_MASK, PROTECTED
@@ -117,6 +123,15 @@ def _unchecked_errors(locus: Locus, parameters: Parameters) -> float:
     return errors
 
 
+@inline_helper
+def _is_loosely_aligned(site: Site, call: Call) -> bool:
+    """Several edits may hide another, unless they are substitutions between two flanks."""
+    is_loose = site.open_left or site.open_right
+    for edit in call.edits[: call.edit_count]:
+        is_loose |= edit_kind(edit) != SUBSTITUTE
+    return is_loose and call.edit_count > 1
+
+
 @helper
 def edit_window(
     locus: Locus,
@@ -161,7 +176,7 @@ def edit_window(
         done.errors_left += stays_wrong
         done.shared_changes += call.edit_count * (call.unlinked_own_molecules > 0.5)
         is_contested = call.support < 2 * (call.dissent + 1)
-        editing.outcome |= CHANGED | TANGLED * (call.edit_count > 1 or is_contested)
+        editing.outcome |= CHANGED | TANGLED * (_is_loosely_aligned(site, call) or is_contested)
     done.end = editing.count
     editing.errors_left += done.errors_left
     editing.shared_changes += done.shared_changes

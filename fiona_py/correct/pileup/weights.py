@@ -129,7 +129,7 @@ def _is_related(
         return False
     # A window's edge may cut a short read down to the part that fits a noisy one by chance.
     is_cut = 2 * bases < min(selection.length[overlap], overlaps.columns)
-    if is_cut and selection.is_accurate[overlap]:
+    if selection.has_accurate and is_cut & (selection.is_accurate[overlap] > 0):
         return False
     if errors <= parameters.max_difference * bases:
         return True

@@ -370,8 +370,16 @@ def test_phasing_is_sought_for_two_alts_and_for_a_shared_base_well_below_the_bar
     assert is_contested(*decided(**fields)) and not is_contested(*decided())
 
 
-def test_a_change_of_several_bases_is_looked_at_again():
-    assert outcome(vote(POOR_TARGET, both_strands(OTHER.replace("G.", "GC"), 8))) & TANGLED
+@pytest.mark.parametrize(("change", "is_tangled"), [("G-", True), ("GC", False)])
+def test_a_change_of_several_bases_is_looked_at_again_if_it_has_a_gap(change, is_tangled):
+    changed = outcome(vote(POOR_TARGET, both_strands(OTHER.replace("G.", change), 8)))
+    assert changed & CHANGED and bool(changed & TANGLED) == is_tangled
+
+
+def test_a_change_of_several_last_bases_is_looked_at_again(monkeypatch):
+    monkeypatch.setattr(pileups, "RIGHT", "")
+    voted = vote(TARGET[:-2] + "tg", both_strands(SAME[:-2] + "CA", 8))
+    assert voted.calls[0].edit_count == 2 and outcome(voted) & TANGLED
 
 
 def test_a_lone_substitution_of_accurate_evidence_is_real_among_noisy_reads():

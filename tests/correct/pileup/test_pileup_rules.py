@@ -19,10 +19,10 @@ from fiona_py.correct.pileup.phasing import (
     shared_variants,
 )
 from fiona_py.correct.pileup.selection import select_overlaps
-from fiona_py.correct.pileup.sites import OWN, _mark_disputed, _scale_to_coverage, find_sites
+from fiona_py.correct.pileup.sites import OWN, _scale_to_coverage, find_sites
 from fiona_py.correct.pileup.weights import weigh_overlaps
 from fiona_py.records import new_record
-from fiona_py.seqio.packed import pack_reads
+from fiona_py.seqio.packed import POOR, pack_reads
 from fiona_py.seqio.reads.batch import make_batch
 from fiona_py.seqio.reads.mate_roles import roles_in_turn
 from tests.correct.call import pileups
@@ -66,7 +66,7 @@ def test_poor_qualities_excuse_no_difference_of_a_more_accurate_read():
 def test_a_more_accurate_read_must_have_half_its_length_in_the_window():
     voted = vote(TARGET, " " * 16 + SAME[16:])
     selection = voted.stages.locus.selection
-    selection.is_accurate[0] = True
+    selection.has_accurate = selection.is_accurate[0] = True
     assert weighed(voted).weight[0] == 1
     selection.length[0] = 150
     assert weighed(voted).weight[0] == 0
@@ -90,7 +90,7 @@ def test_noisy_overlaps_dispute_a_draft_only_if_they_differ_in_one_way(letters, 
     locus, disputes = voted.stages.locus, voted.stages.disputes
     locus.draft.is_used = True
     count_differences(locus.overlaps, locus.pileup, locus.draft)
-    _mark_disputed(locus, voted.parameters, disputes)
+    find_sites(locus, voted.parameters, disputes, voted.stages.sites)
     assert disputes.reach.any() == is_site
 
 
@@ -186,3 +186,12 @@ def test_variants_outside_repeats_phase_a_long_read_before_those_in_them():
         return shared_variants(variants, 7)
 
     assert shared(new_record(SharedVariants)) == -1
+
+
+def test_reads_with_no_well_read_base_still_show_how_their_overlaps_diverge(monkeypatch):
+    lines = TARGET, f"{SAME} x8", f"{OTHER} x3"
+    well_read = weighed(vote(*lines)).divergence
+    monkeypatch.setattr(pileups, "GOOD", pileups.POOR)
+    voted = vote(*lines)
+    assert voted.stages.locus.window.best_bin == POOR
+    assert weighed(voted).divergence == well_read > 0
