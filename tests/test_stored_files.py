@@ -37,7 +37,7 @@ def job_name(*outputs):
     return f"fiona-py-{digest.hexdigest()[:16]}"
 
 
-@pytest.mark.parametrize("version", [1, 3, 4])
+@pytest.mark.parametrize("version", [1, 3, 4, 5])
 def test_a_work_folder_is_found_and_finished(tmp_path, caplog, version):
     reads, output = tmp_path / "reads.fq", tmp_path / "out.fq"
     reads.write_text("".join(READS.read_text().splitlines(keepends=True)[:1600]))

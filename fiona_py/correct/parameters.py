@@ -11,6 +11,7 @@ from fiona_py.correct.store.edits import KINDS, MAX_PHRED, MAX_RUN
 from fiona_py.records import Record, array_field
 
 END_CYCLES = 32  # from either end of a read, which are learned one by one
+LAG_KINDS = 4  # see `lag_kind`
 CONTEXT_BASES = 5  # around a substitution, with itself in the middle
 
 
@@ -25,7 +26,7 @@ class Parameters(Record):
     by_pair: Floats = array_field(np.float64, 4, 4)  # by the base read and the true one
     by_context: Floats = array_field(np.float32, 4**CONTEXT_BASES, 4)  # and its neighbours
     by_cycle: Floats = array_field(np.float64, 2, 2, END_CYCLES + 1)  # by mate, and from either end
-    by_lag: Floats = array_field(np.float64, 2, 2, END_CYCLES + 1)  # see `cycle_odds`
+    by_lag: Floats = array_field(np.float64, 2, LAG_KINDS, END_CYCLES + 1)  # by mate, to the end
     # That two haplotypes have a homopolymer of this length and the next, beside any other indel.
     two_lengths: Floats = array_field(np.float64, MAX_RUN + 1)
     after_error: float  # that a given edit is needed beside another

@@ -135,7 +135,7 @@ def find_sites(
 @inline_helper
 def _mark_disputed(locus: Locus, parameters: Parameters, disputes: Disputes) -> None:
     pileup, draft, columns = locus.pileup, locus.draft, locus.overlaps.columns
-    marked, thinnest = 0, np.int32(locus.overlaps.count)
+    marked, thinnest = 0, locus.overlaps.count
     for column in range(columns):
         disputes.reach[np.uint64(column)] = 0
     for column in range(columns):

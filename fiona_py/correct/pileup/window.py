@@ -1,6 +1,6 @@
 """What is voted on at once: all of a short target read, or a piece of a long one."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from fiona_py.seqio.packed import (
     BIN_LOW,
     FAIR,
     GOOD,
+    GOOD_PHRED,
     PLANES,
     POOR,
     PROTECTED,
@@ -150,14 +151,20 @@ def load_target(window: Window, overlaps: Overlaps) -> None:
 
 
 @inline_helper
-def cycle_odds(window: Window, parameters: Parameters, column: int) -> float:
-    """How much likelier a misreading is at this cycle than its quality says, as a logarithm.
+def lag_kind(is_repeated: Any, phred: Any) -> Any:
+    """Of one base, or many. Molecules that lag by a cycle show the last base again.
 
-    Molecules that lag by a cycle show the last base again, so a repeated one has odds of its own.
+    The mixed signal lowers its quality, so a base that is both repeated and poor is often wrong.
     """
+    return 2 * (phred >= GOOD_PHRED) + is_repeated
+
+
+@inline_helper
+def cycle_odds(window: Window, parameters: Parameters, column: int) -> float:
+    """How much likelier a misreading is at this cycle than its quality says, as a logarithm."""
     cycle, at = window.start + column, min(column, window.columns - 1)
     to_end = min(max(window.read_length - 1 - cycle, 0), END_CYCLES)
-    is_repeated = int(at > 0 and window.codes[at] == window.codes[at - 1])
+    kind = lag_kind(at > 0 and window.codes[at] == window.codes[at - 1], window.phred[at])
     from_start = parameters.by_cycle[window.mate, 0, min(cycle, END_CYCLES)]
     from_end = parameters.by_cycle[window.mate, 1, to_end]
-    return from_start + from_end + parameters.by_lag[window.mate, is_repeated, to_end]
+    return from_start + from_end + parameters.by_lag[window.mate, kind, to_end]

@@ -8,7 +8,7 @@ import numpy as np
 
 from fiona_py.correct.call.tally import Corrections, Tally
 from fiona_py.correct.options import CorrectionOptions, CycleRange
-from fiona_py.correct.pipeline.old_folders import upgrade_folder
+from fiona_py.correct.pipeline.old_folders import upgrade_folder, upgraded_lags
 from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.history import History
 from fiona_py.correct.profile.library import Library, plain_library
@@ -20,7 +20,8 @@ from fiona_py.errors import FionaError
 from fiona_py.parallel.workspace import Workspace
 
 # 1 kept nothing that was learned of the library, 3 not its even alleles, and 4 no lags and slips.
-FORMAT_VERSION = 5
+# 5 did not count lags by quality.
+FORMAT_VERSION = 6
 _CHECKPOINT = "checkpoint"
 # Keys of formats 1 and 2, and the fields that they fill.
 _OLD_KEYS = {"suspects": "targets", "unwitnessed": "uncovered", "foreign_ends": "chimeric_ends"}
@@ -107,8 +108,10 @@ def _load_profiles(
     scales = [QualityScale(tuple(row["phred"]), row["good_phred"]) for row in state["scales"]]
     names = [part.name for part in fields(ErrorCounts)]
     names = names[: names.index("lags")] if state["format_version"] < 5 else names
-    parts = (folder.read(f"errors-{name}") for name in names)
-    return scales, [ErrorCounts(*of_source) for of_source in zip(*parts, strict=True)]
+    parts = {name: folder.read(f"errors-{name}") for name in names}
+    if state["format_version"] == 5:
+        parts["lags"] = upgraded_lags(parts["lags"])
+    return scales, [ErrorCounts(*of_source) for of_source in zip(*parts.values(), strict=True)]
 
 
 def fits_run(folder: Workspace, sample: Sample, options: CorrectionOptions) -> bool:

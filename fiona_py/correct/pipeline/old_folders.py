@@ -1,7 +1,8 @@
-"""Brings a work folder of format 1 or 2 up to date. If that is cut short, it can be done again."""
+"""Brings an older work folder up to date. If that is cut short, it can be done again."""
 
 import numpy as np
 
+from fiona_py.arrays import Floats
 from fiona_py.correct.store.blocks import Sample, save_edits
 from fiona_py.correct.store.edits import EDIT_READ_SHIFT
 from fiona_py.correct.store.packed import has_open_reads, save_open_reads
@@ -11,7 +12,14 @@ _OLD_OPEN = 1 << 21
 _OLD_EDIT_READ_SHIFT = 37
 
 
+def upgraded_lags(lags: Floats) -> Floats:
+    """Format 5's, by source. They stand for either quality, and all cycles expect as many."""
+    found = np.tile(lags / 2, (1, 1, 2, 1))
+    return np.stack([found, np.broadcast_to(found[..., -1:], found.shape)], axis=1)
+
+
 def upgrade_folder(sample: Sample, rounds: int) -> None:
+    """Of format 1 or 2."""
     folder = sample.folder
     for block in sample.blocks:
         for round_number in range(1, rounds + 1):

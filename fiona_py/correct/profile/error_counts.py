@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Floats, Int64s
 from fiona_py.correct.call.calibration import Calibration
-from fiona_py.correct.parameters import CONTEXT_BASES, END_CYCLES
+from fiona_py.correct.parameters import CONTEXT_BASES, END_CYCLES, LAG_KINDS
+from fiona_py.correct.pileup.window import lag_kind
 from fiona_py.correct.profile.qualities import NOMINAL_RATES, PHREDS, STRONG_PRIOR
 from fiona_py.correct.store.edits import (
     DELETE,
@@ -49,8 +50,9 @@ class ErrorCounts:
     # Edits made, and expected by the qualities; then by mate, and cycles from the start and end.
     cycles: Floats = field(default_factory=_zeros(2, 2, END_CYCLES + 1, END_CYCLES + 1))
     bursts: Floats = field(default_factory=_zeros(2))  # edits near the last, and all
-    # Substitutions by mate, whether the base read repeats the one before, and cycles from the end.
-    lags: Floats = field(default_factory=_zeros(2, 2, END_CYCLES + 1))
+    # Substitutions made, and errors expected by the qualities; then by mate, `lag_kind`, and cycles
+    # from the end.
+    lags: Floats = field(default_factory=_zeros(2, 2, LAG_KINDS, END_CYCLES + 1))
     # By kind and homopolymer length: reads at sites with two true lengths; then, of the overlaps on
     # the strand of a read that slipped, those that slipped too, and all.
     slips: Floats = field(default_factory=_zeros(3, KINDS, MAX_RUN + 1))
@@ -93,13 +95,14 @@ def count_errors(calibrations: Sequence[Calibration], counted: Sequence[Mask]) -
     rates = errors / np.maximum(bases, 1)
     for calibration, mask, (at, is_substitution) in zip(calibrations, counted, made, strict=True):
         codes, starts, is_read_2 = calibration.codes, calibration.starts, calibration.is_read_2
+        phred = calibration.phred
         mates = np.zeros(len(starts) - 1, np.int64) + (0 if is_read_2 is None else is_read_2)
         reads = np.searchsorted(starts, at, "right") - 1
         cycles = np.minimum([at - starts[reads], starts[reads + 1] - 1 - at], END_CYCLES)
         np.add.at(counts.cycles[0], (mates[reads], *cycles), 1)
-        is_repeated = 1 * ((cycles[0] > 0) & (codes[at] == codes[at - 1]))
-        np.add.at(counts.lags, (mates[reads], is_repeated, cycles[1]), is_substitution)
-        _expect_by_cycle(calibration.phred, starts, mates, mask, rates, counts.cycles[1])
+        kinds = lag_kind((cycles[0] > 0) & (codes[at] == codes[at - 1]), phred[at])
+        np.add.at(counts.lags[0], (mates[reads], kinds, cycles[1]), is_substitution)
+        _expect_by_cycle(codes, phred, starts, mates, mask, rates, counts.cycles[1], counts.lags[1])
     middle = np.arange(CONTEXTS) >> 2 * (CONTEXT_BASES // 2) & 3
     np.add.at(counts.pairs, middle, counts.contexts)
     return counts
@@ -189,11 +192,20 @@ def _count_places(
 
 @kernel
 def _expect_by_cycle(
-    phred: Bytes, starts: Int64s, mates: Int64s, counted: Mask, rates: Floats, expected: Floats
+    codes: Bytes,
+    phred: Bytes,
+    starts: Int64s,
+    mates: Int64s,
+    counted: Mask,
+    rates: Floats,
+    by_cycle: Floats,
+    by_lag: Floats,
 ) -> None:
     for read in range(len(starts) - 1):
         first, last = starts[read], starts[read + 1] - 1
         for at in range(first, last + 1):
             if counted[at]:
                 cycle, to_end = min(at - first, END_CYCLES), min(last - at, END_CYCLES)
-                expected[mates[read], cycle, to_end] += rates[phred[at]]
+                kind = lag_kind(at > first and codes[at] == codes[at - 1], phred[at])
+                by_cycle[mates[read], cycle, to_end] += rates[phred[at]]
+                by_lag[mates[read], kind, to_end] += rates[phred[at]]

@@ -50,11 +50,12 @@ def _cycle_factors(counts: ErrorCounts) -> Floats:
 
 
 def _lag_factors(counts: ErrorCounts) -> Floats:
-    """How much likelier than in a read's middle the errors are of either kind, repeated or not."""
-    middle = counts.lags[..., -1:] + PRIOR_ERRORS
-    middle /= middle.sum(axis=1, keepdims=True)
-    found = counts.lags + STRONG_PRIOR * middle
-    return found / found.sum(axis=1, keepdims=True) / middle
+    """By `lag_kind`: beyond that kind's errors in a read's middle, and all kinds' at its cycle."""
+    found, expected = counts.lags
+    expected = expected * (found[..., -1:] + PRIOR_ERRORS) / (expected[..., -1:] + PRIOR_ERRORS)
+    at_cycle = (some.sum(axis=1, keepdims=True) + PRIOR_ERRORS for some in (found, expected))
+    expected *= np.divide(*at_cycle)
+    return (found + PRIOR_ERRORS) / (expected + PRIOR_ERRORS)
 
 
 def _true_runs(counts: ErrorCounts) -> Floats:

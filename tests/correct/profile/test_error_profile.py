@@ -9,8 +9,12 @@ from evaluation.corrector.libraries import Molecule, sequence
 from fiona_py import CorrectionOptions, correct_file, correct_sequences
 from fiona_py.correct.call.calibration import Calibration, new_notes
 from fiona_py.correct.parameters import CONTEXT_BASES, END_CYCLES
-from fiona_py.correct.profile.error_counts import count_errors
-from fiona_py.correct.profile.qualities import PHREDS, measured_phreds
+from fiona_py.correct.pileup.window import lag_kind
+from fiona_py.correct.pipeline.old_folders import upgraded_lags
+from fiona_py.correct.profile.error_counts import ErrorCounts, count_errors
+from fiona_py.correct.profile.error_model import fill_profile
+from fiona_py.correct.profile.qualities import AS_WRITTEN, PHREDS, measured_phreds
+from fiona_py.correct.profile.tuning import tuned_parameters
 from fiona_py.correct.profile.vote_parameters import parameters_of
 from fiona_py.correct.store.edits import SUBSTITUTE, make_edit, placed_edit
 from tests.correct.sampling import errors, learned_from, sample_reads
@@ -99,8 +103,32 @@ def test_a_bad_last_cycle_is_the_instrument_s(tmp_path, share):
 def test_a_lagging_last_cycle_is_told_from_its_other_errors():
     rng, (reads, _) = random.Random(0), sample_reads(GENOME, 40, substitutions=0.003)
     reads = [read[:-1] + read[-1 - (rng.random() < 0.05)] for read in reads]
-    other, repeated = parameters_of(*learned_from(reads), 0).by_lag[0]
+    by_lag = parameters_of(*learned_from(reads), 0).by_lag[0]
+    other, repeated = (by_lag[lag_kind(is_repeated, 30)] for is_repeated in (False, True))
     assert repeated[0] > 1 and other[0] < -1 and abs(repeated[1:]).max() < 0.7
+
+
+def test_a_repeated_last_base_is_doubted_only_if_lag_has_lowered_its_quality():
+    rng, (reads, _) = random.Random(0), sample_reads(GENOME, 60, substitutions=0.001)
+    lags = [rng.random() < 0.04 for _ in reads]
+    reads = [read[:-1] + read[-1 - lag] for read, lag in zip(reads, lags, strict=True)]
+    qualities = [
+        "I" * (len(read) - 1) + ("#" if lag or rng.random() < 0.1 else "I")
+        for read, lag in zip(reads, lags, strict=True)
+    ]
+    at_end = parameters_of(*learned_from(reads, qualities), 0).by_lag[0, :, 0]
+    # The repeated bases are 47% of the poor ones, and hold all of their errors.
+    assert np.exp(at_end[lag_kind(True, 2)]) == pytest.approx(1 / 0.47, rel=0.15)
+    assert at_end[lag_kind(False, 2)] < -1 and at_end[lag_kind(True, 40)] < 0.3
+
+
+def test_the_lags_of_a_work_folder_of_format_5_keep_their_odds():
+    lags = np.zeros((1, 2, 2, END_CYCLES + 1))
+    lags[..., -1], lags[..., 0] = (3000, 1000), (200, 800)  # other bases, and repeated ones
+    parameters = tuned_parameters()
+    fill_profile(ErrorCounts(lags=upgraded_lags(lags)[0]), AS_WRITTEN, 0.01, parameters)
+    expected = [0.2 / 0.75, 0.8 / 0.25] * 2
+    assert np.exp(parameters.by_lag[0, :, 0]) == pytest.approx(expected, rel=0.05)
 
 
 def test_a_last_base_that_a_trimmer_left_of_an_adapter_stays(tmp_path):
