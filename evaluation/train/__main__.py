@@ -10,43 +10,22 @@ see what earlier ones left, so make two passes after a change to the features, o
 import argparse
 import json
 import logging
-import re
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
-import numpy as np
-
-from evaluation.train.fit import Weights, fit, sites_of
-from evaluation.train.labels import Labelled, label_set
+from evaluation.train.fit import EPOCHS, Weights, fit, sites_of
+from evaluation.train.passes import label_sets, load_labels
 from evaluation.train.report import report
-from evaluation.train.sets import TrainingSet, training_sets
+from evaluation.train.sets import Sources, training_sets
 from fiona_py.correct.call import model
 
 WEIGHTS = Path(model.__file__).with_name("weights.json")
 
 
-def labels_file(work: Path, training_set: TrainingSet) -> Path:
-    return work / (re.sub(r"\W+", "-", training_set.name) + ".npz")
-
-
-def load_labels(work: Path, training_set: TrainingSet) -> Labelled:
-    with np.load(labels_file(work, training_set)) as arrays:
-        return Labelled(**arrays)
-
-
-def save_weights(weights: Weights) -> None:
+def save_weights(weights: Weights, path: Path) -> None:
     text = json.dumps(weights, separators=(",", ":"))
-    WEIGHTS.write_text(text.replace("],", "],\n") + "\n")
-
-
-def _label(real: Path, work: Path, current: model.Model, number: int) -> str:
-    logging.getLogger("fiona_py").setLevel(logging.ERROR)
-    each = training_sets(real, work)[number]
-    labelled = label_set(each.load(), current)
-    np.savez(labels_file(work, each), **labelled._asdict())
-    return "{}: {} errors, {} left, {} added".format(each.name, *labelled.errors)
+    path.write_text(text.replace("],", "],\n") + "\n")
 
 
 def main() -> None:
@@ -62,31 +41,28 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--afresh", action="store_true", help="start from the likelihood alone")
     parser.add_argument("--seed", type=int, default=0, help="of the fit")
+    parser.add_argument("--epochs", type=int, default=EPOCHS, help="of the fit")
+    parser.add_argument("--output", type=Path, default=WEIGHTS, help="in place of the package's")
+    parser.add_argument("--fit-on", default="", help="use only the sets that match this pattern")
     parser.add_argument("--only", default="", help="label anew only sets that match this pattern")
     parser.add_argument("--report", action="store_true", help="leave out each real set and feature")
     arguments = parser.parse_args()
     logging.getLogger("fiona_py").setLevel(logging.ERROR)
-    work = arguments.work
-    work.mkdir(parents=True, exist_ok=True)
-    sets = training_sets(arguments.sets, work)
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    sources = Sources(arguments.sets, arguments.work, arguments.fit_on)
+    sets = training_sets(sources)
     current = model.model_of({}) if arguments.afresh else model.packaged_model()
-    # JAX has threads, which a fork would not copy.
+    # JAX has threads, which a fork would not copy. Spawned workers cannot import this module.
     with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
         for _ in range(arguments.passes):
-            wanted = [
-                number
-                for number, each in enumerate(sets)
-                if re.search(arguments.only, each.name) or not labels_file(work, each).exists()
-            ]
-            label = partial(_label, arguments.sets, work, current)
-            for line in pool.map(label, wanted, chunksize=3):
+            for line in label_sets(sources, current, arguments.only, pool):
                 print(line, flush=True)
-            sites = sites_of(sets, [load_labels(work, each) for each in sets])
-            weights = fit(sites, seed=arguments.seed)
-            save_weights(weights)
+            sites = sites_of(sets, load_labels(arguments.work, sets))
+            weights = fit(sites, epochs=arguments.epochs, seed=arguments.seed)
+            save_weights(weights, arguments.output)
             current = model.model_of(weights)
         if arguments.report:
-            sites = sites_of(sets, [load_labels(work, each) for each in sets])
+            sites = sites_of(sets, load_labels(arguments.work, sets))
             print(*report(arguments.sets, sets, sites, arguments.folds, pool), sep="\n\n")
 
 

@@ -22,6 +22,7 @@ Weights = dict[str, Any]
 
 _NO_BETTER = 0.15  # what a change from one wrong allele to another costs, of a wrong change
 _LIBRARY_RATES = "scarce_alleles", "rare_alleles", "even_alleles", "even_gaps"
+EPOCHS = 100
 _BATCH, _BATCHES = 1024, 400  # of an epoch
 _LEARNING_RATE = 4e-3
 # On each network's squared weights: where no site speaks, the likelihood decides. A light penalty
@@ -143,7 +144,7 @@ def _squashing(sites: Sites, names: Sequence[str]) -> Weights:
 
 
 def fit(
-    sites: Sites, names: Sequence[str] = Features._fields, epochs: int = 100, seed: int = 0
+    sites: Sites, names: Sequence[str] = Features._fields, epochs: int = EPOCHS, seed: int = 0
 ) -> Weights:
     """As JSON can hold them."""
     squashing = _rounded(_squashing(sites, names))

@@ -1,5 +1,6 @@
 """The sets that the model is fitted on: real and simulated ones, each in several forms."""
 
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -46,6 +47,12 @@ _OWN_WEIGHTS |= dict.fromkeys(("repeat families", "plasmid", "strains at", "pres
 SIMULATED = "simulated"
 
 
+class Sources(NamedTuple):
+    real: Path  # holds the real sets
+    work: Path  # where the simulated ones are laid out
+    pattern: str = ""  # that a set's name must match
+
+
 class TrainingSet(NamedTuple):
     name: str
     group: str  # sets of the same reads are left out of a fit together
@@ -65,22 +72,24 @@ def group_of(folder: Path) -> str:
 
 
 @cache
-def training_sets(real: Path, work: Path) -> list[TrainingSet]:
+def training_sets(sources: Sources) -> list[TrainingSet]:
+    real, work, wanted = sources.real, sources.work, re.compile(sources.pattern)
     sets = [each for folder in real_folders(real) for each in _real_forms(folder)]
     if all((real / name).exists() for name in _HYBRID):
         sets.append(TrainingSet(f"{_HYBRID[0]}, hybrid", _HYBRID[0], partial(_hybrid, real)))
     simulated = simulated_sets(work / "simulated") | lone_molecule_sets()
     for name, recipe in RECIPES.items():
-        folder = lay_out(name, work / "simulated", recipe).folder
-        simulated |= {
-            name + suffix: load for suffix, load in _random_forms(folder, _SIMULATED_FORMS)
-        }
+        forms = _random_forms(work / "simulated" / name, _SIMULATED_FORMS)
+        named = {name + suffix: load for suffix, load in forms}
+        if any(map(wanted.search, named)):
+            lay_out(name, work / "simulated", recipe)
+        simulated |= named
     random_runs = {f"random run {seed}": partial(random_run, seed) for seed in range(_RANDOM_RUNS)}
     for some, weight in ((simulated, 1), (random_runs, _RANDOM), (scattered_sets(), _SCATTERED)):
         sets += [TrainingSet(name, SIMULATED, load, weight) for name, load in some.items()]
     rare = rare_site_sets().items()
     sets += [TrainingSet(n, SIMULATED, load, _RARE_SITES, has_rare_sites=True) for n, load in rare]
-    return list(map(_with_own_weight, sets))
+    return [_with_own_weight(each) for each in sets if wanted.search(each.name)]
 
 
 def _with_own_weight(training_set: TrainingSet) -> TrainingSet:
