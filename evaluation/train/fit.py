@@ -155,7 +155,7 @@ def fit(
 
     def network(number: int) -> Weights:
         rng = np.random.default_rng([seed, number])
-        layers = _fit_network(sites, inputs, PENALTIES[number], epochs, rng)
+        layers = _fit_network(sites, inputs, PENALTIES[number % len(PENALTIES)], epochs, rng)
         layers["first"] /= deviation[:, None]
         layers["first_bias"] -= mean @ layers["first"]
         return _rounded(layers)

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from fiona_py.arrays import Bytes, Int64s
 from fiona_py.correct.call.alleles import LONE_VOTE
-from fiona_py.correct.call.limits import is_allowed, margin_of
-from fiona_py.correct.call.record import Call
+from fiona_py.correct.call.limits import beyond_chance, is_allowed, margin_of
+from fiona_py.correct.call.record import Call, growth_of
 from fiona_py.correct.parameters import Parameters
-from fiona_py.correct.pileup.sites import OWN, Disputes, Locus, Site
+from fiona_py.correct.pileup.sites import OWN, Disputes, Locus, Site, sampled_share
 from fiona_py.correct.pileup.window import Window
 from fiona_py.correct.store.edits import (
     SUBSTITUTE,
@@ -132,6 +132,20 @@ def _is_loosely_aligned(site: Site, call: Call) -> bool:
     return is_loose and call.edit_count > 1
 
 
+@inline_helper
+def _may_be_variant(locus: Locus, call: Call) -> bool:
+    """Such a site is not tried until chance erases it.
+
+    Either both strands show it, or it is a well-read base whose few molecules the next sample of a
+    deep place could miss.
+    """
+    if call.own_support >= LONE_VOTE and call.own_side[1] > 0.5:
+        return True
+    if call.alt == OWN or growth_of(call) or sampled_share(locus) == 1:
+        return False
+    return call.own_misread < call.misread and beyond_chance(call) == 1
+
+
 @helper
 def edit_window(
     locus: Locus,
@@ -158,9 +172,7 @@ def edit_window(
             and is_allowed(window, parameters, site, call)
             and editing.count + call.edit_count <= editing.limit
         ):
-            # A variant, which both strands show, is not tried until chance erases it.
-            is_variant = call.own_support >= LONE_VOTE and call.own_side[1] > 0.5
-            is_open = is_close(locus, parameters, site, call) and not is_variant
+            is_open = is_close(locus, parameters, site, call) and not _may_be_variant(locus, call)
             editing.outcome |= UNDECIDED * is_open
             done.errors_left += is_wrong * call.edit_count
             continue

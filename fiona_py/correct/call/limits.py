@@ -21,17 +21,25 @@ def _moves_protected_bases(window: Window, parameters: Parameters, site: Site) -
 
 
 @inline_helper
+def beyond_chance(call: Call) -> float:
+    """1 if far more molecules have the target read's allele than would misread it so; down to 0."""
+    likelier = max(0.0, call.context + call.site_quality + call.supporters_quality)
+    by_chance = call.support * call.alt_scale * math.exp(call.misread + likelier)
+    molecules = call.unlinked_own_molecules
+    if molecules <= max(0.5, by_chance):
+        return 0.0
+    return min((molecules - by_chance) / ((_BEYOND_CHANCE - 1) * by_chance), 1.0)
+
+
+@inline_helper
 def _sharing(locus: Locus, parameters: Parameters, call: Call) -> float:
     """From 0 for a base that is the target's alone, to 1 for one that a caller could find."""
     if locus.pileup.in_repeat:
         return 0.0
-    likelier = max(0.0, call.context + call.site_quality + call.supporters_quality)
-    by_chance = call.support * call.alt_scale * math.exp(call.misread + likelier)
-    molecules, share = call.unlinked_own_molecules, sampled_share(locus)
-    if molecules > max(0.5, _BEYOND_CHANCE * by_chance):
-        return min(molecules / share / 2, 1.0)
+    share = sampled_share(locus)
+    shared = beyond_chance(call) * min(call.unlinked_own_molecules / max(2 * share, 1e-9), 1.0)
     # An earlier round may have kept it for supporters that this small sample lacks.
-    return parameters.is_later_round * max(0.0, 1 - 2 * share)
+    return max(shared, parameters.is_later_round * (1 - 2 * share))
 
 
 @helper

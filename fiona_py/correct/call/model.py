@@ -21,7 +21,7 @@ from fiona_py.records import Record, array_field, new_record
 Singles = NDArray[np.float32]
 
 LIKELIHOOD_RANGE = 8.0  # the model starts from the likelihood, cut to this on either side
-NETWORKS, FIRST_UNITS, SECOND_UNITS = 4, 64, 32
+NETWORKS, FIRST_UNITS, SECOND_UNITS = 8, 64, 32
 _AT_ONCE = 8  # inputs to a layer, between a load and a store of its sums
 
 

@@ -2,4 +2,4 @@ channels:
   - conda-forge
   - bioconda
 dependencies:
-  - fiona-py=0.8.0
+  - fiona-py=0.9.0

@@ -4,7 +4,7 @@ process FIONAPY_CORRECT {
 
     conda "${moduleDir}/environment.yml"
     // Built from this project's Dockerfile. Set process.container to where you keep it.
-    container 'fiona-py:0.8.0'
+    container 'fiona-py:0.9.0'
 
     input:
     tuple val(meta), path(reads, stageAs: 'input/*')
