@@ -51,13 +51,14 @@ def test_the_kernel_gives_what_the_fit_predicts(tmp_path, pytestconfig):
 
 
 def test_the_closer_a_call_the_more_networks_are_asked():
-    model, rows = model_of({}), random_features(200)
-    model.last_bias[:, 0] = 1, 0, -2, -7
+    model, rows = model_of({}), random_features(2000)
+    outputs, asked = np.array([1, 0, -2, -7, 6, -5, 9, -8]), np.arange(1, 9)
+    model.last_bias[:, 0] = outputs
     likelihood = rows[:, 0].clip(-8, 8).astype(float)
-    means = likelihood[:, None] + [1, 1 / 2, -1 / 3, -2]
-    is_enough = abs(means - 2.5) >= [4, 2, 4 / 3, 0]
-    assert set(is_enough.argmax(axis=1)) == {0, 1, 2, 3}
-    assert odds(model, rows, 2.5, 4.0) == pytest.approx(means[range(200), is_enough.argmax(axis=1)])
+    means = likelihood[:, None] + np.cumsum(outputs) / asked
+    last = (abs(means + 5) >= np.append(12 / asked[:-1], 0)).argmax(axis=1)
+    assert {0, 7} < set(last) and len(set(last)) > 4
+    assert odds(model, rows, -5.0, 12.0) == pytest.approx(means[range(len(rows)), last])
 
 
 @pytest.mark.kernel

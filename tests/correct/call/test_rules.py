@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from fiona_py.correct.call.editing import CHANGED, TANGLED, UNDECIDED
+from fiona_py.correct.call.editing import CHANGED, TANGLED, UNDECIDED, WindowEdits, edit_window
 from fiona_py.correct.call.limits import bar_of, margin_of
 from fiona_py.correct.call.posterior import _is_plain
 from fiona_py.correct.call.record import growth_of
@@ -16,6 +16,7 @@ from fiona_py.correct.pileup.mates import find_mate
 from fiona_py.correct.pileup.sites import OWN
 from fiona_py.correct.profile.tuning import tuning
 from fiona_py.correct.store.edits import DELETE
+from fiona_py.records import new_record
 from tests.correct.call import pileups
 from tests.correct.call.drawings import (
     OTHER,
@@ -74,14 +75,14 @@ def test_a_later_round_does_not_overrule_the_first_on_a_small_sample():
 
 
 def test_the_bar_stays_low_where_so_many_reads_would_share_a_misreading():
-    voted = vote(POOR_TARGET, f"{SAME} x2", both_strands(OTHER, 11), misread=math.log(0.05))
+    voted = vote(POOR_TARGET, f"{SAME} x2", both_strands(OTHER, 11), misread=math.log(0.1))
     assert voted.calls[0].unlinked_own_molecules > 1.5 and bar(voted) == BAR
 
 
 def test_the_bar_stays_low_where_the_context_invites_a_shared_misreading():
     voted = vote(TARGET, f"{SAME} x2", both_strands(OTHER, 11))
     assert bar(voted) > BAR
-    voted.calls[0].context = 5.0
+    voted.calls[0].context = 6.5
     assert bar(voted) == BAR
 
 
@@ -104,6 +105,39 @@ def test_a_close_call_stays_open_unless_both_strands_show_the_base():
     one_strand = vote(POOR_TARGET, *lines, f"{SAME} x1", close_call=20.0)
     variant = vote(POOR_TARGET, *lines, f"{SAME} x1 <", close_call=20.0)
     assert outcome(one_strand) & UNDECIDED and not outcome(variant) & (UNDECIDED | CHANGED)
+
+
+@pytest.mark.parametrize(
+    ("target", "supporters", "coverage", "stays_open"),
+    [
+        pytest.param(TARGET, 1, 100, False, id="the next sample could miss the supporter"),
+        pytest.param(TARGET, 1, 5, True, id="all overlaps are aligned"),
+        pytest.param(POOR_TARGET, 1, 100, True, id="the base is poorly read"),
+        pytest.param(TARGET, 0, 100, True, id="no molecule shares it"),
+    ],
+)
+def test_a_well_read_base_of_few_molecules_is_not_tried_on_sample_after_sample(
+    target, supporters, coverage, stays_open
+):
+    lines = [f"{SAME} x1"] * supporters + [both_strands(OTHER, 5)]
+    voted = vote(target, *lines, change_odds=15.0, close_call=40.0)
+    locus, stages = voted.stages.locus, voted.stages
+    locus.candidates.largest_seed = coverage
+    stages.editing.outcome, edits = 0, np.zeros(8, np.int64)
+    records = stages.disputes, stages.sites, stages.calls, stages.editing
+    edit_window(
+        locus, voted.parameters, *records, edits, np.zeros(99, np.uint8), new_record(WindowEdits)
+    )
+    assert bool(outcome(voted) & UNDECIDED) == stays_open and not outcome(voted) & CHANGED
+
+
+@pytest.mark.parametrize(("times_chance", "share"), [(1, 0), (2, 0.25), (4, 0.75), (9, 1)])
+def test_the_bar_rises_gradually_with_the_molecules_beyond_chance(times_chance, share):
+    voted = vote(TARGET, both_strands(OTHER, 10), both_strands(SAME, 2))
+    call = voted.calls[0]
+    call.context = call.site_quality = call.supporters_quality = 0
+    call.misread = math.log(call.unlinked_own_molecules / times_chance / call.support)
+    assert bar(voted) == pytest.approx(BAR + share * SHARED)
 
 
 def test_a_lone_allele_stays_open_however_far_it_is_from_the_bar():
