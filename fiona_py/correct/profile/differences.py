@@ -10,15 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fiona_py.arrays import Floats
-from fiona_py.correct.call.calibration import (
-    has_mostly_gaps,
-)
+from fiona_py.correct.call.calibration import has_mostly_gaps
 from fiona_py.correct.parameters import END_CYCLES
 from fiona_py.correct.profile.qualities import STRONG_PRIOR
-from fiona_py.correct.profile.substitutions import (
-    Substitutions,
-    excess_rate,
-)
+from fiona_py.correct.profile.substitutions import Substitutions, excess_rate
 from fiona_py.correct.profile.tags import FEWEST_READS, end_at_one_cycle, may_be_library
 
 _ONE_LETTER = 2.5  # times the others' rate, for a last letter that stands out

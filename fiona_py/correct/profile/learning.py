@@ -9,11 +9,7 @@ from fiona_py.correct.call.calibration import Calibration, has_mostly_gaps
 from fiona_py.correct.pileup.inputs import ALIKE, MORE_ACCURATE
 from fiona_py.correct.profile.error_counts import ErrorCounts, count_errors, expected_errors
 from fiona_py.correct.profile.history import History
-from fiona_py.correct.profile.library import (
-    learn_library,
-    misread_only,
-    with_lone_copies_of,
-)
+from fiona_py.correct.profile.library import learn_library, misread_only, with_lone_copies_of
 from fiona_py.correct.profile.qualities import PHREDS, POOR_RATE, lowered, measured_phreds, rescaled
 from fiona_py.correct.profile.slips import with_undecided_slips
 from fiona_py.correct.profile.tags import find_tags

@@ -19,12 +19,7 @@ from fiona_py.correct.call.calibration import (
 from fiona_py.correct.parameters import END_CYCLES
 from fiona_py.correct.profile.differences import learn_differences
 from fiona_py.correct.profile.lone_copies import unseen_copies
-from fiona_py.correct.profile.substitutions import (
-    LEAST_RATE,
-    Substitutions,
-    best_phred,
-    surprise,
-)
+from fiona_py.correct.profile.substitutions import LEAST_RATE, Substitutions, best_phred, surprise
 from fiona_py.correct.profile.tuning import tuning
 from fiona_py.seqio.packed import LENGTH_MASK, PROTECTED, UNKNOWN_BASE
 

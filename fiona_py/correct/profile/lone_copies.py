@@ -4,15 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fiona_py.correct.call.calibration import (
-    PILED_UP,
-    has_mostly_gaps,
-)
+from fiona_py.correct.call.calibration import PILED_UP, has_mostly_gaps
 from fiona_py.correct.profile.qualities import POOR_RATE, STRONG_PRIOR
-from fiona_py.correct.profile.substitutions import (
-    Substitutions,
-    excess_rate,
-)
+from fiona_py.correct.profile.substitutions import Substitutions, excess_rate
 
 _CLEAN_DIVERGENCE, _CLEAN_SHARE = 0.003, 0.05  # windows below either show no other copies
 _FAR_MORE_IN_COPIES = 1.8  # in real reads, about 3 with lone copies and up to 1.2 without

@@ -5,16 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from fiona_py.arrays import Floats
-from fiona_py.correct.call.calibration import (
-    COVERED,
-    Calibration,
-)
+from fiona_py.correct.call.calibration import COVERED, Calibration
 from fiona_py.correct.parameters import END_CYCLES
-from fiona_py.correct.store.edits import (
-    SUBSTITUTE,
-    edit_base,
-    edit_kind,
-)
+from fiona_py.correct.store.edits import SUBSTITUTE, edit_base, edit_kind
 from fiona_py.seqio.packed import GOOD_PHRED, PROTECTED, UNKNOWN_BASE
 
 _FAR_MORE = 5  # times the usual rate; instruments favour some cycles and pairs, but by less

@@ -5,14 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from fiona_py.arrays import Int64s
-from fiona_py.correct.call.calibration import (
-    UNCOVERED,
-    Calibration,
-)
+from fiona_py.correct.call.calibration import UNCOVERED, Calibration
 from fiona_py.correct.options import CycleRange
-from fiona_py.correct.profile.substitutions import (
-    best_phred,
-)
+from fiona_py.correct.profile.substitutions import best_phred
 from fiona_py.seqio.packed import UNKNOWN_BASE
 
 _TAG_CYCLES = 48  # from either end, in which tags are sought

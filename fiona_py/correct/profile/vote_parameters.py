@@ -14,11 +14,7 @@ from fiona_py.correct.pileup.inputs import ALIKE, MORE_ACCURATE, NOISIER, Inputs
 from fiona_py.correct.profile.error_counts import ErrorCounts
 from fiona_py.correct.profile.error_model import fill_profile
 from fiona_py.correct.profile.history import History
-from fiona_py.correct.profile.library import (
-    Library,
-    plain_library,
-    with_lone_copies_of,
-)
+from fiona_py.correct.profile.library import Library, plain_library, with_lone_copies_of
 from fiona_py.correct.profile.lone_copies import FEW_UNCOVERED
 from fiona_py.correct.profile.qualities import PRIOR_ERRORS
 from fiona_py.correct.profile.settings import Settings
