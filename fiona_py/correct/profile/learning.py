@@ -77,26 +77,37 @@ def _noisy_sources(errors: Sequence[ErrorCounts]) -> set[int]:
     return {source for source in range(len(errors)) if MORE_ACCURATE in standings(errors, source)}
 
 
+def _errors_of(
+    calibrations: Sequence[Calibration], history: History, sources: Sequence[int]
+) -> ErrorCounts:
+    """Of inputs that are alike, as if they were one."""
+    library = library_of(history, sources[0])
+    own = [calibration for calibration in calibrations if calibration.source in sources]
+    counted = [misread_only(each, library) for each in own]
+    counts = with_undecided_slips(count_errors(own, counted), own, counted)
+    # Among lone copies, next to no base may count.
+    return counts + expected_errors(own) if library.unseen_share else counts
+
+
 def _by_source(calibrations: Sequence[Calibration], history: History) -> list[ErrorCounts]:
-    counts = []
-    for source in range(len(history.errors)):
-        library = library_of(history, source)
-        own = [calibration for calibration in calibrations if calibration.source == source]
-        counted = [misread_only(each, library) for each in own]
-        counts.append(with_undecided_slips(count_errors(own, counted), own, counted))
-        if library.unseen_share:  # then next to no base may count
-            counts[-1] += expected_errors(own)
-    return counts
+    return [_errors_of(calibrations, history, [source]) for source in range(len(history.errors))]
+
+
+def _pool_of(errors: Sequence[ErrorCounts], source: int) -> tuple[int, ...]:
+    """The inputs whose errors are counted for this one."""
+    if errors[source].places[SUBSTITUTE].sum() >= _ENOUGH_BASES:
+        return (source,)
+    return tuple(other for other, it in enumerate(standings(errors, source)) if it == ALIKE)
 
 
 def _count(history: History, calibrations: Sequence[Calibration]) -> bool:
     """Count each input's errors, and scale its qualities by them. Did any base change its bin?"""
     has_moved, phreds = False, PHREDS.astype(np.uint8)
     by_source = _by_source(calibrations, history)
-    for source, (old, counts) in enumerate(zip(history.scales, by_source, strict=True)):
-        if counts.places[SUBSTITUTE].sum() < _ENOUGH_BASES:
-            others = zip(by_source, standings(by_source, source), strict=True)
-            counts = sum((some for some, standing in others if standing == ALIKE), ErrorCounts())
+    pools = [_pool_of(by_source, source) for source in range(len(by_source))]
+    shared = {pool: _errors_of(calibrations, history, pool) for pool in {*pools} if len(pool) > 1}
+    for source, old in enumerate(history.scales):
+        counts = shared.get(pools[source], by_source[source])
         measured = measured_phreds(*counts.by_phred)
         history.errors[source] = counts.rescored(measured)
         new = history.scales[source] = rescaled(old, measured, history.errors[source].by_phred[1])
